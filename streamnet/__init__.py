@@ -1,0 +1,1 @@
+"""Elastic maps of numeric streams."""

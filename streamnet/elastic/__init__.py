@@ -1,0 +1,1 @@
+"""Graphs, energy, solver, projection, growth and quality measures: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Maps that preserve distances, for rows and for strings."""

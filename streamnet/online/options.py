@@ -1,0 +1,37 @@
+"""The model's settings."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from streamnet.options import Options
+
+Topology = Literal[
+    "line", "ring", "grid", "hexagonal", "cylinder", "torus", "sphere", "hemisphere", "cube"
+]
+
+
+class ModelOptions(Options):
+    """Model options"""
+
+    warmup: int = Field(128, ge=8, le=100_000, description="records to collect before scoring")
+    alarm_rate: float = Field(
+        0.001, gt=0, lt=1, title="R", description="share of normal records to flag as anomalies"
+    )
+    freeze_after: int | None = Field(None, ge=0, description="stop learning after N records")
+    preset: Literal["general", "sensors"] = Field(
+        "general", description="`sensors` suits slow, autocorrelated signals"
+    )
+    predict: tuple[str, ...] = Field(
+        (), title="NAME", description="estimate this feature from the others in every result"
+    )
+    topology: Topology = Field("grid", description="shape of the net")
+    nodes: int = Field(100, ge=4, le=2_500, description="about how many nodes each map has")
+    grow_to: int | None = Field(
+        None, ge=4, le=2_500, description="let the first map grow at re-solves, up to N nodes"
+    )
+    levels: int = Field(3, ge=1, le=8, description="number of maps; each learns the last's errors")
+    half_life: float = Field(
+        10_000, ge=100, title="N", description="records until a record counts half; inf for never"
+    )
+    exact: bool = Field(False, description="move all nodes for each record, not only the closest")

@@ -1,0 +1,1 @@
+"""From bytes and files to rows, and from answers to bytes."""

@@ -1,0 +1,1 @@
+"""Kafka clients, the worker loop, checkpoints and metrics."""

@@ -1,0 +1,1 @@
+"""Health checks, the HTTP API and the live map."""
