@@ -1,0 +1,65 @@
+"""How other threads see a running worker. The HTTP server knows the service only by this."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from prometheus_client import CollectorRegistry
+
+from streamnet.errors import StreamnetError
+from streamnet.records.scorer import Scored, Scorer
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class ModelId:
+    """One model: a partition's, or with `--scope key` that of one key in a partition."""
+
+    topic: str
+    partition: int
+    key: bytes | None = None
+
+
+@dataclass(frozen=True)
+class Health:
+    """`alive` answers /healthz and `ready` answers /readyz; `reason` explains a no."""
+
+    alive: bool
+    ready: bool
+    reason: str
+
+
+class UnknownModelError(StreamnetError):
+    """No such model exists."""
+
+
+class HeldElsewhereError(StreamnetError):
+    """The model's partition is not assigned to this worker."""
+
+
+class Watcher(Protocol):
+    """Called on the worker's thread, so it must be quick and must never block."""
+
+    def scored(self, model: ModelId, batch: Scored, timestamps: Sequence[int]) -> None:
+        """New records were scored; `timestamps` has each message's, in milliseconds."""
+
+    def released(self, model: ModelId) -> None:
+        """The model has left this worker's memory."""
+
+
+class WorkerAccess(Protocol):
+    """Safe to use from any thread."""
+
+    @property
+    def registry(self) -> CollectorRegistry:
+        """The worker's metrics."""
+
+    def health(self) -> Health:
+        """The worker's state now."""
+
+    def models(self) -> list[ModelId]:
+        """The models of this worker's partitions, in memory or not."""
+
+    def with_scorer(self, model: ModelId, read: Callable[[Scorer], Value]) -> Value:
+        """Call `read`, which must not change the model, while nothing else uses it."""
