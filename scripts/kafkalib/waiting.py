@@ -1,0 +1,23 @@
+"""Wait on a condition rather than for a time."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+Value = TypeVar("Value")
+
+PATIENCE = 240.0  # Seconds. Generous: on a busy machine a JVM starts, or kernels compile, slowly.
+
+
+def wait_until(
+    condition: Callable[[], Value],
+    what: str | Callable[[], str] = "a condition",
+    timeout: float = PATIENCE,
+) -> Value:
+    """Return the first true value of `condition`, or raise TimeoutError naming `what`."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout:g} s for {what() if callable(what) else what}")
+        time.sleep(0.1)
+    return value
