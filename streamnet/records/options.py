@@ -1,0 +1,82 @@
+"""Settings for reading records and files, and for keeping a model in a file."""
+
+import codecs
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, SecretStr, field_validator
+
+from streamnet.options import Options
+
+
+class FieldOptions(Options):
+    """Field options"""
+
+    features: tuple[str, ...] = Field(
+        (), title="PATTERN", description="use only these fields; * and ? are wildcards"
+    )
+    ignore: tuple[str, ...] = Field(
+        (), title="PATTERN", description="pass these fields through instead of using them"
+    )
+    missing_value: tuple[str, ...] = Field(
+        (), title="VALUE", description="a number or word that stands for a gap"
+    )
+
+
+class RecordOptions(FieldOptions):
+    """Result options"""
+
+    detail: bool = Field(False, description="add each feature's reconstruction and residual")
+
+
+class RegistryOptions(Options):
+    """Schema Registry options"""
+
+    registry_url: str | None = Field(
+        None, title="URL", description="read Avro, Protobuf and JSON Schema through this registry"
+    )
+    registry_auth: SecretStr | None = Field(
+        None, title="USER:PASSWORD", description="its login; give it by variable or file"
+    )
+    registry_ca: Path | None = Field(None, description="certificates that vouch for the registry")
+
+
+class FileOptions(Options):
+    """File options, for when a file does not speak for itself"""
+
+    encoding: str | None = Field(
+        None, title="NAME", description="the text's encoding, such as cp1251"
+    )
+    delimiter: str | None = Field(
+        None, title="CHARACTER", description="what parts the columns; `tab` for a tab"
+    )
+    decimal: Literal["point", "comma"] | None = Field(None, description="the decimal mark")
+    header: int | None = Field(
+        None, ge=0, title="LINE", description="the line that names the columns; 0 if none does"
+    )
+    sheet: str | None = Field(None, title="NAME", description="the sheet of a workbook")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("should be a text encoding, such as utf-8 or cp1252") from None
+        return name and codecs.lookup(name).name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, mark: str | None) -> str | None:
+        if mark in ("tab", "\\t"):
+            return "\t"
+        if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+            raise ValueError("should be one character, or `tab`")
+        return mark
+
+
+class ModelFileOptions(Options):
+    """Model files"""
+
+    model: Path | None = Field(None, description="start from this saved model")
+    save: Path | None = Field(None, description="save the model here at the end")
