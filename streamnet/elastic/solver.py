@@ -1,0 +1,163 @@
+"""The elastic energy, and the linear system whose solution minimises it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse import csgraph
+
+from streamnet.arrays import Floats, Ints
+from streamnet.compiled import kernel
+from streamnet.elastic.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Net:
+    """A graph placed in feature space.
+
+    Attributes:
+        nodes: (p, d) the nodes' places.
+        stretch: the modulus λ of each edge.
+        bend: the modulus μ of each star.
+    """
+
+    graph: Graph
+    nodes: Floats
+    stretch: float
+    bend: float
+
+
+class Dictionary(NamedTuple):
+    """The frequency dictionary: each taxon's mean and weight by feature, both (p, d)."""
+
+    means: Floats
+    counts: Floats
+
+
+class Bands(NamedTuple):
+    """A graph's two energy matrices in LAPACK's lower band storage, (p, bandwidth + 1).
+
+    Row i belongs to node `order[i]`; the order keeps the band narrow.
+    """
+
+    order: Ints
+    stretching: Floats
+    bending: Floats
+
+
+def moduli(graph: Graph, stretch: float, bend: float) -> tuple[float, float]:
+    """λ and μ from λ0 and μ0, such that a finer graph takes the same shape."""
+    dimension = max(graph.dimension, 1)
+    return (
+        stretch * max(len(graph.edges), 1) ** ((2 - dimension) / dimension),
+        bend * max(len(graph.stars), 1) ** ((4 - dimension) / dimension),
+    )
+
+
+@kernel
+def _sum_by_taxon(rows: Floats, weights: Floats, taxons: Ints, size: int) -> tuple[Floats, Floats]:
+    sums, counts = np.zeros((size, rows.shape[1])), np.zeros((size, rows.shape[1]))
+    for i in range(len(rows)):
+        for f in range(rows.shape[1]):
+            if not np.isnan(rows[i, f]):
+                sums[taxons[i], f] += weights[i] * rows[i, f]
+                counts[taxons[i], f] += weights[i]
+    return sums, counts
+
+
+def tally(rows: Floats, weights: Floats, taxons: Ints, size: int) -> Dictionary:
+    """The dictionary of (n, d) weighted rows in `size` taxons. A gap (NaN) teaches nothing."""
+    sums, counts = _sum_by_taxon(np.ascontiguousarray(rows), weights, taxons, size)
+    return Dictionary(sums / np.maximum(counts, 1e-300), counts)
+
+
+def solve(net: Net, dictionary: Dictionary) -> Floats:
+    """(p, d) the nodes of least energy for fixed taxons, by banded Cholesky.
+
+    Each feature is its own system. Those with equal counts share one factorisation.
+    """
+    order = bands(net.graph).order
+    shares = _shares(dictionary.counts)
+    right = (shares * dictionary.means + _anchor(net) * net.nodes)[order]
+    nodes = np.empty(right.shape)
+    for features in _alike(shares):
+        lower = factorise(net, shares[:, features[0]])
+        nodes[order[:, None], features] = lapack.dpbtrs(lower.T, right[:, features], lower=1)[0]
+    return nodes
+
+
+def factorise(net: Net, shares: Floats) -> Floats:
+    """The Cholesky factor of `diag(shares) + λE + μR`, stored like `Bands`."""
+    order, stretching, bending = bands(net.graph)
+    matrix = net.stretch * stretching + net.bend * bending
+    matrix[:, 0] += shares[order] + _anchor(net)
+    lower: Floats = lapack.dpbtrf(matrix.T, lower=1, overwrite_ab=1)[0].T
+    return lower
+
+
+def diagonal(net: Net, counts: Floats) -> Floats:
+    """(p, d) each node's `a_kk` by feature: its share of the weight plus its own stiffness."""
+    order, stretching, bending = bands(net.graph)
+    stiffness = np.empty(len(order))
+    stiffness[order] = net.stretch * stretching[:, 0] + net.bend * bending[:, 0]
+    return _shares(counts) + stiffness[:, None]
+
+
+def elastic_energies(net: Net) -> tuple[float, float]:
+    """The stretching energy and the bending energy."""
+    stretching = np.vdot(net.nodes, net.graph.stretching @ net.nodes)
+    bending = np.vdot(net.nodes, net.graph.bending @ net.nodes)
+    return net.stretch * max(float(stretching), 0.0), net.bend * max(float(bending), 0.0)
+
+
+def approximation_energy(nodes: Floats, rows: Floats, weights: Floats, taxons: Ints) -> float:
+    """The weighted mean squared distance of rows from their nodes, summed over features."""
+    offsets = rows - nodes[taxons]
+    known = ~np.isnan(offsets)
+    totals = np.maximum(weights @ known, 1e-300)
+    return float((weights @ np.where(known, offsets, 0.0) ** 2 / totals).sum())
+
+
+@lru_cache(maxsize=64)
+def bands(graph: Graph) -> Bands:
+    """The graph's matrices in the narrower of its own order and reverse Cuthill-McKee."""
+    links = sparse.csr_array(abs(graph.stretching) + abs(graph.bending))
+    rows, columns = links.nonzero()
+
+    def width(order: Ints) -> int:
+        rank = np.argsort(order)
+        return int(np.abs(rank[rows] - rank[columns]).max(initial=0))
+
+    reordered = csgraph.reverse_cuthill_mckee(links, symmetric_mode=True).astype(np.int64)
+    order = min(np.arange(graph.size), reordered, key=width)
+    return Bands(order, *(_band(m, order, width(order)) for m in (graph.stretching, graph.bending)))
+
+
+def _band(matrix: sparse.csr_array, order: Ints, width: int) -> Floats:
+    rank, entries = np.argsort(order), matrix.tocoo()
+    rows, columns = rank[entries.row], rank[entries.col]
+    lower = (rows >= columns) & (entries.data != 0)
+    band = np.zeros((len(order), width + 1))
+    band[columns[lower], (rows - columns)[lower]] = entries.data[lower]
+    return band
+
+
+def _anchor(net: Net) -> float:
+    """Ties each node faintly to where it is, so that one with no data still has a solution."""
+    return 1e-12 * (1 + net.stretch + net.bend)
+
+
+def _shares(counts: Floats) -> Floats:
+    """Each feature has its own total, so one that is often missing is not made stiffer."""
+    shares: Floats = counts / np.maximum(counts.sum(axis=0), 1e-300)
+    return shares
+
+
+def _alike(shares: Floats) -> list[Ints]:
+    groups: dict[bytes, list[int]] = {}
+    for feature, column in enumerate(shares.T):
+        groups.setdefault(column.tobytes(), []).append(feature)
+    return [np.array(group) for group in groups.values()]
