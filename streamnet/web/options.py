@@ -1,0 +1,40 @@
+"""The HTTP server's settings."""
+
+import re
+
+from pydantic import Field, SecretStr, field_validator
+
+from streamnet.options import Options
+
+
+class WebOptions(Options):
+    """Live map, API and metrics"""
+
+    http_port: int = Field(
+        8080,
+        ge=0,
+        le=65_535,
+        title="PORT",
+        description="where to serve them; 0, or the default when it is taken, picks a free port",
+    )
+    http_host: str = Field(
+        "127.0.0.1",
+        min_length=1,
+        title="ADDRESS",
+        description="the address to listen on; 0.0.0.0 lets other machines in",
+    )
+    http_token: SecretStr | None = Field(
+        None,
+        title="TOKEN",
+        description="require this bearer token; set it as a variable, since others can see flags",
+    )
+
+    @field_validator("http_token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is None:
+            return None
+        text = token.get_secret_value().strip()  # A secret made with `echo` ends in a newline.
+        if not re.fullmatch(r"[!-~]+", text):
+            raise ValueError("should be ASCII letters, digits or punctuation, with no spaces")
+        return SecretStr(text)

@@ -1,0 +1,120 @@
+"""The HTTP server. It runs on a thread of its own, so no client can hold up the worker."""
+
+import asyncio
+import errno
+import ipaddress
+import logging
+import os
+import socket
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from aiohttp import web
+
+from streamnet.errors import SettingsError
+from streamnet.service.access import WorkerAccess
+from streamnet.web import guards
+from streamnet.web.live import LiveView
+from streamnet.web.options import WebOptions
+from streamnet.web.probes import PROBE_PATHS, probe_routes
+
+log = logging.getLogger(__name__)
+
+LARGEST_BODY = 1024 * 1024
+
+
+@contextmanager
+def serve(access: WorkerAccess, live: LiveView, options: WebOptions) -> Iterator[str]:
+    """Serve the page, the API, the health checks and the metrics. Gives the page's URL."""
+    with _listen(options) as listener, ThreadPoolExecutor(2, "http-models") as readers:
+        host, port = listener.getsockname()[:2]
+        address = ipaddress.ip_address(host)
+        if not address.is_loopback and options.http_token is None:
+            log.warning(
+                "anyone who can reach %s port %d can read the records and models; "
+                "set STREAMNET_HTTP_TOKEN to require a token",
+                host,
+                port,
+            )
+        app = _application(access, live, readers, options, loopback=address.is_loopback)
+        shown = "localhost" if address.is_unspecified else f"[{host}]" if ":" in host else host
+        with _running(app, listener):
+            yield f"http://{shown}:{port}"
+
+
+def _application(
+    access: WorkerAccess,
+    live: LiveView,
+    readers: ThreadPoolExecutor,
+    options: WebOptions,
+    *,
+    loopback: bool,
+) -> web.Application:
+    middlewares = [guards.errors_as_json]
+    if options.http_token is not None:
+        open_paths = frozenset(PROBE_PATHS)
+        middlewares.append(guards.require_token(options.http_token.get_secret_value(), open_paths))
+    elif loopback:
+        middlewares.append(guards.require_local_host(options.http_host))
+    app = web.Application(middlewares=middlewares, client_max_size=LARGEST_BODY)
+    app.on_response_prepare.append(guards.add_safe_headers)
+    app.add_routes(probe_routes(access))
+    return app
+
+
+def _listen(options: WebOptions) -> socket.socket:
+    host, port = options.http_host.strip("[]"), options.http_port
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise SettingsError(f"--http-host {host} is not an address or a known name") from None
+    family = min(entry[0] for entry in found)  # IPv4, if the name has both kinds of address.
+    try:
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE and "http_port" not in options.model_fields_set:
+            listener = socket.create_server((host, 0), family=family)
+            log.info("port %d is taken, so HTTP is on port %d", port, listener.getsockname()[1])
+            return listener
+        flag = "--http-host" if error.errno == errno.EADDRNOTAVAIL else "--http-port"
+        cause = os.strerror(error.errno or 0).lower()
+        raise SettingsError(
+            f"cannot listen on {host} port {port}: {cause}; choose another {flag}"
+        ) from None
+
+
+@contextmanager
+def _running(app: web.Application, listener: socket.socket) -> Iterator[None]:
+    runner = web.AppRunner(
+        app,
+        access_log=None,
+        logger=_protocol_log(),
+        handler_cancellation=True,
+        keepalive_timeout=75,
+        shutdown_timeout=0.2,
+    )
+
+    async def start() -> None:
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, name="http", daemon=True)
+    thread.start()
+    try:
+        asyncio.run_coroutine_threadsafe(start(), loop).result()
+        yield
+    finally:
+        asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
+
+
+def _protocol_log() -> logging.Logger:
+    """Silenced: it would log each malformed request with its bytes, which may hold the token."""
+    protocol = log.getChild("protocol")
+    protocol.disabled = True
+    return protocol

@@ -1,0 +1,192 @@
+"""One model's recent past, in a fixed amount of memory: records, a timeline, and anomalies."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from streamnet.arrays import Bools, Floats, Ints
+from streamnet.compiled import lean_kernel
+from streamnet.online.reports import Event
+from streamnet.records.scorer import Scored
+
+# A recent record is these two columns, then its features.
+SCORE, ANOMALY, FEATURES = range(3)
+# A point of the timeline sums a run of records. Each tier's runs are 2**TIER_BITS times as long.
+RECORDS, START, END, SCORED, TOP_SCORE, ANOMALIES, ERROR_SUM, UNSTABLE = range(8)
+TIER_BITS = 3
+LONGEST_RESULT = 4096  # Bytes. A longer anomaly is kept without the fields it passes through.
+
+
+class Capacity(NamedTuple):
+    """How much a trace keeps."""
+
+    records: int
+    tiers: int
+    points: int
+    notes: int
+
+
+FULL = Capacity(records=400, tiers=10, points=240, notes=50)
+BRIEF = Capacity(records=12, tiers=3, points=12, notes=4)
+
+
+class Anomaly(NamedTuple):
+    """`number` counts the trace's records before this one, and `time` is in milliseconds."""
+
+    number: int
+    time: int
+    row: Floats
+    result: bytes
+
+
+class NotedEvent(NamedTuple):
+    """An event, which fell among the trace's records from `first` to `last`."""
+
+    event: Event
+    first: int
+    last: int
+    time: int
+
+
+class Trace:
+    """Both arrays are rings: record i is in row `i % len(recent)`, and likewise in each tier."""
+
+    __slots__ = ("anomalies", "capacity", "count", "events", "features", "recent", "timeline")
+
+    def __init__(self, capacity: Capacity) -> None:
+        self.capacity = capacity
+        self.count = 0
+        self.features: tuple[str, ...] = ()
+        self.recent = np.full((capacity.records, FEATURES), np.nan)
+        self.timeline = np.zeros((capacity.tiers, capacity.points, UNSTABLE + 1))
+        self.anomalies: list[Anomaly] = []
+        self.events: list[NotedEvent] = []
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds, with Python's own overhead."""
+        kept = sum(len(anomaly.result) + anomaly.row.nbytes + 300 for anomaly in self.anomalies)
+        return self.recent.nbytes + self.timeline.nbytes + kept + 400 * len(self.events) + 600
+
+    def add(self, batch: Scored, timestamps: Sequence[int]) -> bool:
+        """Take in a batch, and say whether `nbytes` may have changed."""
+        reshaped = batch.features != self.features
+        if reshaped:
+            self._take_features(batch.features)
+        answers, first = batch.answers, self.count
+        found = _record(
+            np.array(timestamps, np.int64),
+            batch.accepted,
+            batch.rows,
+            answers.score,
+            answers.anomaly,
+            answers.errors,
+            answers.instability,
+            first,
+            self.recent,
+            self.timeline,
+        )
+        self.count += len(batch.accepted)
+        if found:
+            self._keep_anomalies(batch, timestamps, first)
+        if batch.events:
+            noted = [NotedEvent(event, first, self.count, timestamps[-1]) for event in batch.events]
+            self.events = (self.events + noted)[-self.capacity.notes :]
+        return reshaped or found or bool(batch.events)
+
+    def widened(self) -> "Trace":
+        """A copy at full capacity."""
+        wide = Trace(FULL)
+        wide.count, wide.features = self.count, self.features
+        wide.anomalies, wide.events = self.anomalies, self.events
+        wide.recent = np.full((FULL.records, self.recent.shape[1]), np.nan)
+        numbers, records = self.records()
+        wide.recent[numbers % FULL.records] = records
+        for tier in range(self.capacity.tiers):
+            firsts, points = self.points(tier)
+            wide.timeline[tier, (firsts >> TIER_BITS * tier) % FULL.points] = points
+        return wide
+
+    def records(self) -> tuple[Ints, Floats]:
+        """The numbers and the columns of the recent records that have a score, oldest first."""
+        numbers = np.arange(max(self.count - len(self.recent), 0), self.count)
+        records = self.recent[numbers % len(self.recent)]
+        scored = ~np.isnan(records[:, SCORE])
+        return numbers[scored], records[scored]
+
+    def points(self, tier: int) -> tuple[Ints, Floats]:
+        """A tier's points, oldest first, and the number of the record at which each run begins."""
+        shift, ring = TIER_BITS * tier, self.timeline[tier]
+        end = ((self.count - 1) >> shift) + 1
+        runs = np.arange(max(end - len(ring), 0), end)
+        points = ring[runs % len(ring)]
+        filled = points[:, RECORDS] > 0
+        return runs[filled] << shift, points[filled]
+
+    def _take_features(self, features: tuple[str, ...]) -> None:
+        """Features are added at the end, or dropped before any record has a score."""
+        recent = np.full((len(self.recent), FEATURES + len(features)), np.nan)
+        if features[: len(self.features)] == self.features:
+            recent[:, : self.recent.shape[1]] = self.recent
+        self.features, self.recent = features, recent
+
+    def _keep_anomalies(self, batch: Scored, timestamps: Sequence[int], first: int) -> None:
+        latest = []
+        for row in batch.answers.anomaly.nonzero()[0][-self.capacity.notes :].tolist():
+            message = batch.accepted[row]
+            result = _shortened(batch.results[message] or b"{}")
+            latest.append(Anomaly(first + row, timestamps[message], batch.rows[row].copy(), result))
+        self.anomalies = (self.anomalies + latest)[-self.capacity.notes :]
+
+
+def _shortened(result: bytes) -> bytes:
+    if len(result) <= LONGEST_RESULT:
+        return result
+    parts = msgspec.json.decode(result, type=dict[str, msgspec.Raw])
+    if len(parts.get("fields", b"")) > LONGEST_RESULT // 2:
+        parts["fields"] = msgspec.Raw(b"{}")
+    return msgspec.json.encode(parts)
+
+
+@lean_kernel
+def _record(
+    timestamps: Ints,
+    accepted: Ints,
+    rows: Floats,
+    score: Floats,
+    anomaly: Bools,
+    errors: Floats,
+    instability: Ints,
+    first: int,
+    recent: Floats,
+    timeline: Floats,
+) -> bool:
+    """Write the batch into both rings, and say whether it holds an anomaly."""
+    for i in range(max(len(rows) - len(recent), 0), len(rows)):
+        record = recent[(first + i) % len(recent)]
+        record[SCORE], record[ANOMALY] = score[i], anomaly[i]
+        for feature in range(rows.shape[1]):
+            record[FEATURES + feature] = rows[i, feature]
+    found = False
+    for tier in range(len(timeline)):
+        shift = TIER_BITS * tier
+        point = timeline[tier, (first >> shift) % timeline.shape[1]]
+        for i in range(len(rows)):
+            if (first + i) & ((1 << shift) - 1) == 0:
+                point = timeline[tier, ((first + i) >> shift) % timeline.shape[1]]
+                for column in range(len(point)):
+                    point[column] = 0.0
+            if point[RECORDS] == 0:
+                point[START] = timestamps[accepted[i]]
+            point[END] = timestamps[accepted[i]]
+            point[RECORDS] += 1
+            if not np.isnan(score[i]):
+                found |= anomaly[i]
+                point[SCORED] += 1
+                point[TOP_SCORE] = max(point[TOP_SCORE], score[i])
+                point[ANOMALIES] += anomaly[i]
+                point[ERROR_SUM] += errors[i, 0]
+                point[UNSTABLE] += instability[i] > 0
+    return found
