@@ -67,7 +67,11 @@ def seed_centres(points: Floats, weights: Floats, count: int, rng: np.random.Gen
 
 def kmeans(points: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Up to `count` complete centres for the (n, d) points."""
-    centres = seed_centres(points, weights, count, rng)
+    return settle(points, weights, seed_centres(points, weights, count, rng))
+
+
+def settle(points: Floats, weights: Floats, centres: Floats) -> Floats:
+    """Lloyd's algorithm: move each centre to the mean of the points closest to it, repeatedly."""
     for _ in range(ROUNDS):
         moved = _means(points, weights, closest_centres(points, centres), centres)
         if np.array_equal(moved, centres):

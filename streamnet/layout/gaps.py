@@ -3,9 +3,10 @@
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.elastic.kmeans import BLOCK, squared_distances
+from streamnet.elastic.kmeans import BLOCK, kmeans, seed_centres, settle, squared_distances
 
 LENDERS = 5
+MOST_CENTRES = 200
 
 
 def fill_gaps(rows: Floats, complete: Floats) -> Floats:
@@ -21,4 +22,19 @@ def fill_gaps(rows: Floats, complete: Floats) -> Floats:
         shares /= shares.sum(axis=1, keepdims=True)
         borrowed = (shares[:, :, None] * complete[lenders]).sum(axis=1)
         filled[chosen] = np.where(np.isnan(rows[chosen]), borrowed, rows[chosen])
+    return filled
+
+
+def fill_from_each_other(rows: Floats) -> Floats:
+    """Fill gaps from ever finer clusters of the rows themselves.
+
+    A small cluster may know nothing of some feature. It then keeps what a coarser one knew.
+    """
+    if not np.isnan(rows).any():
+        return rows
+    weights, rng = np.ones(len(rows)), np.random.default_rng(0)
+    filled = fill_gaps(rows, kmeans(rows, weights, 1, rng))
+    for count in np.geomspace(2, np.clip(len(rows) // 4, 2, MOST_CENTRES), 4).round():
+        centres = settle(rows, weights, seed_centres(filled, weights, int(count), rng))
+        filled = fill_gaps(rows, centres)
     return filled

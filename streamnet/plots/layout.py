@@ -1,0 +1,110 @@
+"""A picture of a layout."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamnet.arrays import Floats
+from streamnet.layout.explore import Cloud
+from streamnet.plots.figure import picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9", "#1b3a6b")
+GREY = "0.65"
+MOST_NAMES = 40
+LONGEST_NAME = 44
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Items' (n, 2) places, with their classes and names if any, and one that is singled out."""
+
+    title: str
+    places: Floats
+    labels: Sequence[str] = ()
+    names: Sequence[str] = ()
+    chosen: int | None = None
+    cloud: Cloud | None = None
+
+
+def draw_layout(scene: Scene, path: Path) -> None:
+    """Both axes have one scale, so that distances can be read off."""
+    common = [label for label, _ in Counter(filter(None, scene.labels)).most_common(len(COLOURS))]
+    colours = dict(zip(sorted(common), COLOURS, strict=False))
+    with picture(path) as figure:
+        axes = figure.add_subplot(title=scene.title, aspect="equal", adjustable="datalim")
+        axes.margins(0.1 if scene.names else 0.03)
+        _draw_items(axes, scene, colours)
+        if scene.cloud:
+            shades = [colours.get(label, "black") for label in scene.cloud.labels] or "black"
+            axes.scatter(*scene.cloud.places.T, s=14, c=shades, marker="x", linewidths=0.8)
+        if scene.chosen is not None:
+            axes.scatter(*scene.places[scene.chosen], s=160, c="black", marker="*", ec="white")
+        if colours:
+            _draw_legend(axes, colours, dict(scene.cloud.shares()) if scene.cloud else {})
+        if scene.names:
+            figure.draw_without_rendering()
+            _draw_names(axes, scene)
+
+
+def _draw_items(axes: "Axes", scene: Scene, colours: dict[str, str]) -> None:
+    """Items that share a place make one larger dot."""
+    places, first, counts = np.unique(scene.places, axis=0, return_index=True, return_counts=True)
+    size = float(np.clip(3000 / len(places) ** 0.8, 1, 24))
+    shades = [colours.get(scene.labels[index], GREY) for index in first] if colours else "C0"
+    axes.scatter(
+        *places.T,
+        s=size * np.minimum(np.sqrt(counts), 30),
+        c=shades,
+        alpha=0.3 if scene.cloud else 0.75,
+        linewidths=0,
+        rasterized=len(places) > 5000,
+    )
+
+
+def _draw_legend(axes: "Axes", colours: dict[str, str], shares: dict[str, float]) -> None:
+    dots = [axes.scatter([], [], s=24, c=colour) for colour in colours.values()]
+    # The space keeps matplotlib from hiding a name that starts with an underscore.
+    texts = [
+        f" {_short(name)}" + (f": {shares[name]:.0%} of copies" if name in shares else "")
+        for name in colours
+    ]
+    axes.legend(dots, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _draw_names(axes: "Axes", scene: Scene) -> None:
+    """Name one item in each small area, the fullest areas first, as far as there is room."""
+    pixels = axes.transData.transform(scene.places)
+    _, first, counts = np.unique(pixels // 12, axis=0, return_index=True, return_counts=True)
+    order = first[np.argsort(-counts, kind="stable")][: 10 * MOST_NAMES].tolist()
+    taken: list = []  # type: ignore[type-arg]
+    for index in order if scene.chosen is None else [scene.chosen, *order]:
+        across = (pixels[index, 0] - axes.bbox.x0) / axes.bbox.width
+        text = axes.annotate(
+            _short(scene.names[index]),
+            tuple(scene.places[index]),
+            (0, 5),
+            textcoords="offset points",
+            ha="left" if across < 0.2 else "right" if across > 0.8 else "center",
+            fontsize=8,
+            in_layout=False,
+        )
+        box = text.get_window_extent().padded(2)
+        if box.count_overlaps(taken):
+            text.remove()
+        else:
+            taken.append(box)
+        if len(taken) == MOST_NAMES:
+            break
+
+
+def _short(text: str) -> str:
+    """Control characters would make an SVG file unreadable."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:LONGEST_NAME])
+    return shown + "…" * (len(text) > LONGEST_NAME)
