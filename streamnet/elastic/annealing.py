@@ -50,6 +50,8 @@ def anneal(
 
 def _unfolded(graph: Graph) -> Floats:
     """The nodes' coordinates with unit variance; one that wraps round becomes a circle."""
+    if np.count_nonzero(graph.periods) == 2:
+        return _doughnut(*(2 * np.pi * graph.coordinates / graph.periods).T)
     parts = []
     for values, period in zip(graph.coordinates.T, graph.periods, strict=True):
         if period > 0:
@@ -62,6 +64,13 @@ def _unfolded(graph: Graph) -> Floats:
             parts.append(values - values.mean())
     shape = np.column_stack(parts or [np.linspace(-1, 1, graph.size)])
     return np.asarray(shape / np.maximum(shape.std(axis=0), 1e-12))
+
+
+def _doughnut(major: Floats, minor: Floats) -> Floats:
+    """A torus that is open in three dimensions as well as in four."""
+    radius = 1 + 0.3 * np.cos(minor)
+    parts = [radius * np.cos(major), radius * np.sin(major), np.sin(minor), np.cos(minor)]
+    return np.asarray(np.column_stack(parts) / np.std(parts, axis=1))
 
 
 def _leading_axes(centred: Floats, count: int) -> Floats:
