@@ -4,13 +4,14 @@ import json
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import repeat
 from typing import Any
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
     Consumer,
+    ConsumerGroupTopicPartitions,
     KafkaError,
     KafkaException,
     Message,
@@ -53,11 +54,11 @@ class Topics:
         ordered = {"enable.idempotence": True, "partitioner": "murmur2_random"}
         return Producer(self.settings | ordered | dict(settings or {}))
 
-    def consumer(self, group: str = "reader") -> Consumer:
-        """A `read_committed` consumer that commits nothing."""
+    def consumer(self, group: str = "reader", committed: bool = True) -> Consumer:
+        """A consumer to `assign` partitions to. It commits nothing by itself."""
         reading = {
             "group.id": group,
-            "isolation.level": "read_committed",
+            "isolation.level": "read_committed" if committed else "read_uncommitted",
             "enable.auto.commit": False,
             "enable.partition.eof": True,
             "auto.offset.reset": "earliest",
@@ -91,11 +92,11 @@ class Topics:
         if producer.flush(PATIENCE) or failures:
             raise KafkaException(failures[0] if failures else f"{topic}: delivery timed out")
 
-    def scan(self, topic: str) -> Iterator[Message]:
-        """Every committed message that the topic holds now, each partition in order."""
+    def scan(self, topic: str, committed: bool = True) -> Iterator[Message]:
+        """What the topic holds now, each partition in order; aborted too if not `committed`."""
         unfinished = set(self.partitions(topic))
         deadline = time.monotonic() + PATIENCE
-        with closing(self.consumer()) as consumer:
+        with closing(self.consumer(committed=committed)) as consumer:
             consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in unfinished])
             while unfinished:
                 if time.monotonic() > deadline:
@@ -125,6 +126,12 @@ class Topics:
     def committed(self, group: str, topic: str) -> dict[int, int]:
         """The group's committed offset in each partition; 0 where it has none."""
         partitions = [TopicPartition(topic, p) for p in self.partitions(topic)]
-        with closing(self.consumer(group)) as consumer:
-            found = consumer.committed(partitions, timeout=PATIENCE)
+        request = [ConsumerGroupTopicPartitions(group, partitions)]
+
+        def ask() -> Any:
+            with suppress(KafkaException):  # A coordinator that has just started is still loading.
+                return self.admin.list_consumer_group_offsets(request)[group].result()
+            return None
+
+        found = wait_until(ask, f"the offsets of the group {group}").topic_partitions
         return {place.partition: max(place.offset, 0) for place in found}
