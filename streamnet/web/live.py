@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from streamnet.records.scorer import Scored
 from streamnet.service.access import ModelId
@@ -12,6 +13,13 @@ MEMORY = 64_000_000
 FULL_TRACES = 32  # So many models start with a full trace; the others get one once looked at.
 
 Name = tuple[int, bytes | None]  # A worker reads one topic, and tuples hash faster than ModelId.
+
+
+class Trouble(NamedTuple):
+    """A model's fading count of anomalies, and the time of its latest in milliseconds."""
+
+    heat: float
+    last_anomaly: int | None
 
 
 class LiveView:
@@ -58,11 +66,15 @@ class LiveView:
             self._keep(name, trace if trace.capacity == FULL else trace.widened())
             return trace.widened()
 
-    def last_anomalies(self) -> dict[Name, int]:
-        """The time of the latest anomaly of each model that has one, in milliseconds."""
+    def troubles(self) -> dict[Name, Trouble]:
+        """How things stand with each model that has raised an anomaly."""
         with self._lock:
             traces = list(self._traces.items())
-        return {name: trace.anomalies[-1].time for name, trace in traces if trace.anomalies}
+        return {
+            name: Trouble(trace.heat, trace.anomalies[-1].time)
+            for name, trace in traces
+            if trace.anomalies
+        }
 
     def _keep(self, name: Name, trace: Trace) -> None:
         size = trace.nbytes

@@ -16,13 +16,14 @@ from aiohttp import web
 from streamnet.errors import SettingsError
 from streamnet.service.access import WorkerAccess
 from streamnet.web import guards
+from streamnet.web.api import DESCRIPTION_PATH, Api
 from streamnet.web.live import LiveView
+from streamnet.web.openapi import LARGEST_BODY
 from streamnet.web.options import WebOptions
+from streamnet.web.page import Page, page_files
 from streamnet.web.probes import PROBE_PATHS, probe_routes
 
 log = logging.getLogger(__name__)
-
-LARGEST_BODY = 1024 * 1024
 
 
 @contextmanager
@@ -52,15 +53,18 @@ def _application(
     *,
     loopback: bool,
 ) -> web.Application:
+    files = page_files()
     middlewares = [guards.errors_as_json]
     if options.http_token is not None:
-        open_paths = frozenset(PROBE_PATHS)
+        open_paths = frozenset({*PROBE_PATHS, DESCRIPTION_PATH, *files})
         middlewares.append(guards.require_token(options.http_token.get_secret_value(), open_paths))
     elif loopback:
         middlewares.append(guards.require_local_host(options.http_host))
     app = web.Application(middlewares=middlewares, client_max_size=LARGEST_BODY)
     app.on_response_prepare.append(guards.add_safe_headers)
     app.add_routes(probe_routes(access))
+    app.add_routes(Api(access, live, readers).routes())
+    app.add_routes(Page(access, live, readers, files).routes())
     return app
 
 

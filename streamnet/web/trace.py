@@ -1,5 +1,6 @@
 """One model's recent past, in a fixed amount of memory: records, a timeline, and anomalies."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,8 +15,10 @@ from streamnet.records.scorer import Scored
 # A recent record is these two columns, then its features.
 SCORE, ANOMALY, FEATURES = range(3)
 # A point of the timeline sums a run of records. Each tier's runs are 2**TIER_BITS times as long.
-RECORDS, START, END, SCORED, TOP_SCORE, ANOMALIES, ERROR_SUM, UNSTABLE = range(8)
+# CAUSE is 1 + the feature most to blame for the run's worst anomaly, negated if it was too low.
+RECORDS, START, END, SCORED, TOP_SCORE, CAUSE, ANOMALIES, ERROR_SUM, UNSTABLE = range(9)
 TIER_BITS = 3
+HEAT_HALF_LIFE = 500  # Records.
 LONGEST_RESULT = 4096  # Bytes. A longer anomaly is kept without the fields it passes through.
 
 
@@ -53,8 +56,6 @@ class NotedEvent(NamedTuple):
 class Trace:
     """Both arrays are rings: record i is in row `i % len(recent)`, and likewise in each tier."""
 
-    __slots__ = ("anomalies", "capacity", "count", "events", "features", "recent", "timeline")
-
     def __init__(self, capacity: Capacity) -> None:
         self.capacity = capacity
         self.count = 0
@@ -63,6 +64,12 @@ class Trace:
         self.timeline = np.zeros((capacity.tiers, capacity.points, UNSTABLE + 1))
         self.anomalies: list[Anomaly] = []
         self.events: list[NotedEvent] = []
+        self._heat, self._heated_at = 0.0, 0
+
+    @property
+    def heat(self) -> float:
+        """A count of anomalies that fades as records go by."""
+        return float(self._heat * 0.5 ** ((self.count - self._heated_at) / HEAT_HALF_LIFE))
 
     @property
     def nbytes(self) -> int:
@@ -84,6 +91,8 @@ class Trace:
             answers.anomaly,
             answers.errors,
             answers.instability,
+            answers.blame,
+            answers.expected,
             first,
             self.recent,
             self.timeline,
@@ -98,9 +107,11 @@ class Trace:
 
     def widened(self) -> "Trace":
         """A copy at full capacity."""
-        wide = Trace(FULL)
-        wide.count, wide.features = self.count, self.features
-        wide.anomalies, wide.events = self.anomalies, self.events
+        wide = copy.copy(self)
+        if self.capacity == FULL:
+            wide.recent, wide.timeline = self.recent.copy(), self.timeline.copy()
+            return wide
+        wide.capacity, wide.timeline = FULL, Trace(FULL).timeline
         wide.recent = np.full((FULL.records, self.recent.shape[1]), np.nan)
         numbers, records = self.records()
         wide.recent[numbers % FULL.records] = records
@@ -133,8 +144,9 @@ class Trace:
         self.features, self.recent = features, recent
 
     def _keep_anomalies(self, batch: Scored, timestamps: Sequence[int], first: int) -> None:
-        latest = []
-        for row in batch.answers.anomaly.nonzero()[0][-self.capacity.notes :].tolist():
+        rows, latest = batch.answers.anomaly.nonzero()[0], []
+        self._heat, self._heated_at = self.heat + len(rows), self.count
+        for row in rows[-self.capacity.notes :].tolist():
             message = batch.accepted[row]
             result = _shortened(batch.results[message] or b"{}")
             latest.append(Anomaly(first + row, timestamps[message], batch.rows[row].copy(), result))
@@ -151,6 +163,16 @@ def _shortened(result: bytes) -> bytes:
 
 
 @lean_kernel
+def _cause(row: Floats, blame: Floats, expected: Floats) -> int:
+    cause, most = 0, 0.0
+    for feature in range(len(row)):
+        if blame[feature] > most:
+            most = blame[feature]
+            cause = -1 - feature if row[feature] < expected[feature] else 1 + feature
+    return cause
+
+
+@lean_kernel
 def _record(
     timestamps: Ints,
     accepted: Ints,
@@ -159,6 +181,8 @@ def _record(
     anomaly: Bools,
     errors: Floats,
     instability: Ints,
+    blame: Floats,
+    expected: Floats,
     first: int,
     recent: Floats,
     timeline: Floats,
@@ -184,6 +208,8 @@ def _record(
             point[RECORDS] += 1
             if not np.isnan(score[i]):
                 found |= anomaly[i]
+                if anomaly[i] and score[i] >= point[TOP_SCORE]:
+                    point[CAUSE] = _cause(rows[i], blame[i], expected[i])
                 point[SCORED] += 1
                 point[TOP_SCORE] = max(point[TOP_SCORE], score[i])
                 point[ANOMALIES] += anomaly[i]

@@ -1,0 +1,161 @@
+"""A frame: all that the page shows of one model at one moment. Only the page reads this format."""
+
+import time
+from dataclasses import dataclass
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from streamnet.arrays import Floats
+from streamnet.errors import InputError
+from streamnet.online.reports import MapView
+from streamnet.records.scorer import Scorer
+from streamnet.service.access import ModelId, WorkerAccess
+from streamnet.web.incident import latest_incident
+from streamnet.web.live import LiveView
+from streamnet.web.query import MODEL_PARAMETERS, Query, key_text
+from streamnet.web.scene import VIEWS, Scenes, stage_at
+from streamnet.web.timeline import chart_series
+from streamnet.web.trace import ANOMALY, END, FEATURES, Anomaly, Trace
+
+FRAME_PARAMETERS = (*MODEL_PARAMETERS, "view", "level", "colour", "range")
+
+_encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
+
+
+@dataclass(frozen=True)
+class _Copy:
+    """What a frame needs of a model, taken quickly because the worker waits meanwhile."""
+
+    features: tuple[str, ...]
+    seen: int
+    warmup: int
+    warmup_left: int
+    threshold: float
+    alarm_rate: float
+    maps: list[MapView]
+    center: Floats
+    scale: Floats
+    trace: Trace
+
+    @classmethod
+    def of(cls, scorer: Scorer, trace: Trace) -> Self:
+        model = scorer.model
+        return cls(
+            model.features,
+            model.seen,
+            model.options.warmup,
+            model.warmup_left,
+            model.threshold,
+            model.options.alarm_rate,
+            model.maps(),
+            model.center.copy(),
+            model.scale.copy(),
+            trace,
+        )
+
+
+class Frames:
+    """Makes frames, one at a time."""
+
+    def __init__(self, access: WorkerAccess, live: LiveView) -> None:
+        self._access = access
+        self._live = live
+        self._scenes = Scenes()
+
+    def make(self, query: Query) -> bytes:
+        """The frame that the query asks for, as JSON."""
+        name = query.model(self._access)
+        model = self._access.with_scorer(name, lambda s: _Copy.of(s, self._live.look_at(name)))
+        trace, health = model.trace, self._access.health()
+        incident = latest_incident(trace, model.alarm_rate)
+        frame = {
+            "now": round(time.time() * 1000),
+            "trouble": None if health.alive and health.ready else health.reason,
+            "model": {"topic": name.topic, "partition": name.partition, "key": key_text(name.key)},
+            "features": model.features,
+            "center": model.center,
+            "scale": model.scale,
+            "seen": model.seen,
+            "warmup": {"size": model.warmup, "left": model.warmup_left},
+            "threshold": model.threshold,
+            "alarmRate": model.alarm_rate,
+            "lastRecord": trace.points(0)[1][-1, END] if trace.count else None,
+            "incident": incident,
+            "timeline": chart_series(trace, query.number("range"), incident, model.seen),
+            "anomalies": [_described(anomaly) for anomaly in reversed(trace.anomalies)],
+            "map": self._map(name, model, query) if model.maps else None,
+        }
+        return _encode(frame)
+
+    def _map(self, name: ModelId, model: _Copy, query: Query) -> dict[str, Any]:
+        view, level = view_of(query), min(query.number("level") or 0, len(model.maps) - 1)
+        numbers, records = model.trace.records()
+        kept = model.trace.anomalies
+        rows = np.full((len(records) + len(kept), len(model.features)), np.nan)
+        _copy_columns(records[:, FEATURES:], rows[: len(records)])
+        for anomaly, row in zip(kept, rows[len(records) :], strict=True):
+            _copy_columns(anomaly.row, row)
+        every = np.array([*numbers.tolist(), *(anomaly.number for anomaly in kept)], dtype=np.int64)
+        stage = stage_at(model.maps[: level + 1], model.center, model.scale, rows)
+        scene = self._scenes.make(view, (name, level), stage, every)
+        graph = stage.view.graph
+        return {
+            "view": view,
+            "level": level,
+            "levels": len(model.maps),
+            "dimension": graph.dimension,
+            "nodes": _rounded(scene.nodes),
+            "edges": graph.edges,
+            "triangles": graph.simplices[graph.simplices[:, 2] >= 0]
+            if graph.dimension == 2
+            else [],
+            "counts": _rounded(stage.view.counts),
+            **_colouring(stage.view, model.features, query.text("colour")),
+            "records": _rounded(scene.rows[: len(records)]),
+            "flagged": np.flatnonzero(records[:, ANOMALY]),
+            "anomalies": _rounded(scene.rows[len(records) :][::-1]),
+            **scene.notes,
+        }
+
+
+def view_of(query: Query) -> str:
+    """The view that the query asks for."""
+    view = query.text("view") or VIEWS[0]
+    if view not in VIEWS:
+        raise InputError(f"view should be one of {', '.join(VIEWS)}")
+    return view
+
+
+def _colouring(view: MapView, features: tuple[str, ...], colour: str) -> dict[str, Any]:
+    """A feature that this model lacks falls back to density, as after a change of key."""
+    kind, _, feature = colour.partition(":")
+    if kind == "feature" and feature in features:
+        return {"colour": colour, "values": view.nodes[:, features.index(feature)]}
+    if colour in ("error", "instability"):
+        values = view.errors if colour == "error" else view.instability
+        return {"colour": colour, "values": values}
+    return {"colour": "density", "values": view.counts / (view.counts.sum() or 1.0)}
+
+
+def _described(anomaly: Anomaly) -> dict[str, Any]:
+    """Fields go as text, because JavaScript would round long whole numbers such as identifiers."""
+    result = msgspec.json.decode(anomaly.result, type=dict[str, msgspec.Raw])
+    fields = msgspec.json.decode(result["fields"], type=dict[str, msgspec.Raw])
+    texts = [(name, _text(bytes(value))) for name, value in fields.items()]
+    shown = {name: result[name] for name in ("source", "score", "causes", "filled")}
+    return shown | {"number": anomaly.number, "time": anomaly.time, "fields": texts}
+
+
+def _text(value: bytes) -> str:
+    return msgspec.json.decode(value, type=str) if value.startswith(b'"') else value.decode()
+
+
+def _copy_columns(source: Floats, target: Floats) -> None:
+    width = min(source.shape[-1], target.shape[-1])
+    target[..., :width] = source[..., :width]
+
+
+def _rounded(places: Floats) -> Floats:
+    return np.round(places, 5)

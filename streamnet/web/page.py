@@ -1,0 +1,56 @@
+"""The live map's routes: its files, and the frames that it asks for once a second."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+
+from aiohttp import web
+
+from streamnet.service.access import WorkerAccess
+from streamnet.web.budget import Budget
+from streamnet.web.frame import FRAME_PARAMETERS, Frames, view_of
+from streamnet.web.live import LiveView
+from streamnet.web.query import Query
+
+# Spelt out, because the system's own table may give scripts a type that browsers refuse.
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+
+
+def page_files() -> dict[str, Path]:
+    """The page's files, by the path that serves each. They hold no data."""
+    folder = Path(__file__).with_name("static")
+    files = {f"/static/{file.name}": file for file in folder.iterdir() if file.suffix in _TYPES}
+    return {"/": files.pop("/static/index.html"), **files}
+
+
+class Page:
+    """The page pulls each frame, so one that stalls leaves nothing queued for it."""
+
+    def __init__(
+        self, access: WorkerAccess, live: LiveView, readers: Executor, files: Mapping[str, Path]
+    ) -> None:
+        self._files = files
+        self._frames = Frames(access, live)
+        self._budget = Budget(readers)
+
+    def routes(self) -> list[web.RouteDef]:
+        """None of them is part of the API."""
+        return [
+            web.get("/frame", self._frame),
+            *(web.get(path, self._file) for path in self._files),
+        ]
+
+    async def _file(self, request: web.Request) -> web.Response:
+        file = self._files[request.path]
+        body = file.read_bytes()
+        return web.Response(body=body, content_type=_TYPES[file.suffix], charset="utf-8")
+
+    async def _frame(self, request: web.Request) -> web.Response:
+        query = Query(request.rel_url.raw_query_string, FRAME_PARAMETERS)
+        frame = await self._budget.spend(view_of(query), lambda: self._frames.make(query))
+        return web.Response(body=frame, content_type="application/json")

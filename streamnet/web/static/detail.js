@@ -1,0 +1,92 @@
+// One anomaly: its causes, value against expected, and its filled gaps.
+
+import { choose } from "./choices.js";
+import { byId, html, named, show } from "./dom.js";
+import * as format from "./format.js";
+import { isPinned, select, selected } from "./selection.js";
+
+const USUAL = 2; // The grey band of a gauge reaches this many scales from the feature's centre.
+
+const panel = byId("detail");
+let shown = null;
+
+export function showDetail(anomaly, frame) {
+  if (anomaly && anomaly === shown) return;
+  shown = anomaly;
+  if (!anomaly) return show(panel, html("p", { class: "empty muted" }, "No anomalies so far."));
+  const { time, score, source, causes, filled, fields } = anomaly;
+  show(
+    panel,
+    html(
+      "p",
+      { class: "pair summary" },
+      html("strong", {}, format.moment(time)),
+      html("strong", { class: "score" }, `Score ${format.score(score)}`),
+    ),
+    html(
+      "p",
+      { class: "pair caption" },
+      html("span", {}, `Partition ${source.partition}, offset ${source.offset}`),
+      html("span", {}, rarity(score)),
+    ),
+    section("causes", "Causes", causes.map((cause) => causeItem(cause, frame))),
+    section("gaps", "Filled gaps", Object.entries(filled).map((gap) => gapItem(...gap, frame))),
+    section("fields", "Other fields", fields.map(fieldItem)),
+  );
+}
+
+function rarity(score) {
+  return score < 9 ? `1 in ${format.compact(Number((10 ** score).toPrecision(2)))} by chance` : "far beyond chance";
+}
+
+const section = (id, title, items) => items.length && [html("h3", {}, title), html("ul", { id }, items)];
+
+function causeItem({ feature, share, value, expected }, frame) {
+  const grain = Math.abs(value - expected) / 2;
+  return item(
+    [featureButton(feature), html("span", { class: "muted" }, ` ${format.percent(share)}`)],
+    [
+      html("strong", {}, format.number(value, grain)),
+      html("span", { class: "muted" }, `, expected ${format.number(expected, grain)}`),
+    ],
+    gauge(feature, frame, [["miss", value, expected], ["expected", expected], ["actual", value]]),
+  );
+}
+
+function gapItem(feature, { value, low, high }, frame) {
+  const [estimate, from, to] = [value, low, high].map((each) => format.number(each, (high - low) / 2));
+  return item(
+    featureButton(feature),
+    [html("strong", {}, estimate), html("span", { class: "muted" }, `, 90% within ${from} to ${to}`)],
+    gauge(feature, frame, [["interval", low, high], ["expected", value]]),
+  );
+}
+
+const fieldItem = ([name, text]) => item(html("span", { class: "muted" }, named(name)), named(text));
+
+const item = (name, value, below) =>
+  html("li", {}, html("div", { class: "pair" }, html("span", {}, name), html("span", {}, value)), below);
+
+function featureButton(feature) {
+  const onclick = () => choose({ colour: `feature:${feature}`, level: "0" });
+  return html("button", { type: "button", title: "Colour the map by this feature", onclick }, named(feature));
+}
+
+/** Points and spans on one axis, over the feature's usual range. */
+function gauge(feature, { features, center, scale }, marks) {
+  const index = features.indexOf(feature);
+  const usual = [-USUAL, USUAL].map((reach) => center[index] + reach * scale[index]);
+  const all = [["usual", ...usual], ...marks].filter(([, ...values]) => values.every(Number.isFinite));
+  const ends = all.flatMap(([, ...values]) => values);
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
+  const along = (value) => (100 * (value / 2 - low / 2)) / (high / 2 - low / 2 || 1);
+  const parts = all.map(([kind, one, other]) => {
+    const style = { left: `${along(Math.min(one, other ?? one))}%` };
+    if (other !== undefined) style.width = `${Math.abs(along(other) - along(one))}%`;
+    return html("i", { class: kind, style });
+  });
+  return html("div", { class: "gauge", "aria-hidden": true }, html("i", { class: "track" }), parts);
+}
+
+// Whoever reaches into the details means this anomaly, not whichever comes next.
+panel.addEventListener("focusin", () => isPinned() || select(selected()));

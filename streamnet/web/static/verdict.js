@@ -1,0 +1,114 @@
+// The sentence at the top: what is odd, since when, and why. Or why there is nothing to show.
+
+import { hasToken } from "./client.js";
+import { byId, html, named, show } from "./dom.js";
+import * as format from "./format.js";
+
+const SIGNS = { calm: "✓", past: "!", alarm: "!", waiting: "…" };
+const SILENCE = 60_000;
+const LEAST_SHARE = 0.15;
+
+export function showVerdict(frame) {
+  say(frame.map ? judge(frame) : warming(frame));
+  show(byId("facts"), facts(frame));
+  const { size, left } = frame.warmup;
+  Object.assign(byId("warmup"), { hidden: !!frame.map, max: size, value: size - left });
+}
+
+export function showNoData() {
+  say({
+    headline: "No records yet",
+    words: "This worker has no model so far. The map starts once records reach its partitions.",
+  });
+}
+
+export function showUnreachable() {
+  say({ headline: "The worker does not answer", words: "It may have stopped. Trying again." });
+}
+
+export function showRefusal({ code, message }) {
+  const headline = {
+    unauthorized: hasToken() ? "That token is wrong" : "This worker needs a token",
+    unknown_model: "No records yet for this model",
+    held_elsewhere: "Another worker holds this model",
+  }[code];
+  const locked = code === "unauthorized";
+  const words = locked ? "Enter the value of its --http-token." : `The worker says: ${message}.`;
+  say({ headline: headline ?? "The model is out of reach", words, locked });
+  if (locked) byId("token").focus();
+}
+
+function say({ tone = "waiting", headline, words, locked = false }) {
+  byId("verdict").dataset.tone = tone;
+  byId("sign-in").hidden = !locked;
+  byId("warmup").hidden = true;
+  show(byId("sign"), SIGNS[tone]);
+  show(byId("headline"), headline);
+  show(byId("explanation"), words);
+  show(byId("facts"));
+  document.title = `${headline} · streamnet`;
+}
+
+function warming({ warmup: { size, left }, features, seen }) {
+  if (!seen) return { headline: "No records yet", words: "The map starts once they arrive." };
+  if (!features.length) {
+    return { headline: "No numbers yet", words: "Records arrive, but none has a numeric field." };
+  }
+  const progress = `${format.count(size - left)} of ${format.plural(size, "record")} collected`;
+  return { headline: "Warming up", words: `${progress}. Scores and the map start after that.` };
+}
+
+function judge(frame) {
+  const { incident, timeline, anomalies, now, lastRecord } = frame;
+  if (incident?.ongoing) {
+    const headline = `Unusual since ${format.moment(incident.start)}`;
+    return { tone: "alarm", headline, words: describe(incident, frame, "are") };
+  }
+  if (!timeline.count) {
+    return { headline: "No new records", words: "None has come since this worker loaded the model." };
+  }
+  if (incident) {
+    const [start, end] = [incident.start, incident.end].map(format.moment);
+    const headline = `Calm now, but unusual ${start === end ? `at ${end}` : `from ${start} to ${end}`}`;
+    return { tone: "past", headline, words: describe(incident, frame, "were") };
+  }
+  if (isSilent(frame)) {
+    const words = "The feed has stopped, or the worker is reading old records. Those up to then were calm.";
+    return { headline: `No record since ${format.moment(lastRecord)}`, words };
+  }
+  const usual = `${format.percent(frame.alarmRate)} of normal records are flagged by chance.`;
+  const last = anomalies.length
+    ? `The last anomaly was ${format.ago(anomalies[0].time, now)}.`
+    : "There has been no anomaly.";
+  return { tone: "calm", headline: "No run of anomalies", words: `${last} About ${usual}` };
+}
+
+/** Quiet for a minute, and for far longer than this feed's records are usually apart. */
+function isSilent({ timeline, now, lastRecord }) {
+  const { duration, records } = timeline.ranges.at(-1);
+  return format.isTime(lastRecord) && now - lastRecord > Math.max(SILENCE, (20 * duration) / records);
+}
+
+function describe({ anomalies, records, culprits }, { alarmRate }, verb) {
+  const blamed = culprits
+    .filter(({ share }, index) => !index || share >= LEAST_SHARE)
+    .map(({ feature, high }, index) => [
+      index ? " and " : culprits[0].share >= 0.5 ? "Mostly " : "Most often ",
+      html("strong", {}, named(feature), ` ${format.direction(high)}`),
+    ]);
+  return [
+    blamed,
+    blamed.length && ". ",
+    `${format.count(anomalies)} of ${format.plural(records, "record")} `,
+    `(${format.percent(anomalies / records)}) ${verb} anomalies, `,
+    `where ${format.percent(alarmRate)} is normal.`,
+  ];
+}
+
+function facts({ seen, features, lastRecord, now }) {
+  return [
+    ["Records", seen < 1e7 ? format.count(seen) : format.compact(seen)],
+    ["Features", format.count(features.length)],
+    ["Latest record", format.ago(lastRecord, now)],
+  ].map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));
+}
