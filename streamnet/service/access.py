@@ -52,6 +52,10 @@ class WorkerAccess(Protocol):
     """Safe to use from any thread."""
 
     @property
+    def topic(self) -> str:
+        """The input topic."""
+
+    @property
     def registry(self) -> CollectorRegistry:
         """The worker's metrics."""
 

@@ -1,0 +1,77 @@
+"""`streamnet run`: the service."""
+
+import logging
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Self
+
+from pydantic import model_validator
+
+from streamnet.cli.settings import CommandSettings
+from streamnet.files import require_writable
+from streamnet.online.options import ModelOptions
+from streamnet.records.options import ModelFileOptions, RecordOptions, RegistryOptions
+from streamnet.service.options import ServiceOptions
+from streamnet.web.options import WebOptions
+
+log = logging.getLogger(__name__)
+
+
+class Settings(
+    ServiceOptions,
+    ModelOptions,
+    RecordOptions,
+    ModelFileOptions,
+    RegistryOptions,
+    WebOptions,
+    CommandSettings,
+):
+    @model_validator(mode="after")
+    def _one_model_to_save(self) -> Self:
+        if self.save and self.scope == "key":
+            raise ValueError(
+                "--save does not go with --scope key; download a key's model from the HTTP API"
+            )
+        return self
+
+
+def main(settings: Settings) -> int:
+    from streamnet.service.scorers import Scorers
+    from streamnet.service.worker import Worker
+    from streamnet.web.live import LiveView
+    from streamnet.web.server import serve
+
+    if settings.save:
+        require_writable(settings.save)
+    scorers = Scorers(
+        ModelOptions.within(settings),
+        RecordOptions.within(settings),
+        settings.model,
+        RegistryOptions.within(settings),
+        strict=settings.scope != "key",
+    )
+    live = LiveView()
+    worker = Worker(ServiceOptions.within(settings), scorers, live)
+    with _stopping_on_signals(worker.stop), serve(worker, live, WebOptions.within(settings)) as url:
+        worker.run(settings.save, on_connected=lambda: log.info("live map and metrics: %s", url))
+    log.info("stopped")
+    return 0
+
+
+@contextmanager
+def _stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first SIGTERM or Ctrl-C lets the batch finish. A second ends the process at once."""
+    numbers = (signal.SIGTERM, signal.SIGINT)
+
+    def handle(_number: int, _frame: object) -> None:
+        stop()
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,109 @@
+"""What both adapters share."""
+
+import logging
+import threading
+from collections.abc import Callable, Collection, Iterable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from streamnet.errors import SettingsError
+from streamnet.service.clients.interface import BrokerError, Client, RefusedError
+from streamnet.service.options import ServiceOptions
+
+Value = TypeVar("Value")
+
+client_log = logging.getLogger("streamnet.client")  # The libraries' own chatter, at debug level.
+
+METADATA_REFRESH_MS = 5_000  # How soon partitions added to the input are noticed.
+CLOSING_SECONDS = 3.0
+
+# Exactly-once results rest on these, so users cannot pass them through.
+_RESERVED = {
+    "group.id",
+    "group.protocol",
+    "partition.assignment.strategy",
+    "enable.auto.commit",
+    "enable.partition.eof",
+    "auto.offset.reset",
+    "isolation.level",
+    "transactional.id",
+    "delivery.report.only.error",
+}
+
+
+def load_client(options: ServiceOptions) -> Client:
+    """The chosen adapter. The other library is never imported."""
+    for key in options.passed_through:
+        if key.replace("_", ".") in _RESERVED:
+            raise SettingsError(f"--client-option {key}: streamnet sets this itself; leave it out")
+    if options.client == "kafka-python":
+        from streamnet.service.clients.kafka_python import KafkaPython
+
+        return KafkaPython(options)
+    from streamnet.service.clients.librdkafka import Librdkafka
+
+    return Librdkafka(options)
+
+
+def heartbeat_ms(options: ServiceOptions) -> int:
+    """Heartbeats also carry the news of a rebalance, so they are frequent."""
+    return int(min(1.0, options.session_timeout / 4) * 1000)
+
+
+def within(seconds: float, action: Callable[[], Value], what: str) -> Value:
+    """Give a time-out to a call that has none. If it runs out, the call is abandoned."""
+    outcome: Future[Value] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(action())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=attempt, name=what, daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if not outcome.done():
+        raise BrokerError(f"{what} took more than {seconds:g} s")
+    return outcome.result()
+
+
+def close_quietly(close: Callable[[], object]) -> None:
+    """Closing fails or hangs when the broker is away. Its time-outs then clean up for us."""
+    try:
+        within(CLOSING_SECONDS, close, "closing a connection")
+    except Exception as error:
+        client_log.debug("%s", error)
+
+
+def refusal(what: str, reason: str) -> RefusedError:
+    """The error for a denial, with the mend that fits it."""
+    words = reason.lower()
+    if "session" in words:
+        mend = "choose a --session-timeout within the broker's group.min/max.session.timeout.ms"
+    elif "authoriz" in words:
+        mend = "grant this user the rights listed in docs/operating.md"
+    else:
+        mend = "if the broker has no transactions, use --delivery at-least-once"
+    return RefusedError(f"the broker refused {what} ({reason}); {mend}")
+
+
+def unreachable(options: ServiceOptions, complaints: Collection[str]) -> BrokerError:
+    """Why no broker answered, from the client's latest complaints."""
+    servers = options.bootstrap_servers
+    if reason := _latest(complaints, ("authentication", "sasl mechanism")):
+        mend = "check --sasl-username, the password and --sasl-mechanism"
+        return BrokerError(f"authentication with {servers} failed ({reason}); {mend}")
+    if reason := _latest(complaints, ("certificate", "handshake", "[ssl")):
+        mend = "check --security-protocol, --ssl-ca, --ssl-certificate and the host's name"
+        return BrokerError(f"the TLS connection to {servers} failed ({reason}); {mend}")
+    reason = _latest(complaints, ("",)) or "no answer"
+    return BrokerError(
+        f"cannot reach a Kafka broker at {servers} within {options.connect_timeout:g} s "
+        f"({reason}); check --bootstrap-servers and --security-protocol"
+    )
+
+
+def _latest(complaints: Iterable[str], words: tuple[str, ...]) -> str:
+    found = [text for text in list(complaints) if any(word in text.lower() for word in words)]
+    return " ".join(found[-1].split()) if found else ""

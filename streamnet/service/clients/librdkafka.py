@@ -1,0 +1,282 @@
+"""The interface on confluent-kafka, which wraps librdkafka."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import groupby
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
+
+from streamnet.errors import SettingsError, StreamnetError
+from streamnet.service.clients import librdkafka_settings as settings
+from streamnet.service.clients.common import CLOSING_SECONDS, close_quietly, refusal
+from streamnet.service.clients.interface import (
+    PATIENCE,
+    Admin,
+    Assignment,
+    Batch,
+    BrokerError,
+    Commit,
+    Headers,
+    Receipt,
+    SizeLimits,
+)
+from streamnet.service.options import ServiceOptions
+
+_DENIALS = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+    KafkaError.INVALID_TRANSACTION_TIMEOUT,
+    KafkaError._UNSUPPORTED_FEATURE,
+}
+
+
+def failure(what: str, error: KafkaError) -> StreamnetError:
+    """One of our two errors for one of librdkafka's."""
+    if error.code() in _DENIALS:
+        return refusal(what, error.str())
+    return BrokerError(f"{what} failed: {error.str()}")
+
+
+@contextmanager
+def translated(what: str) -> Iterator[None]:
+    try:
+        yield
+    except KafkaException as error:
+        raise failure(what, error.args[0]) from error
+
+
+def construct(kind: Any, options: ServiceOptions, own: settings.Settings) -> Any:
+    try:
+        return kind(settings.connection(options, own))
+    except KafkaException as error:
+        raise SettingsError(f"librdkafka refuses a setting: {error.args[0].str()}") from None
+
+
+class Librdkafka:
+    def __init__(self, options: ServiceOptions) -> None:
+        self._options = options
+
+    def admin(self) -> Admin:
+        from streamnet.service.clients.librdkafka_admin import LibrdkafkaAdmin
+
+        return LibrdkafkaAdmin(self._options)
+
+    def membership(self) -> "_Membership":
+        return _Membership(self._options)
+
+    def reader(self, topic: str, *, random_access: bool = False) -> "_Reader":
+        own = settings.reader(self._options, random_access)
+        return _Reader(construct(Consumer, self._options, own), topic)
+
+    def writer(self, transactional_id: str | None, limits: SizeLimits) -> "_Writer":
+        return _Writer(self._options, transactional_id, limits)
+
+
+def _offsets(topic: str, commits: Mapping[int, Commit]) -> list[TopicPartition]:
+    return [TopicPartition(topic, number, *commit) for number, commit in commits.items()]
+
+
+class _Membership:
+    def __init__(self, options: ServiceOptions) -> None:
+        self._topic = options.input
+        self._assignment: Assignment | None = None
+        self._consumer: Consumer = construct(Consumer, options, settings.member(options))
+        self._consumer.subscribe([self._topic], on_assign=self._assigned, on_revoke=self._revoked)
+
+    def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        consumer.assign([])
+        numbers = tuple(sorted(each.partition for each in partitions))
+        self._assignment = Assignment(numbers, consumer.consumer_group_metadata())
+
+    def _revoked(self, _consumer: Consumer, _partitions: list[TopicPartition]) -> None:
+        self._assignment = None
+
+    def poll(self) -> Assignment | None:
+        with translated("joining the group"):
+            event = self._consumer.poll(0 if self._assignment else 0.05)
+        if event is not None and (error := event.error()):
+            raise failure("joining the group", error)
+        return self._assignment
+
+    def committed(self, partitions: Sequence[int]) -> dict[int, Commit] | None:
+        wanted = [TopicPartition(self._topic, number) for number in partitions]
+        try:
+            found = self._consumer.committed(wanted, timeout=2)
+        except KafkaException as error:
+            if error.args[0].code() in _DENIALS:
+                raise failure("reading the group's offsets", error.args[0]) from error
+            return None
+        if any(each.error for each in found):
+            return None
+        known = [each for each in found if each.offset >= 0]
+        return {each.partition: Commit(each.offset, each.metadata or "") for each in known}
+
+    def commit(self, commits: Mapping[int, Commit]) -> None:
+        with translated("committing offsets"):
+            done = self._consumer.commit(offsets=_offsets(self._topic, commits), asynchronous=False)
+        for each in done:
+            if each.error:
+                raise failure("committing offsets", each.error)
+
+    def close(self) -> None:
+        close_quietly(self._consumer.close)
+
+
+class _Reader:
+    def __init__(self, consumer: Consumer, topic: str) -> None:
+        self._consumer = consumer
+        self._topic = topic
+
+    def assign(self, positions: Mapping[int, int]) -> None:
+        with translated(f"reading {self._topic}"):
+            self._consumer.assign([TopicPartition(self._topic, *at) for at in positions.items()])
+
+    def read(self, limit: int, timeout: float) -> list[Batch]:
+        with translated(f"reading {self._topic}"):
+            first = self._consumer.poll(timeout)
+            if first is None:
+                return []
+            messages = [first, *self._consumer.consume(limit - 1, 0)] if limit > 1 else [first]
+        batches: dict[int, Batch] = {}
+        # Whole runs of messages go through `map`, so that no Python code runs for each.
+        for number, run in groupby(messages, Message.partition):
+            batch = batches.get(number) or Batch(number)  # type: ignore[arg-type]
+            batches[batch.partition] = batch
+            for error, alike in groupby(run, Message.error):
+                if error is None:
+                    _extend(batch, list(alike))
+                else:
+                    self._note(batch, list(alike)[-1])
+        return [batch for number, batch in batches.items() if number is not None]
+
+    def _note(self, batch: Batch, event: Any) -> None:
+        error = event.error()
+        if error.code() == KafkaError._PARTITION_EOF:
+            batch.end = max(batch.end, event.offset())
+        elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+            batch.out_of_range = True
+        else:
+            raise failure(f"reading {self._topic}", error)
+
+    def close(self) -> None:
+        close_quietly(self._consumer.close)
+
+
+def _extend(batch: Batch, messages: list[Any]) -> None:
+    batch.offsets += map(Message.offset, messages)  # type: ignore[arg-type]
+    batch.keys += map(Message.key, messages)
+    batch.values += map(Message.value, messages)
+    batch.timestamps += [stamp for _, stamp in map(Message.timestamp, messages)]
+    try:
+        batch.headers += list(map(Message.headers, messages))  # type: ignore[arg-type]
+    except (UnicodeError, SystemError):
+        batch.headers += map(_readable_headers, messages)
+    batch.end = batch.offsets[-1] + 1
+
+
+def _readable_headers(message: Any) -> Headers:
+    """Header names must be UTF-8, but brokers do not check."""
+    try:
+        headers: Headers = message.headers()
+    except (UnicodeError, SystemError):
+        return None
+    return headers
+
+
+class _Writer:
+    def __init__(
+        self, options: ServiceOptions, transactional_id: str | None, limits: SizeLimits
+    ) -> None:
+        self._input = options.input
+        self._in_transaction = False
+        self._known_topics: set[str] = set()
+        self._failures: deque[KafkaError] = deque(maxlen=1)
+        own = settings.writer(transactional_id, limits)
+        if transactional_id is None:
+            own["on_delivery"] = self._delivered  # A transaction fails by itself, at no cost.
+        self._producer: Producer = construct(Producer, options, own)
+        if transactional_id is not None:
+            with translated("starting transactions"):
+                self._look_up(options.output)  # Or it waits half a second for a connection.
+                self._producer.init_transactions(PATIENCE)
+
+    def _delivered(self, error: KafkaError | None, _message: Message) -> None:
+        if error:
+            self._failures.append(error)
+
+    def begin(self) -> None:
+        with translated("beginning a transaction"):
+            self._producer.begin_transaction()
+        self._in_transaction = True
+
+    def send(
+        self,
+        topic: str,
+        partitions: Sequence[int],
+        keys: Sequence[bytes | None],
+        values: Sequence[bytes | None],
+        headers: Sequence[Headers],
+    ) -> None:
+        produce: Any = self._producer.produce
+        with translated(f"writing to {topic}"):
+            self._look_up(topic)
+            for partition, key, value, extra in zip(partitions, keys, values, headers, strict=True):
+                try:
+                    if extra:
+                        produce(topic, value, key, partition, headers=extra)
+                    else:
+                        produce(topic, value, key, partition)
+                except BufferError:
+                    self.flush()
+                    produce(topic, value, key, partition, headers=extra)
+
+    def send_tracked(self, topic: str, partition: int, key: bytes, value: bytes | None) -> Receipt:
+        receipt = Receipt()
+
+        def delivered(error: KafkaError | None, message: Message) -> None:
+            self._delivered(error, message)
+            receipt.offset = None if error else message.offset()
+
+        with translated(f"writing to {topic}"):
+            self._look_up(topic)
+            try:
+                self._producer.produce(topic, value, key, partition, on_delivery=delivered)
+            except BufferError:
+                self.flush()
+                self._producer.produce(topic, value, key, partition, on_delivery=delivered)
+        self._producer.poll(0)
+        return receipt
+
+    def _look_up(self, topic: str) -> None:
+        """Left to itself, librdkafka can take a second to look up a topic that is new to it."""
+        if topic not in self._known_topics:
+            self._producer.list_topics(topic, timeout=PATIENCE)
+            self._known_topics.add(topic)
+
+    def flush(self) -> None:
+        with translated("delivering messages"):
+            waiting = self._producer.flush(PATIENCE)
+        if self._failures:
+            raise failure("delivering messages", self._failures[0])
+        if waiting:
+            raise BrokerError(f"{waiting} messages were not delivered within {PATIENCE:g} s")
+
+    def commit(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
+        offsets = _offsets(self._input, commits)
+        with translated("committing a transaction"):
+            self._producer.send_offsets_to_transaction(offsets, assignment.proof, PATIENCE)
+            self._producer.commit_transaction(PATIENCE)
+        self._in_transaction = False
+
+    def close(self) -> None:
+        with suppress(KafkaException):
+            if self._in_transaction:
+                self._producer.abort_transaction(CLOSING_SECONDS)
+        with suppress(KafkaException):
+            self._producer.purge(blocking=False)
+        close_quietly(self._producer.close)

@@ -1,0 +1,86 @@
+"""How far behind the worker is, and how much it should take at a time."""
+
+import time
+from collections.abc import Mapping
+
+from streamnet.service.clients.interface import Admin, BrokerError
+from streamnet.service.metrics import Metrics
+from streamnet.service.partition import Partition
+
+_COMMIT_SECONDS = 0.05
+_WORK_SECONDS = 1.0
+_SMALLEST_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 16, 512, 8_192
+_PROBE_SECONDS = 1.0
+_STALL_SECONDS = 60.0
+
+
+class Pace:
+    """Sizes batches so that a transaction stays short, and spaces commits when there is slack."""
+
+    def __init__(self) -> None:
+        self.limit = _FIRST_BATCH
+        self._next_round = 0.0
+
+    def wait(self) -> float:
+        """Seconds until the next batch should be read."""
+        return self._next_round - time.monotonic()
+
+    def worked(self, records: int, started: float, seconds: float) -> None:
+        full = records >= self.limit
+        self._next_round = 0.0 if full or not records else started + _COMMIT_SECONDS
+        if seconds > _WORK_SECONDS and records:
+            self.limit = max(_SMALLEST_BATCH, int(records * _WORK_SECONDS / seconds))
+        elif full and seconds < _WORK_SECONDS / 2:
+            self.limit = min(_LARGEST_BATCH, 2 * self.limit)
+
+
+class Lag:
+    """Asks for the input's ends once a second, which also shows whether the broker is there.
+
+    Attributes:
+        trouble: why the last question went unanswered; empty if it was answered.
+    """
+
+    def __init__(self, admin: Admin, topic: str, metrics: Metrics) -> None:
+        self.trouble = ""
+        self._admin = admin
+        self._topic = topic
+        self._metrics = metrics
+        self._ends: dict[int, int] = {}
+        self._asked = 0.0
+        self._moved = (time.monotonic(), 0)
+
+    def update(self, partitions: Mapping[int, Partition], *, now: bool = False) -> int:
+        """Export each partition's lag, and return how many offsets are left to read."""
+        if now or time.monotonic() - self._asked >= _PROBE_SECONDS:
+            self._ask(list(partitions) or [0])
+        unread = 0
+        for number, partition in partitions.items():
+            end = self._ends.get(number, 0)
+            self._metrics.lag.labels(str(number)).set(max(0, end - partition.published.offset))
+            unread += max(0, end - partition.here.offset)
+        self._require_progress(unread, sum(each.here.offset for each in partitions.values()))
+        return unread
+
+    def _ask(self, partitions: list[int]) -> None:
+        try:
+            self._ends = self._admin.offsets(self._topic, partitions, "stable")
+        except BrokerError as error:
+            if not self.trouble:
+                self._metrics.incident("broker_error", f"{error}; waiting", always=True)
+            self.trouble = f"the broker does not answer: {error}"
+        else:
+            self.trouble = ""
+        self._asked = time.monotonic()
+
+    def excuse(self) -> None:
+        """The reader is not to blame for standing still until now."""
+        self._moved = (time.monotonic(), 0)
+
+    def _require_progress(self, unread: int, position: int) -> None:
+        """New connections mend a reader that has silently stopped, whatever the cause."""
+        since, before = self._moved
+        if position != before or not (unread or self.trouble):
+            self._moved = (time.monotonic(), position)
+        elif time.monotonic() - since > _STALL_SECONDS:
+            raise BrokerError(f"nothing could be read from {self._topic} for {_STALL_SECONDS:g} s")

@@ -1,0 +1,98 @@
+"""Sends each record's result, or the record itself with the reason why it has none."""
+
+from collections.abc import Sequence
+
+from streamnet.records.scorer import Rejection
+from streamnet.service.clients.interface import BY_KEY, Batch, Headers
+from streamnet.service.metrics import Metrics
+from streamnet.service.outbox import FRAMING_BYTES, Outbox
+
+_HEADER_FRAMING_BYTES = 10
+_LONGEST_REASON = 1_000
+
+
+def publish(
+    outbox: Outbox,
+    metrics: Metrics,
+    batch: Batch,
+    results: Sequence[bytes | None],
+    rejections: list[Rejection],
+) -> None:
+    """Every message of the batch goes to the output or to the rejected topic, in order."""
+    rejections = sorted(rejections + _oversized(outbox, metrics, batch, results))
+    for rejection in rejections:
+        _reject(outbox, metrics, batch, rejection)
+    if len(rejections) == len(results):
+        return
+    if rejections:
+        gone = {rejection.index for rejection in rejections}
+        kept = [index for index in range(len(results)) if index not in gone]
+        batch, results = batch.pick(kept), [results[index] for index in kept]
+    topic = outbox.topics.output.name
+    outbox.send(topic, _partitions(outbox, batch), batch.keys, results, batch.headers)
+
+
+def _partitions(outbox: Outbox, batch: Batch) -> list[int]:
+    """The input's partition if the topics match. Either way, a key's results stay in order."""
+    count = outbox.topics.output.partitions
+    if count == outbox.topics.input.partitions:
+        return [batch.partition] * len(batch.keys)
+    return [batch.partition % count if key is None else BY_KEY for key in batch.keys]
+
+
+def _headers_size(headers: Headers) -> int:
+    sizes = (len(name.encode()) + len(value or b"") for name, value in headers or ())
+    return sum(size + _HEADER_FRAMING_BYTES for size in sizes)
+
+
+def _size(key: bytes | None, value: bytes | None, headers: Headers) -> int:
+    return FRAMING_BYTES + len(key or b"") + len(value or b"") + _headers_size(headers)
+
+
+def _oversized(
+    outbox: Outbox, metrics: Metrics, batch: Batch, results: Sequence[bytes | None]
+) -> list[Rejection]:
+    topic = outbox.topics.output
+    at_most = (
+        FRAMING_BYTES
+        + max(map(len, filter(None, batch.keys)), default=0)
+        + max(map(len, filter(None, results)), default=0)
+        + max(map(_headers_size, filter(None, batch.headers)), default=0)
+    )
+    if at_most <= topic.limit:
+        return []
+    found = []
+    for index, size in enumerate(map(_size, batch.keys, results, batch.headers)):
+        if size > topic.limit and results[index] is not None:
+            reason = (
+                f"its result takes {size} bytes, and max.message.bytes of {topic.name} is "
+                f"{topic.limit}; raise that, or send smaller records"
+            )
+            metrics.incident("oversized", f"offset {batch.offsets[index]} is rejected: {reason}")
+            found.append(Rejection(index, "limit", reason))
+    return found
+
+
+def _reject(outbox: Outbox, metrics: Metrics, batch: Batch, rejection: Rejection) -> None:
+    index, topic = rejection.index, outbox.topics.rejected
+    key, value = batch.keys[index], batch.values[index]
+    notes = {
+        "topic": outbox.topics.input.name,
+        "partition": str(batch.partition),
+        "offset": str(batch.offsets[index]),
+        "kind": rejection.kind,
+        "reason": rejection.reason[:_LONGEST_REASON],
+    }
+    ours = [(f"streamnet.{name}", text.encode(errors="replace")) for name, text in notes.items()]
+    headers = [*(batch.headers[index] or ()), *ours]
+    if _size(key, value, headers) > topic.limit:
+        headers = [*ours, ("streamnet.truncated", b"true")]
+        room = max(0, topic.limit - _size(None, None, headers)) // 2
+        key, value = key and key[:room], value and value[:room]
+    outbox.send(topic.name, [batch.partition % topic.partitions], [key], [value], [headers])
+    outbox.tally.rejections[rejection.kind] += 1
+    where = f"offset {notes['offset']} of partition {batch.partition}"
+    if rejection.kind == "tombstone":
+        metrics.incident("tombstone", f"{where} has no value; it goes to {topic.name}")
+    else:
+        metrics.warn(rejection.kind, f"{where} goes to {topic.name}: {notes['reason']}")

@@ -1,0 +1,252 @@
+"""One stay in the consumer group, on one set of connections.
+
+Each round reads a batch, scores it, and commits. No transaction is open while the group is
+polled, so a rebalance never finds work half done. Any failure ends the session: its models may be
+ahead of what was committed, so the next session restores them from Kafka.
+"""
+
+import logging
+import math
+import time
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
+
+from streamnet.records.errors import RegistryUnavailableError
+from streamnet.service.access import Watcher
+from streamnet.service.clients.interface import Admin, Assignment, Batch, Client, Commit
+from streamnet.service.maps import MapPublisher
+from streamnet.service.metrics import Metrics
+from streamnet.service.models import Memory
+from streamnet.service.options import ServiceOptions
+from streamnet.service.outbox import Outbox
+from streamnet.service.partition import Context, Partition
+from streamnet.service.pooling import Pool
+from streamnet.service.progress import Lag, Pace
+from streamnet.service.scorers import Scorers
+from streamnet.service.state import Loader, Store, scan_state
+from streamnet.service.status import Status
+from streamnet.service.topics import Topics, prepare_topics
+
+log = logging.getLogger(__name__)
+
+_REGISTRY_PAUSE_SECONDS = 1.0
+_FAREWELL_SECONDS = 10.0  # For snapshots on leaving. What is not stored by then is replayed.
+
+
+class Session:
+    """Its connections are closed by `stack`."""
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        options: ServiceOptions,
+        client: Client,
+        admin: Admin,
+        topics: Topics,
+        scorers: Scorers,
+        metrics: Metrics,
+        status: Status,
+        watcher: Watcher | None,
+    ) -> None:
+        self.partitions: dict[int, Partition] = {}
+        limit = options.model_memory * 2**20 if options.scope == "key" else math.inf
+        self.memory = Memory(limit, metrics, watcher)
+        self._options, self._client, self._admin = options, client, admin
+        self._metrics, self._status = metrics, status
+        self._membership = stack.enter_context(closing(client.membership()))
+        self._reader = stack.enter_context(closing(client.reader(options.input)))
+        self._loader = stack.enter_context(closing(Loader(client, topics.state.name)))
+        self._outbox = Outbox(options, client, self._membership, topics, metrics)
+        stack.callback(self._outbox.close)
+        self._maps = MapPublisher(self._outbox, self.memory, metrics)
+        self._context = Context(
+            options, scorers, metrics, watcher, self._outbox, self.memory, self._maps
+        )
+        self._pool = topics.shares and Pool(client, admin, topics.shares, self._outbox)
+        if self._pool:
+            stack.callback(self._pool.close)
+        stack.callback(lambda: self._release(list(self.partitions)))
+        self._lag = Lag(admin, options.input, metrics)
+        self._pace = Pace()
+        self._registry_trouble = ""
+
+    @property
+    def topics(self) -> Topics:
+        return self._outbox.topics
+
+    def run(self) -> None:
+        """Work until the worker is stopped or has been idle for long enough."""
+        while not self._status.stopping:
+            self._status.beat()
+            assignment = self._membership.poll()
+            if assignment is None:
+                self._status.trouble = "joining the group"
+                continue
+            with closing(self._serve(assignment)) as steps:
+                for _ in steps:
+                    self._status.beat()
+                    if self._membership.poll() is not assignment:
+                        break
+
+    def _serve(self, assignment: Assignment) -> Generator[None, None, None]:
+        """Work for one generation of the group, pausing wherever it is safe to lose it."""
+        self._status.trouble = "restoring models"
+        for _ in self._restore(assignment):
+            if self._status.stopping:
+                return
+            yield
+        self._start_reading()
+        self._lag.excuse()
+        if self._pool:
+            self._pool.rewind()
+        last_record: float | None = None
+        while not self._status.stopping:
+            records = self._round()
+            self._lag.update(self.partitions)
+            replaying = any(each.replaying for each in self.partitions.values())
+            self._status.trouble = (
+                self._lag.trouble
+                or self._registry_trouble
+                or ("restoring models" if replaying else "")
+            )
+            if last_record is None and not replaying:
+                log.info("ready: partitions %s", sorted(self.partitions))
+            if not replaying and (records or last_record is None):
+                last_record = time.monotonic()
+            if last_record is not None and self._is_idle(last_record):
+                self._status.stopping = True
+            else:
+                yield
+        self._leave()
+
+    def _is_idle(self, last_record: float) -> bool:
+        limit = self._options.exit_when_idle
+        if limit is None or time.monotonic() - last_record < limit:
+            return False
+        return not self._lag.update(self.partitions, now=True) and not self._lag.trouble
+
+    def _restore(self, assignment: Assignment) -> Iterator[None]:
+        numbers = assignment.partitions
+        log.info("assigned partitions %s of %s", list(numbers), self._options.input)
+        self._metrics.rebalances.inc()
+        self._metrics.partitions.set(len(numbers))
+        self._metrics.lag.clear()
+        self._release([number for number in self.partitions if number not in numbers])
+        self._notice_new_partitions()
+        self._outbox.take_over(assignment)
+        if not numbers:
+            return
+        while (commits := self._membership.committed(numbers)) is None:
+            self._lag.update({})
+            yield
+        held = self.partitions.items()
+        self._release([number for number, each in held if each.committed != commits.get(number)])
+        if missing := [number for number in numbers if number not in self.partitions]:
+            yield from self._open(missing, commits)
+
+    def _notice_new_partitions(self) -> None:
+        known = self.topics.input.partitions
+        if self._admin.partition_counts().get(self._options.input, 0) > known:
+            self._outbox.topics = prepare_topics(self._admin, self._options)
+            now = self.topics.input.partitions
+            message = f"{self._options.input} has grown from {known} to {now} partitions"
+            self._metrics.incident("partitions_added", message, always=True)
+
+    def _open(self, numbers: Sequence[int], commits: dict[int, Commit]) -> Iterator[None]:
+        state = self.topics.state.name
+        scans = yield from scan_state(self._client, self._admin, state, numbers)
+        starts = self._admin.offsets(self._options.input, numbers, "start")
+        for number in numbers:
+            with self._status.lock:
+                store = Store(number, scans.pop(number), self._loader, self._outbox)
+                self.partitions[number] = Partition(
+                    number, self._context, store, commits.get(number), starts[number]
+                )
+            # Loading a model may have pushed out another, whose snapshot needs its commit.
+            self._commit()
+            yield
+        with self._status.lock:
+            if self._options.scope != "key":
+                self._loader.close()
+
+    def _release(self, numbers: Sequence[int]) -> None:
+        with self._status.lock:
+            for number in numbers:
+                self.partitions.pop(number).models.release_all()
+                if self._pool:
+                    self._pool.forget(number)
+
+    def _start_reading(self) -> None:
+        if not self.partitions:
+            return
+        topic, numbers = self._options.input, list(self.partitions)
+        starts = self._admin.offsets(topic, numbers, "start")
+        ends = self._admin.offsets(topic, numbers, "end")
+        with self._status.lock:
+            for number, partition in self.partitions.items():
+                partition.keep_within(starts[number], ends[number])
+        self._reader.assign({number: each.here.offset for number, each in self.partitions.items()})
+
+    def _round(self) -> int:
+        """Read, score and commit one batch; return its number of records."""
+        if not self.partitions:
+            self._status.rest(0.1)
+            return 0
+        self._status.rest(self._pace.wait())
+        batches = self._reader.read(self._pace.limit, 0.1)
+        if not self._schemas_are_known(batches):
+            self._status.rest(_REGISTRY_PAUSE_SECONDS)
+            self._start_reading()
+            return 0
+        started = time.monotonic()
+        with self._status.lock:
+            for batch in batches:
+                self.partitions[batch.partition].consume(batch)
+        records = sum(len(batch.offsets) for batch in batches)
+        self._pace.worked(records, started, time.monotonic() - started)
+        self._share()
+        self._commit()
+        if any(batch.out_of_range for batch in batches):
+            self._start_reading()
+        return records
+
+    def _schemas_are_known(self, batches: Sequence[Batch]) -> bool:
+        try:
+            for batch in batches:
+                self._context.scorers.fetch_schemas(batch.values)
+                self._registry_trouble = ""
+        except RegistryUnavailableError as error:
+            self._metrics.incident("registry_outage", f"{error}; trying again")
+            self._registry_trouble = self._status.trouble = str(error)
+            self._lag.excuse()
+            return False
+        return True
+
+    def _share(self, *, leaving: bool = False) -> None:
+        """Pass on what the models have learnt: dictionaries to other partitions, maps to users."""
+        if self._pool:
+            self._pool.listen()
+        with self._status.lock:
+            for partition in self.partitions.values():
+                if self._pool:
+                    self._pool.exchange(partition, self._options.snapshot_every, leaving=leaving)
+            for number in self._maps.publish_due(leaving=leaving):
+                self.partitions[number].touch()
+
+    def _commit(self) -> bool:
+        with self._status.lock:
+            ended = {number: each.end_round() for number, each in self.partitions.items()}
+        if commits := {number: commit for number, commit in ended.items() if commit}:
+            self._outbox.commit(commits)
+        return bool(commits)
+
+    def _leave(self) -> None:
+        """Store the models, so that the next owner has nothing to replay."""
+        if self._lag.trouble:
+            return
+        self._share(leaving=True)
+        for partition in self.partitions.values():
+            partition.models.hurry()
+        deadline = time.monotonic() + _FAREWELL_SECONDS
+        while self._commit() and time.monotonic() < deadline:
+            self._status.beat()

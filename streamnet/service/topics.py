@@ -1,0 +1,154 @@
+"""Checks the input topic, and creates the topics that the worker writes."""
+
+import logging
+import time
+from dataclasses import dataclass
+
+from streamnet.errors import SettingsError, StreamnetError
+from streamnet.service.clients.interface import (
+    PATIENCE,
+    Admin,
+    BrokerError,
+    RefusedError,
+    SizeLimits,
+)
+from streamnet.service.options import ServiceOptions
+
+log = logging.getLogger(__name__)
+
+_USUAL_LIMIT = 1_048_588  # Kafka's default max.message.bytes.
+_ROOM_FOR_REASONS = 65_536
+
+# Only closed segments are compacted, and a restore reads whatever has not been.
+_COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.ms": "600000",
+    "segment.bytes": str(64 * 2**20),
+}
+
+
+class MissingInputError(SettingsError):
+    """The input topic does not exist."""
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A topic as the broker has it. `limit` is its largest message, in bytes."""
+
+    name: str
+    partitions: int
+    limit: int
+
+
+@dataclass(frozen=True)
+class Topics:
+    input: Topic
+    output: Topic
+    rejected: Topic
+    maps: Topic
+    state: Topic
+    shares: Topic | None
+
+    @property
+    def limits(self) -> SizeLimits:
+        written = (self.output, self.rejected, self.maps, self.state, self.shares)
+        limits = [topic.limit for topic in written if topic]
+        return SizeLimits(min(limits), max(limits))
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    partitions: int
+    settings: dict[str, str]
+
+
+def prepare_topics(admin: Admin, options: ServiceOptions) -> Topics:
+    """Make sure that every topic exists, with a state partition for each input partition."""
+    counts = admin.partition_counts()
+    if options.input not in counts:
+        raise MissingInputError(
+            f"the input topic {options.input} does not exist at {options.bootstrap_servers}, "
+            "or this user may not see it; create it, or correct --input"
+        )
+    source = _topic(options.input, counts, admin.settings(options.input))
+    wanted = _wanted(options, source)
+    least = dict.fromkeys(wanted, 1) | {options.state_name: source.partitions}
+    _create(
+        admin, {name: wanted[name] for name in wanted if counts.get(name, 0) < least[name]}, counts
+    )
+    counts = _wait_for(admin, least, counts)
+    found = {name: _inspect(admin, name, counts, wanted[name]) for name in wanted}
+    return Topics(
+        source,
+        found[options.output],
+        found[options.rejected_name],
+        found[options.maps_name],
+        found[options.state_name],
+        found.get(options.shares_name),
+    )
+
+
+def _wanted(options: ServiceOptions, source: Topic) -> dict[str, _Wanted]:
+    roomy = {"max.message.bytes": str(min(source.limit + _ROOM_FOR_REASONS, 2**31 - 1))}
+    wanted = {
+        options.output: _Wanted(source.partitions, {}),
+        options.rejected_name: _Wanted(1, roomy),
+        options.maps_name: _Wanted(1, _COMPACTED),
+        options.state_name: _Wanted(source.partitions, _COMPACTED),
+    }
+    if options.scope == "topic":
+        wanted[options.shares_name] = _Wanted(1, _COMPACTED)
+    return wanted
+
+
+def _create(admin: Admin, missing: dict[str, _Wanted], counts: dict[str, int]) -> None:
+    refused = {}
+    for name, wanted in missing.items():
+        try:
+            if name in counts:
+                admin.grow(name, wanted.partitions)
+            else:
+                admin.create(name, wanted.partitions, wanted.settings)
+        except RefusedError as error:
+            refused[name] = str(error)
+        else:
+            log.debug("prepared the topic %s", _describe(name, wanted))
+    if refused:
+        reason = next(iter(refused.values()))
+        needs = "; ".join(_describe(name, missing[name]) for name in refused)
+        raise StreamnetError(
+            f"the broker will not create or extend topics for this user ({reason}). "
+            f"Have these made: {needs}"
+        )
+
+
+def _describe(name: str, wanted: _Wanted) -> str:
+    settings = "".join(f", {key}={value}" for key, value in wanted.settings.items())
+    return f"{name} (partitions={wanted.partitions}{settings})"
+
+
+def _wait_for(admin: Admin, least: dict[str, int], counts: dict[str, int]) -> dict[str, int]:
+    """Brokers learn of a new topic a moment after the controller has made it."""
+    deadline = time.monotonic() + PATIENCE
+    while late := [name for name, count in least.items() if counts.get(name, 0) < count]:
+        if time.monotonic() > deadline:
+            raise BrokerError(f"the brokers do not show the partitions of {', '.join(late)}")
+        time.sleep(0.02)
+        counts = admin.partition_counts()
+    return counts
+
+
+def _inspect(admin: Admin, name: str, counts: dict[str, int], wanted: _Wanted) -> Topic:
+    settings = admin.settings(name)
+    policy = settings.get("cleanup.policy", "compact")
+    if wanted.settings is _COMPACTED and policy != "compact":
+        log.warning(
+            "%s has cleanup.policy=%s, so Kafka may delete what is still needed; set it to compact",
+            name,
+            policy,
+        )
+    return _topic(name, counts, settings)
+
+
+def _topic(name: str, counts: dict[str, int], settings: dict[str, str]) -> Topic:
+    return Topic(name, counts[name], int(settings.get("max.message.bytes", _USUAL_LIMIT)))

@@ -1,0 +1,203 @@
+"""The service: sessions, one after another, until it is stopped."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
+from pathlib import Path
+
+from prometheus_client import CollectorRegistry
+
+from streamnet.errors import StreamnetError
+from streamnet.files import write_atomically
+from streamnet.records.errors import RegistryUnavailableError
+from streamnet.records.scorer import Scorer
+from streamnet.service.access import (
+    Health,
+    HeldElsewhereError,
+    ModelId,
+    UnknownModelError,
+    Value,
+    Watcher,
+)
+from streamnet.service.clients.common import load_client
+from streamnet.service.clients.interface import BrokerError, RefusedError
+from streamnet.service.gauges import ModelGauges, Survey
+from streamnet.service.metrics import Metrics
+from streamnet.service.options import ServiceOptions
+from streamnet.service.scorers import Scorers
+from streamnet.service.session import Session
+from streamnet.service.status import Status
+from streamnet.service.topics import MissingInputError, prepare_topics
+
+log = logging.getLogger(__name__)
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
+_BUSY_SECONDS = 5.0
+_SURVEYED_MODELS = 16
+
+
+class Worker:
+    """Call `run` once, on any thread. Everything else may be called from any other."""
+
+    def __init__(
+        self, options: ServiceOptions, scorers: Scorers, watcher: Watcher | None = None
+    ) -> None:
+        self._options = options
+        self._scorers = scorers
+        self._watcher = watcher
+        self._client = load_client(options)
+        self._status = Status()
+        self._session: Session | None = None
+        self._connected = False
+        self._last_survey = Survey()
+        self._metrics = Metrics()
+        self._metrics.registry.register(ModelGauges(self._survey))
+        self._metrics.ready.set_function(lambda: self.health().ready)
+
+    def run(
+        self, save: Path | None = None, on_connected: Callable[[], object] = lambda: None
+    ) -> None:
+        """Serve until `stop` or `exit_when_idle`; then write the models to `save`, if given.
+
+        Until the topics have been found, any failure is final, since a setting is likely wrong.
+        Then `on_connected` is called, and whatever may pass is retried for ever.
+        """
+        pause = _FIRST_PAUSE
+        try:
+            while not self._status.stopping:
+                commits = self._metrics.commit_count
+                try:
+                    self._run_session(save, on_connected)
+                    return
+                except (BrokerError, MissingInputError, RefusedError) as error:
+                    worked = self._metrics.commit_count > 0
+                    if not self._connected or (isinstance(error, RefusedError) and not worked):
+                        raise
+                    self._report("broker_error", error)
+                except RegistryUnavailableError as error:
+                    self._report("registry_outage", error)
+                if self._metrics.commit_count > commits:
+                    pause = _FIRST_PAUSE
+                self._status.rest(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE)
+            if save:
+                raise StreamnetError(f"{save} was not written: no model could be restored")
+        finally:
+            self._status.ended = True
+
+    def _report(self, kind: str, error: Exception) -> None:
+        self._status.beat()
+        self._status.trouble = str(error)
+        self._metrics.incident(kind, f"{error}; going back to the last commit", always=True)
+
+    def _run_session(self, save: Path | None, on_connected: Callable[[], object]) -> None:
+        options = self._options
+        with ExitStack() as stack:
+            admin = stack.enter_context(closing(self._client.admin()))
+            topics = prepare_topics(admin, options)
+            if not self._connected:
+                log.info("reading %s as group %s", options.input, options.group_name)
+                self._connected = True
+                on_connected()
+                self._scorers.load_kernels()
+            self._session = session = Session(
+                stack,
+                options,
+                self._client,
+                admin,
+                topics,
+                self._scorers,
+                self._metrics,
+                self._status,
+                self._watcher,
+            )
+            try:
+                session.run()
+            finally:
+                self._session = None
+                self._status.trouble = "reconnecting"
+            if save:
+                self._save(session, save)
+
+    def _save(self, session: Session, path: Path) -> None:
+        """One file for one model; otherwise one for each partition, with its number added."""
+        found = {number: each.models.peek(None) for number, each in session.partitions.items()}
+        scorers = {number: scorer for number, scorer in sorted(found.items()) if scorer}
+        if not scorers:
+            log.warning("%s was not written: this worker holds no model", path)
+        single = self._options.scope == "topic" or session.topics.input.partitions == 1
+        for number, scorer in islice(scorers.items(), 1 if single else None):
+            target = path if single else path.with_stem(f"{path.stem}-{number}")
+            write_atomically(target, scorer.to_bytes())
+            log.info("saved the model of partition %d to %s", number, target)
+
+    def stop(self) -> None:
+        """Ask `run` to finish its batch and return. It is safe in a signal handler."""
+        self._status.stopping = True
+
+    @property
+    def topic(self) -> str:
+        return self._options.input
+
+    @property
+    def registry(self) -> CollectorRegistry:
+        return self._metrics.registry
+
+    def health(self) -> Health:
+        return self._status.health()
+
+    @contextmanager
+    def _paused(self) -> Iterator[Session | None]:
+        if not self._status.lock.acquire(timeout=_BUSY_SECONDS):
+            raise StreamnetError("the worker is waiting for the broker; try again")
+        try:
+            yield self._session
+        finally:
+            self._status.lock.release()
+
+    def models(self) -> list[ModelId]:
+        with self._paused() as session:
+            partitions = sorted(session.partitions.items()) if session else []
+            keys = {number: partition.models.all_keys() for number, partition in partitions}
+        return [
+            ModelId(self._options.input, number, key) for number in keys for key in keys[number]
+        ]
+
+    def with_scorer(self, model: ModelId, read: Callable[[Scorer], Value]) -> Value:
+        with self._paused() as session:
+            if session is None:
+                raise StreamnetError(f"the worker is not connected: {self.health().reason}")
+            source = session.topics.input
+            if model.topic != source.name or not 0 <= model.partition < source.partitions:
+                raise UnknownModelError(
+                    f"this group reads only partitions 0 to {source.partitions - 1} "
+                    f"of {source.name}"
+                )
+            if model.partition not in session.partitions:
+                raise HeldElsewhereError(
+                    f"partition {model.partition} belongs to another worker of the group "
+                    f"{self._options.group_name}; this one has {sorted(session.partitions)}"
+                )
+            scorer = session.partitions[model.partition].models.peek(model.key)
+            if scorer is None:
+                raise UnknownModelError("no record has come for this model yet")
+            return read(scorer)
+
+    def _survey(self) -> Survey:
+        """A scrape must not fail just when the worker is in trouble, so it may get old figures."""
+        try:
+            with self._paused() as session:
+                self._last_survey = _survey(session) if session else Survey()
+        except StreamnetError:
+            log.debug("the models' metrics are from an earlier scrape")
+        return self._last_survey
+
+
+def _survey(session: Session) -> Survey:
+    qualities, stored = {}, 0
+    for number, partition in session.partitions.items():
+        recent = islice(reversed(partition.models.held.values()), _SURVEYED_MODELS)
+        qualities[number] = [held.scorer.model.quality() for held in recent]
+        stored += partition.models.stored
+    return Survey(len(session.memory), stored, session.memory.nbytes, qualities)
