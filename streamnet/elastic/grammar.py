@@ -10,16 +10,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from streamnet.arrays import Floats, Ints
 from streamnet.elastic.metro import complex_layout
 from streamnet.elastic.nearest import closest_nodes
 from streamnet.elastic.products import factors_of, neighbours_of, product
 from streamnet.elastic.solver import Net, tally
+from streamnet.elastic.trials import relax, tree_stiffness
 
-SHORTLIST = 12  # Of each rule's applications, so many are tried: where the net is worst, or idlest.
-HEATS = ((1, 5), (4, 1))  # So many rounds of fitting, after which so many candidates are left.
+SHORTLIST = 4  # Each rule is tried in so many places: those where it promises most.
+HEATS = ((2, 3), (4, 1))  # So many rounds of fitting, after which so many candidates are left.
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,8 @@ class Search:
     def __init__(
         self, rows: Floats, weights: Floats, stretch: float, bend: float, limits: Limits
     ) -> None:
-        self.rows, self.weights = rows, weights / weights.sum()
-        self.stretch, self.bend, self.limits = stretch, bend, limits
+        self.rows, self.weights = np.ascontiguousarray(rows), weights / weights.sum()
+        self.stretch, self.bend, self.limits = float(stretch), float(bend), limits
 
     def cycles(self, graph: Complex) -> Iterator[Complex]:
         """Grow, grow and shrink one factor at a time, yielding the graph after each such cycle."""
@@ -109,63 +111,53 @@ class Search:
         """The best graph with one node fewer in this factor."""
         return self._best(list(self._smaller(graph, axis)))
 
-    def relax(self, graph: Complex, rounds: int) -> tuple[float, Complex]:
-        """Assign and solve a few times. Also gives the energy, less the rows' mean square.
-
-        This is `annealing.alternate` with a dense matrix: a candidate lives for microseconds, and
-        arranging its sparse bands would take far longer than fitting it.
-        """
-        stiffness, nodes = self._stiffness(graph), graph.flat
-        for _ in range(rounds):
-            taxons = closest_nodes(nodes, self.rows)
-            means, counts = tally(self.rows, self.weights, taxons, len(nodes))
-            shares = counts.max(axis=1) + 1e-12
-            # Where rows have gaps, the node's own value stands in.
-            right = counts * (means - nodes) + shares[:, None] * nodes
-            nodes = lapack.dposv(stiffness + np.diag(shares), right)[1]
-        energy = np.vdot(nodes, counts * (nodes - 2 * means) + stiffness @ nodes)
-        return float(energy), Complex(graph.factors, nodes.reshape(graph.nodes.shape))
-
     def _best(self, candidates: list[Complex]) -> Complex:
+        """Race the candidates: all are fitted a little, and the most promising further."""
         if len(candidates) == 1:
             return candidates[0]
+        trials = [(graph, self._stiffness(graph), graph.flat.T.copy()) for graph in candidates]
         for rounds, left in HEATS:
-            tried = sorted((self.relax(c, rounds) for c in candidates), key=lambda pair: pair[0])
-            candidates = [graph for _, graph in tried[:left]]
-        return candidates[0]
+            energies = [relax(*trial[1:], self.rows, self.weights, rounds) for trial in trials]
+            trials = [trials[k] for k in np.argsort(energies, kind="stable")[:left]]
+        graph, _, columns = trials[0]
+        return Complex(graph.factors, columns.T.reshape(graph.nodes.shape))
 
     def _larger(self, graph: Complex, axis: int) -> Iterator[Complex]:
         edges, slices = graph.factors[axis], graph.nodes.swapaxes(0, axis)
         errors, far = self._misfit(graph, axis)
         new, around = len(slices), neighbours_of(edges, len(slices))
-        lengths = ((slices[edges[:, 0]] - slices[edges[:, 1]]) ** 2).reshape(len(edges), -1)
-        for k in _leading(errors[edges].sum(axis=1) + self.stretch * lengths.sum(axis=1)):
-            a, b = edges[k]
-            halves = np.concatenate([edges[:k], edges[k + 1 :], [[a, new], [new, b]]])
-            yield graph.changed(
-                axis, halves, np.concatenate([slices, [(slices[a] + slices[b]) / 2]])
-            )
+
+        def with_edge(node: int, place: Floats) -> tuple[Ints, Floats]:
+            return np.concatenate([edges, [[node, new]]]), np.concatenate([slices, place[None]])
+
+        for k in _leading(errors[edges].sum(axis=1) + self.stretch * _lengths(edges, slices)):
+            halves, places = with_edge(edges[k, 1], (slices[edges[k, 0]] + slices[edges[k, 1]]) / 2)
+            halves[k, 1] = new
+            yield graph.changed(axis, halves, places)
         for node in _leading(errors):
-            longer = np.concatenate([edges, [[node, new]]])
+            is_leaf = len(around[node]) == 1
+            place = 2 * slices[node] - slices[around[node][0]] if is_leaf else far[node]
+            longer, places = with_edge(node, place)
             if self.limits.allow(longer):
-                is_leaf = len(around[node]) == 1
-                place = 2 * slices[node] - slices[around[node][0]] if is_leaf else far[node]
-                yield graph.changed(axis, longer, np.concatenate([slices, [place]]))
+                yield graph.changed(axis, longer, places)
 
     def _smaller(self, graph: Complex, axis: int) -> Iterator[Complex]:
         edges, slices = graph.factors[axis], graph.nodes.swapaxes(0, axis)
-        degrees = np.bincount(edges.ravel())
-        lengths = ((slices[edges[:, 0]] - slices[edges[:, 1]]) ** 2).reshape(len(edges), -1)
-        ends = degrees[edges].min(axis=1) == 1
-        for among in (np.flatnonzero(ends), np.flatnonzero(~ends)):
-            for k in among[_leading(-lengths[among].sum(axis=1))]:
+        degrees, last = np.bincount(edges.ravel()), len(edges)
+        # Edges at a leaf or a fork change the tree's form; of the rest, the shortest matter least.
+        is_plain = (degrees[edges] == 2).all(axis=1)
+        for among in (np.flatnonzero(~is_plain), np.flatnonzero(is_plain)):
+            for k in among[_leading(-_lengths(edges[among], slices))]:
                 gone, kept = sorted(edges[k], key=degrees.__getitem__)
-                rest, merged = np.delete(edges, k, axis=0), slices.copy()
-                rest[rest == gone] = kept
+                rest, places = edges.copy(), slices.copy()
                 if degrees[gone] > 1:
-                    merged[kept] = (slices[kept] + slices[gone]) / 2
-                if self.limits.allow(rest):
-                    yield graph.changed(axis, rest - (rest > gone), np.delete(merged, gone, axis=0))
+                    places[kept] = (slices[kept] + slices[gone]) / 2
+                # The last edge and the last node move into the places that fall free.
+                rest[k], places[gone] = rest[-1], places[last]
+                rest[rest == gone] = kept
+                rest[rest == last] = gone
+                if self.limits.allow(rest[:-1]):
+                    yield graph.changed(axis, rest[:-1], places[:-1])
 
     def _misfit(self, graph: Complex, axis: int) -> tuple[Floats, Floats]:
         """For each slice of the axis, its taxons' energy, and where their distant rows lie."""
@@ -183,17 +175,16 @@ class Search:
 
     def _stiffness(self, graph: Complex) -> Floats:
         """λE + μR: the sum over all copies of all factors."""
-        total, *others = map(self._tree_stiffness, graph.factors)
+        total, *others = (tree_stiffness(edges, self.stretch, self.bend) for edges in graph.factors)
         for own in others:
             total = np.kron(total, np.eye(len(own))) + np.kron(np.eye(len(total)), own)
         return total
 
-    def _tree_stiffness(self, edges: Ints) -> Floats:
-        degrees = np.bincount(edges.ravel())
-        laplacian = np.diag(degrees.astype(float))
-        laplacian[edges, edges[:, ::-1]] = -1.0
-        stars = laplacian * (2.0 * (degrees > 1) / degrees)[:, None]
-        return np.asarray(self.stretch * laplacian + self.bend * (stars.T @ stars))
+
+def _lengths(edges: Ints, slices: Floats) -> Floats:
+    """Each edge's squared length, summed over its copies."""
+    flat = slices.reshape(len(slices), -1)
+    return np.asarray(((flat[edges[:, 0]] - flat[edges[:, 1]]) ** 2).sum(axis=1))
 
 
 def _leading(promise: Floats) -> Ints:
@@ -201,10 +192,8 @@ def _leading(promise: Floats) -> Ints:
 
 
 def _connected(edges: Ints) -> bool:
-    from scipy import sparse
-
     size = len(edges) + 1
     if edges.max() >= size:
         return False
     links = sparse.coo_array((np.ones(len(edges)), edges.T), shape=(size, size))
-    return bool(sparse.csgraph.connected_components(links, directed=False)[0] == 1)
+    return bool(csgraph.connected_components(links, directed=False)[0] == 1)

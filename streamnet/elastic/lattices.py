@@ -42,10 +42,14 @@ class Lattice:
         """The number of nodes."""
         return int(np.prod(self.shape))
 
+    @property
+    def flat(self) -> Floats:
+        """(p, d) the nodes."""
+        return np.ascontiguousarray(self.nodes.reshape(self.size, -1))
+
     def in_place_of(self, net: Net) -> Net:
         """The lattice as a net that is as stiff as the one it came from."""
-        nodes = np.ascontiguousarray(self.nodes.reshape(self.size, -1))
-        return carried_over(net, lattice(self.shape, self.closed), nodes)
+        return carried_over(net, lattice(self.shape, self.closed), self.flat)
 
     def has_room(self, axis: int, limit: int) -> bool:
         """Whether one more slice of the axis keeps the lattice within so many nodes."""

@@ -29,5 +29,7 @@ def interpolate(graph: Graph, values: Floats, positions: Floats, reach: float = 
     # The projector fills gaps from the closest simplex, which is the interpolation wanted.
     unknown = np.full((len(positions), values.shape[1]), np.nan)
     rows = np.hstack([seamless(positions, graph.periods), unknown])
-    found = project(graph, np.hstack([places, values]), rows, exhaustive=True, reach=reach)
+    found = project(
+        graph, np.hstack([places, values]), rows, exhaustive=graph.size <= 400, reach=reach
+    )
     return found.point[:, places.shape[1] :]

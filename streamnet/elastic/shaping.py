@@ -1,0 +1,151 @@
+"""Finding one net for some rows, in each of the ways that `FitOptions` can ask for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from streamnet.arrays import Floats
+from streamnet.elastic.annealing import anneal, start_on_components
+from streamnet.elastic.components import fill_gaps
+from streamnet.elastic.grammar import Complex, Limits, Search
+from streamnet.elastic.graph import Graph
+from streamnet.elastic.growth import split_row, subdivide_fullest
+from streamnet.elastic.kmeans import kmeans
+from streamnet.elastic.lattices import carried_over
+from streamnet.elastic.lumps import Lump
+from streamnet.elastic.nearest import closest_nodes
+from streamnet.elastic.options import FitOptions
+from streamnet.elastic.skeleton import skeleton, unconnected
+from streamnet.elastic.solver import Net, approximation_energy, elastic_energies, moduli
+from streamnet.elastic.topologies import regular_graph
+
+STIFFENINGS = (300, 100, 30, 10, 3, 1)
+STEPS = 10  # Solves in each epoch, and after each change to the graph.
+# The scaling laws hold for regular nets alone, so these are λ and μ themselves.
+TREE_MODULI = (0.01, 0.025)
+SKELETON_MODULI = (0.001, 0.01)
+ROWS_TO_A_SEGMENT = 20
+
+
+def usual_moduli(graph: Graph) -> tuple[float, float]:
+    """λ and μ that let a regular net follow standardised data without crumpling."""
+    if graph.dimension != 2:
+        return moduli(graph, 3e-5, 1e-7) if graph.dimension == 1 else moduli(graph, 1e-3, 3e-4)
+    # A surface that cannot lie flat is bent at rest, and a grid's modulus would shrink it.
+    curved = graph.periods.any() or len(graph.periods) == 3
+    return moduli(graph, 3e-4, 5e-6 if curved else 1e-4)
+
+
+class Shaper:
+    """Shapes a net to (n, d) weighted rows.
+
+    `progress` is told the share of the nodes that have grown. Growth ends early at a net that
+    `is_accurate`.
+    """
+
+    def __init__(
+        self,
+        rows: Floats,
+        weights: Floats,
+        options: FitOptions,
+        progress: Callable[[float], None],
+        is_accurate: Callable[[Net], bool] | None,
+    ) -> None:
+        self.progress, self.is_accurate = progress, is_accurate
+        self.rows, self.weights, self.options = rows, weights, options
+        self.limit = options.node_limit
+        self.rng = np.random.default_rng(0)
+
+    def shape(self) -> Net:
+        """The net that the options ask for."""
+        topology = self.options.topology
+        if topology == "tree":
+            return self._trees()
+        if topology == "skeleton":
+            segments = max(1, min(self.limit // 2, len(self.rows) // ROWS_TO_A_SEGMENT))
+            start = skeleton(self.rows, self.weights, segments, self.rng)
+            return self.settled(Net(*start, *self._times(SKELETON_MODULI)))
+        if topology == "points":
+            centres = kmeans(self.rows, self.weights, self.limit, self.rng)
+            return Net(unconnected(centres), centres, 0.0, 0.0)
+        goal = self._started(regular_graph(topology, self.limit))
+        if self.options.grow:
+            return self._until_accurate(self._stages(goal, self.options.grow))
+        if topology == "line":  # Annealing cuts across tight turns, and a lump stops at gaps.
+            *_, grown = self._stages(goal, "lump")
+            return min(self._annealed(goal), grown, key=self._energy)
+        return self._annealed(goal)
+
+    def settled(self, net: Net) -> Net:
+        """The net at rest under its own moduli."""
+        return anneal(net, self.rows, self.weights, [1], STEPS)
+
+    def _annealed(self, net: Net) -> Net:
+        return anneal(net, self.rows, self.weights, STIFFENINGS, STEPS)
+
+    def _started(self, graph: Graph) -> Net:
+        nodes = start_on_components(graph, fill_gaps(self.rows, self.weights), self.weights)
+        return Net(graph, nodes, *self._times(usual_moduli(graph)))
+
+    def _times(self, usual: tuple[float, float]) -> tuple[float, float]:
+        return usual[0] * self.options.stretch, usual[1] * self.options.bend
+
+    def _energy(self, net: Net) -> float:
+        taxons = closest_nodes(net.nodes, self.rows)
+        misfit = approximation_energy(net.nodes, self.rows, self.weights, taxons)
+        return misfit + sum(elastic_energies(net))
+
+    def _until_accurate(self, stages: Iterator[Net]) -> Net:
+        for net in stages:
+            self.progress(net.graph.size / self.limit)
+            if self.is_accurate and self.is_accurate(net):
+                break
+        return net
+
+    def _stages(self, goal: Net, how: str) -> Iterator[Net]:
+        """Ever larger nets, up to the goal's size."""
+        dimension = goal.graph.dimension
+        if how in ("lump", "flag"):
+            lump = Lump(goal, self.rows, self.weights, self.rng)
+            for net in lump.as_lump() if how == "lump" else lump.as_flag():
+                yield net
+            net = self.settled(net)
+        elif how == "cells":  # Subdividing never evens out the net, so it starts at half the size.
+            seed = self._started(regular_graph(self.options.topology, self.limit // 2**dimension))
+            net = self._annealed(carried_over(goal, seed.graph, seed.nodes))
+        else:
+            seed = self._started(
+                regular_graph(self.options.topology, min(3**dimension, self.limit))
+            )
+            net = self._annealed(replace(goal, graph=seed.graph, nodes=seed.nodes))
+        yield net
+        while (larger := self._larger(net, how)) is not net:
+            if how in (
+                "tension",
+                "load",
+            ):  # With the final moduli, a small net is too stiff to fold.
+                larger = replace(goal, graph=larger.graph, nodes=larger.nodes)
+            yield (net := self.settled(larger))
+
+    def _larger(self, net: Net, how: str) -> Net:
+        counts = np.bincount(closest_nodes(net.nodes, self.rows), self.weights, net.graph.size)
+        if how == "cells":
+            return subdivide_fullest(net, counts, self.limit)
+        return split_row(net, counts, self.limit, "tension" if how == "tension" else "load")
+
+    def _trees(self) -> Net:
+        """Start from one cell on the principal components, and apply the grammars."""
+        count = self.options.factors
+        regular = ("line", "grid", "cube")[count - 1]
+        usual = TREE_MODULI if count == 1 else usual_moduli(regular_graph(regular, self.limit))
+        stretch, bend = self._times(usual)
+        cell = self._started(regular_graph(regular, 2)).nodes.reshape(*[2] * count, -1)
+        trees = Complex((np.array([[0, 1]]),) * count, cell)
+        limits = Limits(self.limit, self.options.branches)
+        for larger in Search(self.rows, self.weights, stretch, bend, limits).cycles(trees):
+            trees = larger
+            self.progress(len(trees.flat) / self.limit)
+            if self.is_accurate and self.is_accurate(trees.net(stretch, bend)):
+                break
+        return trees.net(stretch, bend)
