@@ -1,0 +1,136 @@
+"""`streamnet score`: a result for each record of a file."""
+
+import io
+import logging
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated, Literal, cast
+
+from pydantic import Field
+
+from streamnet.cli.settings import CommandSettings
+from streamnet.errors import InputError, SettingsError
+from streamnet.online.options import ModelOptions
+from streamnet.options import Positional
+from streamnet.records.options import FileOptions, ModelFileOptions, RecordOptions
+
+if TYPE_CHECKING:
+    from streamnet.records.batch import Batch
+    from streamnet.records.scorer import Scored, Scorer
+
+logger = logging.getLogger(__name__)
+
+
+class Settings(RecordOptions, ModelOptions, ModelFileOptions, FileOptions, CommandSettings):
+    """Input and output"""
+
+    file: Annotated[str, Positional] = Field(
+        description="CSV, TSV, JSON, JSON Lines, Parquet or xlsx; `-` for standard input"
+    )
+    format: Literal["json", "csv"] = Field(
+        "json", description="`csv` writes your table back, with scores and filled cells"
+    )
+
+
+def main(settings: Settings) -> int:
+    from streamnet.records.reader import open_records
+
+    if settings.save and not settings.save.parent.is_dir():
+        raise SettingsError(f"--save: there is no folder {settings.save.parent}")
+    with open_records(settings.file, FileOptions.within(settings)) as source:
+        scorer, summary = _scorer(settings), _Summary()
+        scorer.expect(source.columns)
+        write = _csv_writer(scorer, source.columns) if settings.format == "csv" else _write_json
+        for batch in _saving_if_interrupted(source, scorer, settings):
+            scored = scorer.process_batch(batch)
+            write(batch, cast(list[bytes], scored.results))
+            sys.stdout.flush()
+            summary.add(batch, scored)
+    scorer.finish()
+    summary.report(source.name, scorer)
+    if settings.save:
+        scorer.model.save(settings.save)
+    return 0
+
+
+def _scorer(settings: Settings) -> "Scorer":
+    from streamnet.online.model import Model
+    from streamnet.records.intake import Intake
+    from streamnet.records.scorer import Scorer
+
+    options = ModelOptions.within(settings)
+    model = Model.load(settings.model, options) if settings.model else Model((), options)
+    return Scorer(model, Intake(RecordOptions.within(settings)))
+
+
+def _saving_if_interrupted(
+    batches: "Iterable[Batch]", scorer: "Scorer", settings: Settings
+) -> "Iterator[Batch]":
+    """Ctrl-C is how `tail -f` ends. Between two batches the model is whole, and worth keeping."""
+    try:
+        yield from batches
+    except KeyboardInterrupt:
+        if settings.save:
+            scorer.model.save(settings.save)
+        raise
+
+
+def _write_json(_: "Batch", results: list[bytes]) -> None:
+    sys.stdout.buffer.write(b"\n".join(results) + b"\n")
+
+
+def _csv_writer(
+    scorer: "Scorer", columns: tuple[str, ...]
+) -> "Callable[[Batch, list[bytes]], None]":
+    from streamnet.records.csv_output import ScoredTable
+
+    cast(io.TextIOWrapper, sys.stdout).reconfigure(encoding="utf-8")
+    table = ScoredTable(sys.stdout, columns, scorer.model.options.predict)
+    return lambda batch, results: table.write(batch.records, results)
+
+
+class _Summary:
+    """Counts what happened, to say it at the end."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._first_rejection = ""
+
+    def add(self, batch: "Batch", scored: "Scored") -> None:
+        from streamnet.online.answers import STATUS_NAMES
+
+        for code, status in enumerate(STATUS_NAMES):
+            self._counts[status] += int((scored.answers.status == code).sum())
+        self._counts.update(scored.gaps)
+        self._counts["anomalies"] += int(scored.answers.anomaly.sum())
+        self._counts["rejected"] += len(scored.rejections)
+        if scored.rejections and not self._first_rejection:
+            index, _, reason = scored.rejections[0]
+            self._first_rejection = f"row {batch.first_row + index}: {reason}"
+        for event in scored.events:
+            logger.info("%s at record %d: %s", event.kind, event.record, event.detail)
+
+    def report(self, name: str, scorer: "Scorer") -> None:
+        """Log the totals. A file that gave the model nothing is an error."""
+        from streamnet.records.names import listing
+
+        counts, features = self._counts, scorer.model.features
+        if not counts["ok"] + counts["warming"]:
+            if counts["rejected"] >= counts["empty"]:
+                raise InputError(f"no record of {name} can be used; {self._first_rejection}")
+            if not features:
+                raise InputError(f"{name} has no numeric field to learn from; see --features")
+            logger.warning("%s has no value for any of the features %s", name, listing(features))
+        if counts["rejected"]:
+            logger.warning(
+                "%d rejected; the first is %s", counts["rejected"], self._first_rejection
+            )
+        if counts["warming"] and not counts["ok"]:
+            warmup = scorer.model.options.warmup
+            logger.warning("nothing was scored: the warm-up takes %d records (--warmup)", warmup)
+        logger.info(
+            "%(ok)d scored, %(warming)d warming, %(empty)d empty; %(anomalies)d anomalies; "
+            "gaps: %(absent)d absent, %(text)d text, %(infinite)d infinite",
+            counts,
+        )

@@ -1,0 +1,7 @@
+"""How large a record may be. Each limit is far above real use, and bounds time and memory."""
+
+MAX_RECORD_BYTES = 4 * 1024 * 1024
+MAX_NESTING = 32
+MAX_FIELDS = 20_000
+MAX_NAME_LENGTH = 512
+MAX_FEATURES = 1_000  # Of a stream. A batch fit may use every field.

@@ -1,0 +1,250 @@
+"""From messages to results. Files, topics and requests all go through a Scorer."""
+
+import logging
+import reprlib
+from collections.abc import Collection, Sequence
+from typing import Self
+
+import numpy as np
+
+from streamnet.arrays import Ints
+from streamnet.online.model import Model
+from streamnet.online.options import ModelOptions
+from streamnet.records import names
+from streamnet.records.batch import Batch
+from streamnet.records.choice import OVER_LIMIT, FieldChoice
+from streamnet.records.errors import BadRecordError, Rejection
+from streamnet.records.intake import Intake
+from streamnet.records.json_records import to_record
+from streamnet.records.limits import MAX_FEATURES
+from streamnet.records.result_kernels import Bytes
+from streamnet.records.results import (
+    FILE_OPENING,
+    encode_rejection,
+    encode_results,
+    result_shape,
+    topic_opening,
+)
+from streamnet.records.rows import JoinedMessages, NameTable, Rows, name_table
+from streamnet.records.scored import Part, Scored, join_parts
+from streamnet.records.values import Message, Record
+
+__all__ = ["Rejection", "Scored", "Scorer"]
+
+
+class Scorer:
+    """One model with its choice of fields.
+
+    Results depend only on the records and their order: not on how they are cut into batches, nor
+    on a save and a restore in between. A bad record is rejected and changes nothing.
+    """
+
+    def __init__(self, model: Model, intake: Intake) -> None:
+        self.model = model
+        self.intake = intake
+        self.choice = FieldChoice(
+            model.features, model.notes, intake.options, wanted=model.options.predict
+        )
+        self._table: tuple[int, NameTable] | None = None
+
+    def to_bytes(self) -> bytes:
+        return self.model.to_bytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, intake: Intake, options: ModelOptions | None = None) -> Self:
+        return cls(Model.from_bytes(data, options), intake)
+
+    def process_messages(
+        self, values: Sequence[bytes | None], topic: str, partition: int, offsets: Sequence[int]
+    ) -> Scored:
+        """Score and learn a partition's messages."""
+        places = np.array(offsets, dtype=np.int64)
+        return _Run(self, values, topic_opening(topic, partition), places).finish()
+
+    def replay_messages(self, values: Sequence[bytes | None]) -> None:
+        """Learn messages whose results are already published."""
+        _Run(self, values, None, np.arange(len(values))).finish()
+
+    def process_batch(self, batch: Batch, encode: bool = True) -> Scored:
+        """Score and learn a file's records. Rejected ones get a result too."""
+        return self._by_row(batch, encode, learn=True)
+
+    def preview(self, messages: Sequence[bytes]) -> Scored:
+        """Score records and fill their gaps, changing nothing."""
+        return self._by_row(Batch(messages, first_row=1), encode=True, learn=False)
+
+    def _by_row(self, batch: Batch, encode: bool, learn: bool) -> Scored:
+        places = batch.first_row + np.arange(len(batch.messages))
+        opening = FILE_OPENING if encode else None
+        scored = _Run(self, batch.messages, opening, places, learn).finish()
+        for index, _, reason in scored.rejections if encode else ():
+            scored.results[index] = encode_rejection(batch.first_row + index, reason)
+        return scored
+
+    def expect(self, columns: Collection[str]) -> None:
+        """Check the user's names against a file's header, if it has one, before any work."""
+        if columns:
+            fields = {*columns, *self.choice.features}
+            self.intake.check_names(fields, self.model.options.predict)
+
+    def finish(self) -> None:
+        """At the end of a file, say what a longer file would have said. It changes nothing."""
+        self.intake.report_codes()
+        if self.choice.known_names():
+            self.check_names()
+            self.intake.announce(self.choice.as_settled())
+
+    def check_names(self) -> None:
+        predict = self.model.options.predict
+        self.intake.check_names(self.choice.known_names(), predict)
+        for name in predict:
+            if role := self.choice.notes["passed"].get(name):
+                self.intake.complain(f"--predict {name!r} is not a feature ({role})")
+
+    def table(self) -> NameTable:
+        """The scanner's view of the choice."""
+        if self._table is None or self._table[0] != self.choice.revision:
+            self._table = self.choice.revision, name_table(self.choice)
+        return self._table[1]
+
+
+class _Run:
+    """One batch on its way through a Scorer.
+
+    Rows are gathered for as long as the features stay the same, and then go to the model at once.
+    """
+
+    def __init__(
+        self,
+        scorer: Scorer,
+        messages: Sequence[Message],
+        opening: Bytes | None,
+        places: Ints,
+        learn: bool = True,
+    ) -> None:
+        self._messages = scorer.intake.decode(messages)
+        self._scorer, self._model, self._choice = scorer, scorer.model, scorer.choice
+        self._opening, self._places, self._learn = opening, places, learn
+        self._rows = Rows(self._choice, len(messages))
+        self._next = 0
+        self._done = 0  # Messages before this one have been to the model, or were rejected.
+        self._parts: list[Part] = []
+        self._results: list[bytes] = []
+        self._rejections: list[Rejection] = []
+        self._gaps = {"absent": 0, "infinite": 0, "text": 0}
+
+    def finish(self) -> Scored:
+        self._gather()
+        self._answer()
+        features, rows, answers = join_parts(self._parts)
+        accepted = self._accepted(0)
+        results: list[bytes | None] = list(self._results)
+        if len(results) < len(self._messages):
+            results = [None] * len(self._messages)
+            for index, result in zip(accepted.tolist(), self._results, strict=False):
+                results[index] = result
+        events = self._model.take_events() if self._learn else []
+        return Scored(
+            results, self._rejections, accepted, rows, features, answers, events, self._gaps
+        )
+
+    def _gather(self) -> None:
+        messages, notes, joined = self._messages, self._choice.notes, None
+        while self._next < len(messages):
+            message = messages[self._next]
+            can_scan = notes["settled"] and notes["checked"] and isinstance(message, bytes)
+            if joined or can_scan:
+                joined = joined or JoinedMessages(messages[self._next :])
+                self._next += self._rows.scan(joined, self._scorer.table())
+                if self._next == len(messages):
+                    return
+            self._take(messages[self._next])
+
+    def _take(self, message: Message) -> None:
+        """The general path, for one message."""
+        try:
+            record = self._choice.respell(to_record(message))
+            if self._learn:
+                self._observe(record)
+        except BadRecordError as error:
+            self._rejections.append(Rejection(self._next, error.kind, str(error)))
+            self._next += 1
+            return
+        self._rows.add(record)
+        self._next += 1
+        if self._learn:
+            self._pass_milestones()
+
+    def _observe(self, record: Record) -> None:
+        freeze_after = self._model.options.freeze_after
+        frozen = freeze_after is not None and self._model.seen + self._rows.count >= freeze_after
+        settled = self._choice.notes["settled"]
+        joining = self._choice.observe(record, may_grow=not (settled and frozen))
+        if not joining:
+            return
+        self._answer()
+        self._model.add_features(joining)
+        self._choice.add(joining)
+        self._restart()
+        if settled:
+            self._say(joining[0], logging.INFO, f"new feature: {names.listing(joining)}")
+        if len(self._choice.features) == MAX_FEATURES:
+            message = f"the model has {MAX_FEATURES:,} features; further fields are passed through"
+            self._say(OVER_LIMIT, logging.WARNING, message)
+
+    def _pass_milestones(self) -> None:
+        notes = self._choice.notes
+        if not notes["checked"]:
+            notes["records"] += 1
+            if notes["records"] >= self._model.options.warmup:
+                self._scorer.check_names()
+                notes["checked"] = True
+                if notes["settled"] or not self._choice.features:
+                    self._scorer.intake.announce(self._choice)
+        # Rows without a known feature do not count, so only the model can tell when it is full.
+        if not notes["settled"] and self._rows.count >= self._model.warmup_left:
+            self._answer()
+            if self._model.warmup_left == 0:
+                if dropped := self._choice.settle():
+                    self._model.drop_features(dropped)
+                self._scorer.intake.announce(self._choice)
+            self._restart()
+
+    def _restart(self) -> None:
+        self._rows = Rows(self._choice, len(self._messages) - self._next)
+
+    def _accepted(self, start: int) -> Ints:
+        indices = np.arange(start, self._next)
+        if self._rejections:
+            return np.setdiff1d(indices, [index for index, _, _ in self._rejections])
+        return indices
+
+    def _answer(self) -> None:
+        """Send the gathered rows to the model."""
+        model, intake, values = self._model, self._scorer.intake, self._rows.values
+        features = self._choice.features
+        answers = model.process(values) if self._learn else model.score(values)
+        self._parts.append((features, values, answers))
+        if self._opening is not None:
+            is_whole = len(values) == len(self._places)
+            places = self._places if is_whole else self._places[self._accepted(self._done)]
+            shape = result_shape(features, model.options.predict, intake.options.detail)
+            fields = self._rows.fields
+            self._results += encode_results(self._opening, places, values, answers, fields, shape)
+        self._done = self._next
+        self._count_gaps()
+        if self._learn:
+            intake.watch(features, values)
+
+    def _count_gaps(self) -> None:
+        rows, gaps = self._rows, self._gaps
+        gaps["infinite"] += rows.infinite
+        gaps["text"] += len(rows.texts)
+        gaps["absent"] += int(np.count_nonzero(np.isnan(rows.values)))
+        gaps["absent"] -= rows.infinite + len(rows.texts)
+        for name, value in dict(reversed(rows.texts)).items() if self._learn else ():
+            message = f"{name} is numeric, so text such as {reprlib.repr(value)} counts as a gap"
+            self._say(("text", name), logging.WARNING, message)
+
+    def _say(self, subject: object, level: int, message: str) -> None:
+        self._scorer.intake.say_once(subject, level, message)
