@@ -1,7 +1,7 @@
 """The share of the processor that open pages may take from the worker."""
 
-import asyncio
 import time
+from asyncio import Lock, get_running_loop, sleep
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TypeVar
@@ -19,23 +19,17 @@ class Budget:
     More viewers, or a larger map, therefore slow the pages down and not the worker.
     """
 
-    def __init__(self, executor: Executor, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, executor: Executor) -> None:
         self._executor = executor
-        self._clock = clock
-        self._turn = asyncio.Lock()
-        self._paid_up_at = clock()
+        self._turn = Lock()
+        self._paid_up_at = time.monotonic()
         self._kinds: set[str] = set()
-
-    @property
-    def wait(self) -> float:
-        """Seconds until the next call may start."""
-        return max(self._paid_up_at - BURST / SHARE - self._clock(), 0.0)
 
     async def spend(self, kind: str, work: Callable[[], Value]) -> Value:
         """The first call of a `kind` may compile kernels, so it costs at most half the savings."""
         async with self._turn:
-            await asyncio.sleep(self.wait)
-            loop = asyncio.get_running_loop()
+            await sleep(max(self._paid_up_at - BURST / SHARE - time.monotonic(), 0.0))
+            loop = get_running_loop()
             return await loop.run_in_executor(self._executor, self._metered, kind, work)
 
     def _metered(self, kind: str, work: Callable[[], Value]) -> Value:
@@ -47,4 +41,4 @@ class Budget:
             if kind not in self._kinds:
                 cost = min(cost, BURST / 2)
             self._kinds.add(kind)
-            self._paid_up_at = max(self._paid_up_at, self._clock()) + cost / SHARE
+            self._paid_up_at = max(self._paid_up_at, time.monotonic()) + cost / SHARE

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
+from streamnet.elastic.components import principal_components
 from streamnet.elastic.graph import Graph
 from streamnet.elastic.projection import Projection, project
 from streamnet.layout.live import DictionaryLayout, lay_out_dictionary
@@ -100,10 +101,8 @@ def _away(graph: Graph, nodes: Floats, closest: Ints, numbers: Ints) -> Floats:
 
 def _in_components(stage: Stage, earlier: Floats | None) -> tuple[Scene, Floats]:
     """The dictionary stands for the data: its means, weighed by their counts."""
-    weights = stage.view.counts + 1e-12
-    middle = np.average(stage.means, axis=0, weights=weights)
-    axes = np.linalg.svd((stage.means - middle) * weights[:, None] ** 0.5, full_matrices=False)[2]
-    axes = axes[:3].T
+    components = principal_components(stage.means, stage.view.counts + 1e-12, 3)
+    middle, axes = components.mean, components.axes.T
     if earlier is not None and earlier.shape == axes.shape:
         axes = axes * np.where((axes * earlier).sum(axis=0) < 0, -1, 1)
     padded = np.pad(axes, [(0, 0), (0, max(2 - axes.shape[1], 0))])

@@ -31,18 +31,26 @@ def serve(access: WorkerAccess, live: LiveView, options: WebOptions) -> Iterator
     """Serve the page, the API, the health checks and the metrics. Gives the page's URL."""
     with _listen(options) as listener, ThreadPoolExecutor(2, "http-models") as readers:
         host, port = listener.getsockname()[:2]
-        address = ipaddress.ip_address(host)
-        if not address.is_loopback and options.http_token is None:
+        if not _is_loopback(host) and options.http_token is None:
             log.warning(
                 "anyone who can reach %s port %d can read the records and models; "
                 "set STREAMNET_HTTP_TOKEN to require a token",
                 host,
                 port,
             )
-        app = _application(access, live, readers, options, loopback=address.is_loopback)
-        shown = "localhost" if address.is_unspecified else f"[{host}]" if ":" in host else host
+        app = _application(access, live, readers, options, loopback=_is_loopback(host))
         with _running(app, listener):
-            yield f"http://{shown}:{port}"
+            yield f"http://{_in_a_url(host)}:{port}"
+
+
+def _is_loopback(host: str) -> bool:
+    return ipaddress.ip_address(host).is_loopback
+
+
+def _in_a_url(host: str) -> str:
+    if ipaddress.ip_address(host).is_unspecified:
+        return "localhost"
+    return f"[{host}]" if ":" in host else host
 
 
 def _application(

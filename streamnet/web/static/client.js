@@ -22,6 +22,6 @@ export async function get(path, signal) {
     signal: AbortSignal.any([signal, AbortSignal.timeout(PATIENCE)]),
   });
   const body = await response.json();
-  if (!response.ok) throw new Refusal(body);
+  if (!response.ok) throw body.error ? new Refusal(body) : new Error(response.statusText);
   return body;
 }

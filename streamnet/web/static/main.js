@@ -32,16 +32,17 @@ async function refresh() {
     timer = setTimeout(refresh, INTERVAL);
   }
   if (answer instanceof Error) showFailure(answer);
-  else showFrame(answer);
+  else if (answer.model) showFrame(answer);
+  else showEmptiness(answer);
 }
 
-/** The next frame, or null if the worker has no model. The first model listed is the oddest. */
+/** The next frame, or the worker's health if it has no model. The oddest model is listed first. */
 async function load(signal) {
   if (!choices().model || performance.now() - counted > RECOUNT) {
     const listing = await get("api/models?limit=1", signal);
     counted = performance.now();
     showModelCount(listing);
-    if (!choices().model && !listing.total) return null;
+    if (!choices().model && !listing.total) return get("healthz", signal);
     if (!choices().model) remember({ model: listing.models[0].query });
   }
   return get(frameAddress(), signal);
@@ -49,15 +50,21 @@ async function load(signal) {
 
 function showFrame(next) {
   frame = next;
-  setLink(paused ? "paused" : "live", frame?.trouble && `The worker is not ready: ${frame.trouble}`);
-  byId("panels").hidden = !frame?.map;
-  if (!frame) return showNoData();
+  setConnected(frame.trouble);
+  byId("panels").hidden = !frame.map;
   showModel(frame.model);
   showVerdict(frame);
   followFrame(frame);
   if (!frame.map) return;
   showControls(frame);
   showPanels();
+}
+
+function showEmptiness({ reason }) {
+  frame = null;
+  setConnected(reason);
+  byId("panels").hidden = true;
+  showNoData();
 }
 
 function showPanels() {
@@ -82,6 +89,10 @@ function showFailure(error) {
     byId("panels").hidden = true;
     showRefusal(error);
   }
+}
+
+function setConnected(trouble) {
+  setLink(paused ? "paused" : "live", trouble && `The worker is not ready: ${trouble}`);
 }
 
 function setLink(state, warning) {

@@ -1,0 +1,1 @@
+"""A browser and a stand-in for one, for the tests, the screenshot and the benchmark."""

@@ -1,0 +1,67 @@
+"""Photograph the live map of the demo, for the README."""
+
+import argparse
+import io
+import subprocess
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import Error
+
+from scripts.kafkalib.broker import HOST, free_ports
+from scripts.kafkalib.waiting import PATIENCE, wait_until
+from scripts.kafkalib.worker import STREAMNET, default_environment
+from scripts.weblib.browser import chromium
+
+PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "live-map.png"
+RECORDS = 12_000
+LARGEST = 300_000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/screenshot", description=__doc__)
+    parser.add_argument("--out", type=Path, default=PICTURE, help="where to write the PNG")
+    out = parser.parse_args().out
+    (port,) = free_ports(1)
+    command = [*STREAMNET, "demo", "--rate", "1000", "--http-port", str(port)]
+    with subprocess.Popen(command, env=default_environment(), stdout=subprocess.DEVNULL) as demo:
+        try:
+            picture = _shrunk(_photograph(f"http://{HOST}:{port}", demo))
+        finally:
+            demo.terminate()
+    if len(picture) > LARGEST:
+        raise SystemExit(f"the picture has {len(picture):,} bytes; the limit is {LARGEST:,}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_bytes(picture)
+    print(f"{out}: {len(picture):,} bytes")
+
+
+def _photograph(url: str, demo: subprocess.Popen[bytes]) -> bytes:
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1360, "height": 800}, device_scale_factor=1.5)
+        page.set_default_timeout(PATIENCE * 1000)
+
+        def far_enough() -> bool:
+            if demo.poll() is not None:
+                raise SystemExit("the demo ended early")
+            try:
+                return page.request.get(f"{url}/api/map").json().get("seen", 0) >= RECORDS
+            except Error:
+                return False
+
+        wait_until(far_enough, f"{RECORDS} records")
+        page.goto(url)
+        page.wait_for_selector("#causes li")
+        return page.screenshot()
+
+
+def _shrunk(png: bytes) -> bytes:
+    """With a palette, a third of the size."""
+    file = io.BytesIO()
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(file, "PNG", optimize=True)
+    return file.getvalue()
+
+
+if __name__ == "__main__":
+    main()
