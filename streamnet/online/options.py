@@ -4,11 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from streamnet.elastic.options import Topology
 from streamnet.options import Options
-
-Topology = Literal[
-    "line", "ring", "grid", "hexagonal", "cylinder", "torus", "sphere", "hemisphere", "cube"
-]
 
 
 class ModelOptions(Options):
