@@ -66,6 +66,7 @@ class _Complaints(logging.Handler):
 
 _complaints = _Complaints()
 logging.getLogger("kafka").addHandler(_complaints)
+logging.getLogger("kafka").setLevel(logging.WARNING)
 logging.getLogger("kafka").propagate = False
 
 
@@ -84,11 +85,15 @@ def construct(kind: Any, options: ServiceOptions, own: settings.Settings) -> Any
     _complaints.latest.clear()
     with translated("connecting"):
         try:
-            return kind(**merged)
+            client = kind(**merged)
         except errors.KafkaTimeoutError:
             raise unreachable(options, _complaints.latest) from None
         except (errors.KafkaConfigurationError, ValueError) as error:
             raise SettingsError(f"kafka-python refuses a setting: {error}") from None
+    # It drops this setting on the way, and would have a deleted topic made anew, uncompacted.
+    cluster = client._metadata if kind is KafkaProducer else client._manager.cluster
+    cluster.config["allow_auto_create_topics"] = False
+    return client
 
 
 class KafkaPython:
@@ -158,7 +163,8 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                 except errors.KafkaTimeoutError:
                     return None
                 if commit is not None:
-                    found[number] = Commit(commit.offset, commit.metadata or "")
+                    # confluent-kafka stores its notes with a C string's last byte.
+                    found[number] = Commit(commit.offset, (commit.metadata or "").rstrip("\0"))
         return found
 
     def commit(self, commits: Mapping[int, Commit]) -> None:

@@ -29,7 +29,6 @@ def connection(kind: Any, options: ServiceOptions, own: Settings) -> Settings:
         "bootstrap_timeout_ms": int(options.connect_timeout * 1000),
         "request_timeout_ms": int(PATIENCE * 1000),
         "reconnect_backoff_max_ms": 1_000,
-        "allow_auto_create_topics": False,
         "metrics_enabled": False,
         "security_protocol": options.security_protocol,
         "ssl_context": _tls(options) if "SSL" in options.security_protocol else None,

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import groupby
+from itertools import filterfalse, groupby
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -147,11 +147,12 @@ class _Reader:
         for number, run in groupby(messages, Message.partition):
             batch = batches.get(number) or Batch(number)  # type: ignore[arg-type]
             batches[batch.partition] = batch
-            for error, alike in groupby(run, Message.error):
-                if error is None:
-                    _extend(batch, list(alike))
-                else:
-                    self._note(batch, list(alike)[-1])
+            mixed = list(run)
+            events = list(filter(Message.error, mixed))
+            if len(events) < len(mixed):
+                _extend(batch, list(filterfalse(Message.error, mixed)) if events else mixed)
+            for event in events:
+                self._note(batch, event)
         return [batch for number, batch in batches.items() if number is not None]
 
     def _note(self, batch: Batch, event: Any) -> None:

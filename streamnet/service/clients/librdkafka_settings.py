@@ -43,6 +43,7 @@ def connection(options: ServiceOptions, own: Settings) -> Settings:
 def _consumer(options: ServiceOptions) -> Settings:
     return {
         "group.id": options.group_name,
+        "session.timeout.ms": int(options.session_timeout * 1000),
         "enable.auto.commit": False,
         "auto.offset.reset": "error",
         "isolation.level": "read_committed",
@@ -52,7 +53,6 @@ def _consumer(options: ServiceOptions) -> Settings:
 def member(options: ServiceOptions) -> Settings:
     return _consumer(options) | {
         "partition.assignment.strategy": "range",
-        "session.timeout.ms": int(options.session_timeout * 1000),
         "heartbeat.interval.ms": heartbeat_ms(options),
         "topic.metadata.refresh.interval.ms": METADATA_REFRESH_MS,
     }
