@@ -23,16 +23,18 @@ from scripts.layoutlib.samples import (
 from streamnet.layout import kohonen, mds
 from streamnet.layout.items import Rows, Strings
 from streamnet.layout.layout import Layout
+from streamnet.layout.methods import PLANS
 
 SIZES = (100, 300, 500, 1000)
 SEEDS = range(5)
 STRING_METHODS = {
     "GENINIT": kohonen.geninit,
-    "NN-MDS": lambda distances: kohonen.nn_mds(distances, repel=False, power=1),
-    "+ first amendment": lambda distances: kohonen.nn_mds(distances, power=1),
-    "+ second amendment": lambda distances: kohonen.nn_mds(distances, repel=False),
-    "+ both": kohonen.nn_mds,
-    "Sammon": lambda distances: mds.sammon(distances, np.ones(len(distances))),
+    "NN-MDS from GENINIT": lambda d: kohonen.nn_mds(d, kohonen.geninit(d), repel=False, power=1),
+    "with the first amendment": lambda d: kohonen.nn_mds(d, kohonen.geninit(d), power=1),
+    "with the second": lambda d: kohonen.nn_mds(d, kohonen.geninit(d), repel=False),
+    "with both": lambda d: kohonen.nn_mds(d, kohonen.geninit(d)),
+    "with both, from metric MDS": lambda d: PLANS["nn-mds"].fit(d, np.ones(len(d))).places,
+    "Sammon": lambda d: mds.sammon(d, np.ones(len(d))),
 }
 
 

@@ -52,7 +52,7 @@ class Items(ABC):
         """A basis. These items cannot be averaged, so it is a well-spread choice of them."""
 
         def squares_from(index: int) -> Floats:
-            return np.square(self.take(np.array([index])).distances_to(self)[0])
+            return self.take(np.array([index])).distances_to(self).ravel() ** 2
 
         return self.take(np.sort(spread_out(weights, count, squares_from, rng)))
 

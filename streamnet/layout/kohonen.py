@@ -32,21 +32,21 @@ def geninit(distances: Floats) -> Floats:
     return np.argsort(np.argsort(differences, axis=0, kind="stable"), axis=0).astype(np.float64)
 
 
-def nn_mds(distances: Floats, repel: bool = True, power: float = POWER) -> Floats:
+def nn_mds(distances: Floats, start: Floats, repel: bool = True, power: float = POWER) -> Floats:
     """(p, 2) places on which each item is at the right distance from its nearest neighbours.
 
     Args:
         distances: (p, p).
+        start: (p, 2) in any unit. It alone decides where groups lie that share no neighbours.
         repel: the first amendment. Also correct each item and the one closest to it on the
             map, which parts strangers that happen to lie together.
         power: the second amendment. Aim at this power of the distances, which sets near and
             far further apart.
     """
     targets = distances**power
-    places = geninit(distances)
-    # Ranks have no unit, and nothing below would stretch or shrink the map as a whole.
-    shown = plane_distances(places, places)
-    places *= (shown * targets).sum() / ((shown**2).sum() or 1.0)
+    # Nothing below would stretch or shrink the map as a whole.
+    shown = plane_distances(start, start)
+    places = start * (shown * targets).sum() / ((shown**2).sum() or 1.0)
     neighbours = _nearest_pairs(distances)
     beside = np.empty((len(places), 2), dtype=np.int64)
     for rate in 0.5 / np.linspace(1, 101, CYCLES):
@@ -54,7 +54,7 @@ def nn_mds(distances: Floats, repel: bool = True, power: float = POWER) -> Float
         if repel:
             _closest_on_map(places, np.argsort(places[:, 0], kind="stable"), beside)
             _correct(targets, beside, rate, places)
-    return places - places.mean(axis=0)
+    return np.asarray(places - places.mean(axis=0))
 
 
 def _nearest_pairs(distances: Floats) -> Ints:

@@ -59,18 +59,23 @@ class Layout:
             progress((block[-1] + 1) / len(first))
         return places[which]
 
-    def stress(self, items: Items, places: Floats) -> float:
-        """The stress over all pairs of distinct items, or of a sample of them if they are many.
+    def stress(self, items: Items, places: Floats, to_basis: bool = False) -> float:
+        """The stress among the distinct items, or among a sample of them if they are many.
 
+        With `to_basis` it is the stress between them and the basis, which even one item has.
         A map in units of its own, such as ranks, is first given the size that suits it best.
         """
         first = items.distinct()[0]
         first = first[_sample(len(first), STRESS_SAMPLE[items.kind], np.random.default_rng(0))]
-        items, places = items.take(first).completed(), places[first]
+        items, places = items.take(first), places[first]
+        others, their_places = self.basis, self.plan.places
+        if not to_basis:
+            items = others = items.completed()
+            their_places = places
         products = np.zeros((2, 2))
         for block in _blocks(len(items)):
-            true = items.take(block).distances_to(items).ravel()
-            pairs = np.stack([true, plane_distances(places[block], places).ravel()])
+            true = items.take(block).distances_to(others).ravel()
+            pairs = np.stack([true, plane_distances(places[block], their_places).ravel()])
             products += pairs @ pairs.T
         (true_squares, mixed), (_, shown_squares) = products
         size = 1.0 if self.plan.true_to_scale else mixed / (shown_squares or 1.0)

@@ -72,7 +72,7 @@ def stress(distances: Floats, places: Floats, masses: Floats) -> float:
 def plane_distances(first: Floats, second: Floats) -> Floats:
     """(n, p) between (n, 2) and (p, 2) places."""
     squares = (first[:, :1] - second[:, 0]) ** 2 + (first[:, 1:] - second[:, 1]) ** 2
-    return np.sqrt(squares)
+    return np.asarray(np.sqrt(squares))
 
 
 def _minimise(distances: Floats, masses: Floats, weights: Floats, start: Floats | None) -> Floats:

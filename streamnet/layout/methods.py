@@ -30,7 +30,7 @@ class Plan(ABC):
         """(n, 2) from (n, p) distances to the basis. An item of the basis keeps its place."""
         closest = distances.argmin(axis=1)
         new = distances[np.arange(len(distances)), closest] > 0
-        places = self.places[closest]
+        places: Floats = self.places[closest]
         if new.any():
             places[new] = self._add(distances[new])
         return places
@@ -73,7 +73,9 @@ class NeighbourPlan(Plan):
 
     @classmethod
     def fit(cls, distances: Floats, masses: Floats) -> Self:
-        return cls(kohonen.nn_mds(distances))
+        # Straight from GENINIT's ranks, part of a group can be stranded far from the rest.
+        start = mds.metric_mds(distances, masses, kohonen.geninit(distances))
+        return cls(kohonen.nn_mds(distances, start))
 
     def _add(self, distances: Floats) -> Floats:
         # Only short distances are true on this map, so the nearest neighbours must decide.
@@ -99,7 +101,7 @@ class RankPlan(Plan):
             (np.searchsorted(order, values, "left") + np.searchsorted(order, values, "right") - 1)
             for order, values in zip(np.sort(self.differences.T), own, strict=True)
         ]
-        return np.stack(ranks, axis=1) / 2
+        return np.asarray(np.stack(ranks, axis=1) / 2)
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamnet.arrays import Floats
+from streamnet.arrays import Floats, Ints
 from streamnet.layout.explore import Cloud
 from streamnet.plots.figure import picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.transforms import Bbox
 
 COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9", "#1b3a6b")
 GREY = "0.65"
 MOST_NAMES = 40
-LONGEST_NAME = 44
+LONGEST_NAME = 48
+SIDES = (((9, -3), "left"), ((-9, -3), "right"), ((0, 9), "center"), ((0, -15), "center"))
 
 
 @dataclass(frozen=True)
@@ -54,15 +56,16 @@ def draw_layout(scene: Scene, path: Path) -> None:
 
 
 def _draw_items(axes: "Axes", scene: Scene, colours: dict[str, str]) -> None:
-    """Items that share a place make one larger dot."""
-    places, first, counts = np.unique(scene.places, axis=0, return_index=True, return_counts=True)
+    """Items too close to tell apart make one larger dot."""
+    first, counts = _areas(scene.places, 100 if scene.names else 2000)
+    places = scene.places[first]
     size = float(np.clip(3000 / len(places) ** 0.8, 1, 24))
     shades = [colours.get(scene.labels[index], GREY) for index in first] if colours else "C0"
     axes.scatter(
         *places.T,
-        s=size * np.minimum(np.sqrt(counts), 30),
+        s=size * np.minimum(np.sqrt(counts), 20),
         c=shades,
-        alpha=0.3 if scene.cloud else 0.75,
+        alpha=0.3 if scene.cloud else 0.6,
         linewidths=0,
         rasterized=len(places) > 5000,
     )
@@ -80,28 +83,28 @@ def _draw_legend(axes: "Axes", colours: dict[str, str], shares: dict[str, float]
 
 def _draw_names(axes: "Axes", scene: Scene) -> None:
     """Name one item in each small area, the fullest areas first, as far as there is room."""
-    pixels = axes.transData.transform(scene.places)
-    _, first, counts = np.unique(pixels // 12, axis=0, return_index=True, return_counts=True)
-    order = first[np.argsort(-counts, kind="stable")][: 10 * MOST_NAMES].tolist()
-    taken: list = []  # type: ignore[type-arg]
-    for index in order if scene.chosen is None else [scene.chosen, *order]:
-        across = (pixels[index, 0] - axes.bbox.x0) / axes.bbox.width
-        text = axes.annotate(
-            _short(scene.names[index]),
-            tuple(scene.places[index]),
-            (0, 5),
-            textcoords="offset points",
-            ha="left" if across < 0.2 else "right" if across > 0.8 else "center",
-            fontsize=8,
-            in_layout=False,
-        )
-        box = text.get_window_extent().padded(2)
-        if box.count_overlaps(taken):
+    order = _areas(scene.places, 50)[0][: 4 * MOST_NAMES].tolist()
+    if scene.chosen is not None:
+        order = [scene.chosen, *(index for index in order if index != scene.chosen)]
+    taken: list[Bbox] = []
+    for index in order:
+        for offset, side in SIDES if len(taken) < MOST_NAMES else ():
+            name, place = _short(scene.names[index]), tuple(scene.places[index])
+            text = axes.annotate(name, place, offset, textcoords="offset points", ha=side, size=8)
+            text.set_in_layout(False)
+            box = text.get_window_extent().padded(1)
+            if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+                taken.append(box)
+                break
             text.remove()
-        else:
-            taken.append(box)
-        if len(taken) == MOST_NAMES:
-            break
+
+
+def _areas(places: Floats, across: int) -> tuple[Ints, Ints]:
+    """On a grid of this many squares across: one item of each, and its count, fullest first."""
+    side = np.ptp(places, axis=0).max() / across or 1.0
+    _, first, counts = np.unique(places // side, axis=0, return_index=True, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    return first[order], counts[order]
 
 
 def _short(text: str) -> str:

@@ -34,13 +34,16 @@ def test_the_closest_names_are_closest_on_the_map():
 @pytest.mark.parametrize("power", [1, 3])
 def test_nearest_neighbours_end_at_the_chosen_power_of_their_distance(power):
     line = np.array([[0.0], [2], [5], [9]])
-    shown = squareform(pdist(kohonen.nn_mds(cdist(line, line), repel=False, power=power)))
+    distances = cdist(line, line)
+    shown = squareform(pdist(kohonen.nn_mds(distances, kohonen.geninit(distances), False, power)))
     assert shown.diagonal(1) == pytest.approx(np.array([2, 3, 4]) ** power)
 
 
 def test_the_first_amendment_parts_strangers():
     texts, family = families(300)
-    plain, amended = (kohonen.nn_mds(edit_distances(texts), repel, 1) for repel in (False, True))
+    distances = edit_distances(texts)
+    start = kohonen.geninit(distances)
+    plain, amended = (kohonen.nn_mds(distances, start, repel, 1) for repel in (False, True))
     assert own_family_share(amended, family) > own_family_share(plain, family) + 0.05
 
 

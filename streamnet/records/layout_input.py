@@ -1,0 +1,183 @@
+"""A file as the items of a layout: numeric rows, strings or a distance matrix."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from streamnet.arrays import Bools, Floats, Ints
+from streamnet.errors import InputError
+from streamnet.files import read_bytes
+from streamnet.layout.items import LARGEST, Distances, Items, Rows, Strings
+from streamnet.layout.options import LayoutOptions
+from streamnet.records.decimals import is_number
+from streamnet.records.options import FieldOptions, FileOptions
+from streamnet.records.reader import read_lines
+from streamnet.records.table import Table, read_table
+
+TABLE_SUFFIXES = {".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xlsx", ".parquet"}
+SAMPLE_LINES = 200
+_JSON_RECORDS = re.compile(r'[\s\[]*\{\s*"')  # A bracket alone also starts many a log line.
+
+
+@dataclass(frozen=True)
+class LayoutInput:
+    """A file's items, and its rows as text to repeat beside their places.
+
+    Attributes:
+        rows: the index of each item's row. A row with nothing known is not an item.
+        labels: each item's class; empty if no column holds them.
+    """
+
+    items: Items
+    rows: Ints
+    labels: Sequence[str]
+    columns: Sequence[str]
+    cells: Callable[[], Iterable[Sequence[str]]]
+
+
+def read_items(
+    path: str, options: LayoutOptions, fields: FieldOptions, form: FileOptions, basis: Items | None
+) -> LayoutInput:
+    """Read the kind of item that the options or a saved `basis` call for, or the file shows."""
+    kind = "strings" if options.column else options.kind
+    if basis is not None and kind not in (None, basis.kind):
+        raise InputError(f"{options.model} is a layout of {basis.kind}, so it cannot place {kind}")
+    kind = kind if basis is None else basis.kind
+    named = [name for name in (options.column, options.label) if name]
+    features = basis.features if isinstance(basis, Rows) else None
+    surely_table = (
+        kind in ("rows", "distances")
+        or bool(named or fields.model_fields_set or form.model_fields_set - {"encoding"})
+        or not TABLE_SUFFIXES.isdisjoint(Path(path.lower()).suffixes)
+    )
+    with nullcontext(path) if surely_table else _rereadable(path) as source:
+        if not surely_table:
+            lines = read_lines(source, form)
+            if kind == "strings" or not _looks_like_table(lines[:SAMPLE_LINES]):
+                return _from_lines(lines)
+        table = read_table(source, fields, form, keep=named, features=features)
+    items, rows = _from_table(table, kind, options, basis)
+    labels = table.column(options.label) if options.label else []
+    chosen = [labels[row] for row in rows] if labels else []
+    return LayoutInput(items, rows, chosen, table.columns, table.cells)
+
+
+@contextmanager
+def _rereadable(path: str) -> Iterator[str]:
+    """Judging a file takes two readings, and a pipe gives only one."""
+    if path != "-" and not Path(path).is_fifo():
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, "piped input")
+        copy.write_bytes(sys.stdin.buffer.read() if path == "-" else read_bytes(path))
+        yield str(copy)
+
+
+def _looks_like_table(lines: Sequence[str]) -> bool:
+    """Log lines hold commas and numbers too. A table is mostly numbers, or has a header."""
+    if not lines or _JSON_RECORDS.match("".join(lines[:3])):
+        return bool(lines)
+    words = [re.findall(r'[^,;|"\s]+', line) for line in lines]
+    if median(_numbers(line) / max(1, len(line)) for line in words) > 0.5:
+        return True
+    header, *body = (re.split(r"[,;|\t]", line) for line in lines)
+    fitting = [_numbers(cells) for cells in body if len(cells) >= len(header) > 1]
+    return not _numbers(header) and np.count_nonzero(fitting) > 0.8 * len(body)
+
+
+def _numbers(cells: Sequence[str]) -> int:
+    return sum(is_number(cell.strip('" ')) for cell in cells)
+
+
+def _from_lines(lines: list[str]) -> LayoutInput:
+    rows = np.arange(len(lines))
+    return LayoutInput(Strings(lines), rows, [], ["text"], lambda: ([line] for line in lines))
+
+
+def _from_table(
+    table: Table, kind: str | None, options: LayoutOptions, basis: Items | None
+) -> tuple[Items, Ints]:
+    known = np.isfinite(table.rows)
+    if kind == "strings" or (kind is None and not known.any()):
+        texts = table.column(options.column or _only_column(table, options.label))
+        rows = np.flatnonzero([bool(text.strip()) for text in texts])
+        return Strings([texts[row] for row in rows]), rows
+    if not known.any():
+        raise InputError("the file has no numbers to map; for strings, give --column or --kind")
+    if kind == "distances" or (kind is None and _looks_like_distances(table.rows)):
+        whole = basis is None or _looks_like_distances(table.rows)
+        matrix = _distances(table) if whole else _distances_to_old_items(table)
+        return matrix, np.arange(len(matrix))
+    rows = np.flatnonzero(known.any(axis=1))
+    if isinstance(basis, Rows):
+        return basis.alike(table.rows[rows]), rows
+    used = np.flatnonzero(known.any(axis=0))
+    features = [table.features[index] for index in used]
+    return Rows.of(table.rows[np.ix_(rows, used)], features, options.standardise), rows
+
+
+def _only_column(table: Table, label: str | None) -> str:
+    others = [name for name in table.columns if name != label]
+    texts = [name for name in others if name not in table.features] or others
+    if len(texts) != 1:
+        choices = ", ".join(map(repr, texts[:8]))
+        raise InputError(f"give --column to say which strings to map; the file has {choices}")
+    return texts[0]
+
+
+def _square(values: Floats) -> Floats | None:
+    """The matrix, less a leading column of numbered names, with either half mirrored in gaps."""
+    if values.shape[1] - len(values) not in (0, 1):
+        return None
+    square = values[:, -len(values) :]
+    return np.where(np.isnan(square), square.T, square)
+
+
+def _looks_like_distances(values: Floats) -> bool:
+    square = _square(values)
+    if square is None or len(square) < 3 or square.diagonal().any():
+        return False
+    return bool(np.isclose(square, square.T, rtol=1e-3).mean() > 0.75)
+
+
+def _distances(table: Table) -> Distances:
+    square = _square(table.rows)
+    if square is None:
+        raise InputError(
+            f"a distance matrix must be square, but this has {len(table.rows)} rows and "
+            f"{len(table.features)} columns of numbers; see --header and --ignore"
+        )
+    names = table.features[-len(square) :]
+    matrix = Distances(names, names, square)
+    _require_distances(matrix)
+    _refuse(matrix, np.diag(square.diagonal() != 0), "is not 0; order rows and columns alike")
+    uneven = ~np.isclose(square, square.T, rtol=1e-3, atol=1e-6 * square.max())
+    _refuse(matrix, uneven, "differs from the distance back; make them equal, or give --kind rows")
+    return Distances(names, names, (square + square.T) / 2)
+
+
+def _distances_to_old_items(table: Table) -> Distances:
+    names = [f"row {row + 1}" for row in range(len(table.rows))]
+    matrix = Distances(names, table.features, table.rows)
+    _require_distances(matrix)
+    return matrix
+
+
+def _require_distances(matrix: Distances) -> None:
+    usable = (matrix.values >= 0) & (matrix.values <= LARGEST)
+    _refuse(matrix, ~usable, f"is missing or not between 0 and {LARGEST:g}; correct it")
+
+
+def _refuse(matrix: Distances, wrong: Bools, fault: str) -> None:
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        pair = f"{matrix.names[row]!r} to {matrix.columns[column]!r}"
+        raise InputError(f"the distance from {pair} {fault}")
