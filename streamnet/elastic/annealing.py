@@ -52,7 +52,7 @@ def _unfolded(graph: Graph) -> Floats:
     """The nodes' coordinates with unit variance; one that wraps round becomes a circle."""
     if np.count_nonzero(graph.periods) == 2:
         return _doughnut(*(2 * np.pi * graph.coordinates / graph.periods).T)
-    parts = []
+    parts: list[Floats] = []
     for values, period in zip(graph.coordinates.T, graph.periods, strict=True):
         if period > 0:
             parts = [

@@ -88,4 +88,5 @@ def _regress(targets: Floats, trust: Floats, design: Floats, ridge: float) -> Fl
     count = design.shape[1]
     squares = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
     normal = (trust @ squares).reshape(len(targets), count, count) + ridge * np.eye(count)
-    return np.linalg.solve(normal, ((trust * targets) @ design)[:, :, None])[:, :, 0]
+    right = ((trust * targets) @ design)[:, :, None]
+    return np.asarray(np.linalg.solve(normal, right)[:, :, 0], dtype=np.float64)

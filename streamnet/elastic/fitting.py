@@ -91,7 +91,7 @@ def _usable(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
     kept = np.isfinite(rows).any(axis=1) & (weights > 0)
     if kept.sum() < 2:
         raise InputError(
-            f"a map needs 2 rows with a number and a weight above zero; found {kept.sum()} sample(s)"
+            f"a map needs 2 rows that have a number and a weight above zero; found {kept.sum()}"
         )
     return np.where(np.isfinite(rows), rows, np.nan)[kept], weights[kept] / weights[kept].max()
 

@@ -1,5 +1,6 @@
 """Changes to a net that is a lattice: a row more inside it, or a layer more round it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,7 +74,7 @@ class Lattice:
     def beyond(self, axis: int, far_end: bool) -> Floats:
         """The slice that continues the axis in a straight line, at one of its ends."""
         outer, inner = (-1, -2) if far_end else (0, 1)
-        return 2 * self.nodes.take(outer, axis) - self.nodes.take(inner, axis)
+        return np.asarray(2 * self.nodes.take(outer, axis) - self.nodes.take(inner, axis))
 
     def extended(self, axis: int, far_end: bool) -> "Lattice":
         """With that slice glued on."""
@@ -95,6 +96,16 @@ class Lattice:
             for row in reversed(range(size if self.closed[axis] else size - 1)):
                 finer = finer.split(axis, row)
         return finer
+
+    def resampled(self, shape: Sequence[int]) -> "Lattice":
+        """An open lattice with so many evenly spaced slices on each axis, by interpolation."""
+        nodes = self.nodes
+        for axis, (old, new) in enumerate(zip(self.shape, shape, strict=True)):
+            along = np.cumsum([0.0, *np.sqrt(self.tensions(axis)) + 1e-12])
+            places = np.interp(np.linspace(0, along[-1], new), along, np.arange(old))
+            mixes = np.maximum(1 - np.abs(places[:, None] - np.arange(old)), 0)
+            nodes = np.moveaxis(np.tensordot(mixes, nodes, (1, axis)), 0, axis)
+        return replace(self, nodes=nodes)
 
     def _by_row(self, values: Floats, axis: int) -> Floats:
         sums: Floats = np.moveaxis(values, axis, 0).reshape(self.shape[axis], -1).sum(axis=1)

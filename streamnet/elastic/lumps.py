@@ -4,8 +4,10 @@ Only rows near the net pull on it while it grows, so it creeps along the data an
 spiral, which a net that sees all rows at once would cut across.
 """
 
+import math
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -19,6 +21,14 @@ from streamnet.elastic.projection import project
 from streamnet.elastic.solver import Net
 
 STEPS = 3  # Solves after each layer.
+CROWDED = 0.3  # Layers this close, as a share of the spacing, are piling up at the data's end.
+OVERSHOOT = 3  # The data's extent is not known in advance, so a net may grow this much too large.
+
+
+def missed_direction(net: Net, rows: Floats, weights: Floats) -> Floats:
+    """(d,) the first principal component of the rows' residuals: where the net should grow next."""
+    missed = rows - project(net.graph, net.nodes, rows).point
+    return np.asarray(principal_components(missed, weights, 1).axes[0])
 
 
 class Lump:
@@ -44,12 +54,15 @@ class Lump:
             limit = round(self.goal.graph.size ** (axes / dimension))
             lattice = yield from self._spread(lattice, [0], limit)
             if axes < dimension:
-                lattice = self._thickened(lattice)
+                net = lattice.in_place_of(self.goal)
+                step = missed_direction(net, self.rows, self.weights) * self.spacing / 2
+                copies = np.stack([lattice.nodes - step, lattice.nodes + step])
+                lattice = Lattice(copies, (False, *lattice.closed))
 
     def _seed(self, dimension: int) -> Lattice:
-        """One cell in the densest place, along the local principal components."""
-        near = squared_distances(self.rows, self.centres) <= self.radius**2
-        densest = near[:, (self.weights @ near).argmax()]
+        """One cell in the fullest cluster, along the local principal components."""
+        taxons = closest_nodes(self.centres, self.rows)
+        densest = taxons == np.bincount(taxons, self.weights).argmax()
         local = principal_components(self.rows[densest], self.weights[densest], dimension)
         corners = np.moveaxis(np.indices((2,) * dimension), 0, -1) - 0.5
         nodes = local.points(self.spacing * corners[..., : len(local.axes)])
@@ -58,19 +71,31 @@ class Lump:
     def _spread(
         self, lattice: Lattice, axes: Sequence[int], limit: int
     ) -> Generator[Net, None, Lattice]:
+        """Add layers where there is data. A net that outgrows the limit is thinned at the end."""
         while True:
-            lattice = self._settled(lattice)
-            yield lattice.in_place_of(self.goal)
-            wider = lattice
-            for axis, far_end in ((axis, end) for axis in axes for end in (False, True)):
-                if wider.has_room(axis, limit) and self._finds_data(wider, axis, far_end):
+            wider = lattice = self._settled(lattice)
+            if lattice.size <= limit:
+                yield lattice.in_place_of(self.goal)
+            for axis, far_end in product(axes, (False, True)):
+                if wider.has_room(axis, OVERSHOOT * limit) and self._finds_data(
+                    wider, axis, far_end
+                ):
                     wider = wider.extended(axis, far_end)
             if wider is lattice:
-                return lattice
+                break
             lattice = wider
+        shape = list(lattice.shape)
+        while math.prod(shape) > limit and max(shape[axis] for axis in axes) > 2:
+            shape[max(axes, key=shape.__getitem__)] -= 1
+        lattice = self._settled(lattice.resampled(shape))
+        yield lattice.in_place_of(self.goal)
+        return lattice
 
     def _finds_data(self, lattice: Lattice, axis: int, far_end: bool) -> bool:
         layer = lattice.beyond(axis, far_end).reshape(-1, self.rows.shape[1])
+        border = lattice.nodes.take(-1 if far_end else 0, axis).reshape(layer.shape)
+        if np.linalg.norm(layer - border, axis=1).mean() < CROWDED * self.spacing:
+            return False
         reached = self._squares(layer)
         return bool(((reached < self._squares(lattice.flat)) & (reached <= self.radius**2)).any())
 
@@ -82,14 +107,6 @@ class Lump:
         net = replace(lattice.in_place_of(self.goal), stretch=stretch, bend=bend)
         nodes = anneal(net, self.rows[near], self.weights[near], [1], STEPS).nodes
         return replace(lattice, nodes=nodes.reshape(lattice.nodes.shape))
-
-    def _thickened(self, lattice: Lattice) -> Lattice:
-        """Two copies, parted along the first principal component of what the lattice misses."""
-        net = lattice.in_place_of(self.goal)
-        missed = self.rows - project(net.graph, net.nodes, self.rows).point
-        step = principal_components(missed, self.weights, 1).axes[0] * self.spacing / 2
-        nodes = np.stack([lattice.nodes - step, lattice.nodes + step])
-        return Lattice(nodes, (False, *lattice.closed))
 
     def _squares(self, nodes: Floats) -> Floats:
         """(n,) each row's squared distance from the closest of these nodes."""

@@ -95,7 +95,7 @@ def distances_with_gaps(rows: Floats) -> Floats:
     squares = np.maximum(own + own.T - 2 * values @ values.T, 0.0) * rows.shape[1]
     squares = np.where(shared > 0, squares / np.maximum(shared, 1), squares.sum() / shared.sum())
     np.fill_diagonal(squares, 0.0)
-    return np.sqrt(squares)
+    return np.asarray(np.sqrt(squares))
 
 
 def natural_pairs(distances: Floats) -> Ints:

@@ -13,7 +13,7 @@ from streamnet.elastic.graph import Graph
 from streamnet.elastic.growth import split_row, subdivide_fullest
 from streamnet.elastic.kmeans import kmeans
 from streamnet.elastic.lattices import carried_over
-from streamnet.elastic.lumps import Lump
+from streamnet.elastic.lumps import Lump, missed_direction
 from streamnet.elastic.nearest import closest_nodes
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.skeleton import skeleton, unconnected
@@ -26,6 +26,9 @@ STEPS = 10  # Solves in each epoch, and after each change to the graph.
 TREE_MODULI = (0.01, 0.025)
 SKELETON_MODULI = (0.001, 0.01)
 ROWS_TO_A_SEGMENT = 20
+SEEDINGS = 5  # One run of k-means++ now and then puts two centres in one cluster.
+_PRODUCTS = {1: "line", 2: "grid", 3: "cube"}
+_EDGE = np.array([[0, 1]])
 
 
 def usual_moduli(graph: Graph) -> tuple[float, float]:
@@ -34,7 +37,7 @@ def usual_moduli(graph: Graph) -> tuple[float, float]:
         return moduli(graph, 3e-5, 1e-7) if graph.dimension == 1 else moduli(graph, 1e-3, 3e-4)
     # A surface that cannot lie flat is bent at rest, and a grid's modulus would shrink it.
     curved = graph.periods.any() or len(graph.periods) == 3
-    return moduli(graph, 3e-4, 5e-6 if curved else 1e-4)
+    return moduli(graph, 3e-4, 1e-6 if curved else 1e-4)
 
 
 class Shaper:
@@ -67,8 +70,7 @@ class Shaper:
             start = skeleton(self.rows, self.weights, segments, self.rng)
             return self.settled(Net(*start, *self._times(SKELETON_MODULI)))
         if topology == "points":
-            centres = kmeans(self.rows, self.weights, self.limit, self.rng)
-            return Net(unconnected(centres), centres, 0.0, 0.0)
+            return min((self._centres() for _ in range(SEEDINGS)), key=self._energy)
         goal = self._started(regular_graph(topology, self.limit))
         if self.options.grow:
             return self._until_accurate(self._stages(goal, self.options.grow))
@@ -129,23 +131,50 @@ class Shaper:
             yield (net := self.settled(larger))
 
     def _larger(self, net: Net, how: str) -> Net:
-        counts = np.bincount(closest_nodes(net.nodes, self.rows), self.weights, net.graph.size)
+        taxons = closest_nodes(net.nodes, self.rows)
+        counts = np.bincount(taxons, self.weights, net.graph.size).astype(float)
         if how == "cells":
             return subdivide_fullest(net, counts, self.limit)
         return split_row(net, counts, self.limit, "tension" if how == "tension" else "load")
 
     def _trees(self) -> Net:
-        """Start from one cell on the principal components, and apply the grammars."""
         count = self.options.factors
-        regular = ("line", "grid", "cube")[count - 1]
-        usual = TREE_MODULI if count == 1 else usual_moduli(regular_graph(regular, self.limit))
-        stretch, bend = self._times(usual)
-        cell = self._started(regular_graph(regular, 2)).nodes.reshape(*[2] * count, -1)
-        trees = Complex((np.array([[0, 1]]),) * count, cell)
-        limits = Limits(self.limit, self.options.branches)
-        for larger in Search(self.rows, self.weights, stretch, bend, limits).cycles(trees):
+        if count == 1:
+            return self._by_grammar(self._cell(1), self.limit, self._times(TREE_MODULI))
+        usual = self._times(usual_moduli(regular_graph(_PRODUCTS[count], self.limit)))
+        # Factors that start together suit a sheet; one after another, data that branches.
+        together = self._by_grammar(self._cell(count), self.limit, usual)
+        in_turn = self._by_grammar(self._factor_by_factor(count, usual), self.limit, usual)
+        return min(together, in_turn, key=self._energy)
+
+    def _cell(self, factors: int) -> Complex:
+        """One edge in each factor, along the principal components."""
+        nodes = self._started(regular_graph(_PRODUCTS[factors], 2)).nodes
+        return Complex((_EDGE,) * factors, nodes.reshape(*[2] * factors, -1))
+
+    def _factor_by_factor(self, factors: int, final: tuple[float, float]) -> Complex:
+        """A complex whose last factor has just been begun, as one edge."""
+        trees = self._cell(1)
+        for count in range(1, factors):
+            size = round(self.limit ** (count / factors))
+            copies = self.limit / size  # So many will share each edge's work in the end.
+            net = self._by_grammar(trees, size, (final[0] * copies, final[1] * copies))
+            grown, step = Complex.of(net), 0.1 * missed_direction(net, self.rows, self.weights)
+            assert grown
+            trees = Complex(
+                (_EDGE, *grown.factors), np.stack([grown.nodes - step, grown.nodes + step])
+            )
+        return trees
+
+    def _by_grammar(self, trees: Complex, limit: int, elasticity: tuple[float, float]) -> Net:
+        search = Search(self.rows, self.weights, *elasticity, Limits(limit, self.options.branches))
+        for larger in search.cycles(trees):
             trees = larger
             self.progress(len(trees.flat) / self.limit)
-            if self.is_accurate and self.is_accurate(trees.net(stretch, bend)):
+            if self.is_accurate and self.is_accurate(trees.net(*elasticity)):
                 break
-        return trees.net(stretch, bend)
+        return trees.net(*elasticity)
+
+    def _centres(self) -> Net:
+        centres = kmeans(self.rows, self.weights, self.limit, self.rng)
+        return Net(unconnected(centres), centres, 0.0, 0.0)
