@@ -54,7 +54,9 @@ def main(settings: Settings) -> int:
     live = LiveView()
     worker = Worker(ServiceOptions.within(settings), scorers, live)
     with _stopping_on_signals(worker.stop), serve(worker, live, WebOptions.within(settings)) as url:
-        worker.run(settings.save, on_connected=lambda: log.info("live map and metrics: %s", url))
+        worker.connect()
+        log.info("live map and metrics: %s", url)
+        worker.run(settings.save)
     log.info("stopped")
     return 0
 

@@ -10,10 +10,11 @@ import math
 import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
+from typing import NamedTuple
 
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.access import Watcher
-from streamnet.service.clients.interface import Admin, Assignment, Batch, Client, Commit
+from streamnet.service.clients.interface import Assignment, Batch, Client, Commit
 from streamnet.service.maps import MapPublisher
 from streamnet.service.metrics import Metrics
 from streamnet.service.models import Memory
@@ -33,21 +34,24 @@ _REGISTRY_PAUSE_SECONDS = 1.0
 _FAREWELL_SECONDS = 10.0  # For snapshots on leaving. What is not stored by then is replayed.
 
 
+class Parts(NamedTuple):
+    """The parts of a worker that outlive its sessions."""
+
+    options: ServiceOptions
+    client: Client
+    scorers: Scorers
+    metrics: Metrics
+    status: Status
+    watcher: Watcher | None
+
+
 class Session:
     """Its connections are closed by `stack`."""
 
-    def __init__(
-        self,
-        stack: ExitStack,
-        options: ServiceOptions,
-        client: Client,
-        admin: Admin,
-        topics: Topics,
-        scorers: Scorers,
-        metrics: Metrics,
-        status: Status,
-        watcher: Watcher | None,
-    ) -> None:
+    def __init__(self, parts: Parts, stack: ExitStack) -> None:
+        options, client, scorers, metrics, status, watcher = parts
+        admin = stack.enter_context(closing(client.admin()))
+        topics = prepare_topics(admin, options)
         self.partitions: dict[int, Partition] = {}
         limit = options.model_memory * 2**20 if options.scope == "key" else math.inf
         self.memory = Memory(limit, metrics, watcher)

@@ -1,6 +1,7 @@
 """The service: sessions, one after another, until it is stopped."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
@@ -26,7 +27,7 @@ from streamnet.service.gauges import ModelGauges, Survey
 from streamnet.service.metrics import Metrics
 from streamnet.service.options import ServiceOptions
 from streamnet.service.scorers import Scorers
-from streamnet.service.session import Session
+from streamnet.service.session import Parts, Session
 from streamnet.service.status import Status
 from streamnet.service.topics import MissingInputError, prepare_topics
 
@@ -44,74 +45,74 @@ class Worker:
         self, options: ServiceOptions, scorers: Scorers, watcher: Watcher | None = None
     ) -> None:
         self._options = options
-        self._scorers = scorers
-        self._watcher = watcher
-        self._client = load_client(options)
         self._status = Status()
         self._session: Session | None = None
         self._connected = False
         self._last_survey = Survey()
         self._metrics = Metrics()
+        self._parts = Parts(
+            options, load_client(options), scorers, self._metrics, self._status, watcher
+        )
         self._metrics.registry.register(ModelGauges(self._survey))
         self._metrics.ready.set_function(lambda: self.health().ready)
 
-    def run(
-        self, save: Path | None = None, on_connected: Callable[[], object] = lambda: None
-    ) -> None:
-        """Serve until `stop` or `exit_when_idle`; then write the models to `save`, if given.
+    def connect(self) -> None:
+        """Find the broker and the topics. A failure here is final: a setting is likely wrong."""
+        deadline = time.monotonic() + self._options.connect_timeout
+        while not (self._connected or self._status.stopping):
+            try:
+                with closing(self._parts.client.admin()) as admin:
+                    prepare_topics(admin, self._options)
+            except BrokerError:
+                if time.monotonic() >= deadline and not self._status.stopping:
+                    raise
+                self._status.rest(_FIRST_PAUSE)
+            else:
+                log.info("reading %s as group %s", self.topic, self._options.group_name)
+                self._connected = True
 
-        Until the topics have been found, any failure is final, since a setting is likely wrong.
-        Then `on_connected` is called, and whatever may pass is retried for ever.
-        """
-        pause = _FIRST_PAUSE
+    def run(self, save: Path | None = None) -> None:
+        """Serve until `stop` or `exit_when_idle`; then write the models to `save`, if given."""
         try:
-            while not self._status.stopping:
-                commits = self._metrics.commit_count
-                try:
-                    self._run_session(save, on_connected)
-                    return
-                except (BrokerError, MissingInputError, RefusedError) as error:
-                    worked = self._metrics.commit_count > 0
-                    if not self._connected or (isinstance(error, RefusedError) and not worked):
-                        raise
-                    self._report("broker_error", error)
-                except RegistryUnavailableError as error:
-                    self._report("registry_outage", error)
-                if self._metrics.commit_count > commits:
-                    pause = _FIRST_PAUSE
-                self._status.rest(pause)
-                pause = min(2 * pause, _LONGEST_PAUSE)
-            if save:
-                raise StreamnetError(f"{save} was not written: no model could be restored")
+            self.connect()
+            if self._connected:
+                self._parts.scorers.load_kernels()
+            self._keep_serving(save)
         finally:
             self._status.ended = True
 
-    def _report(self, kind: str, error: Exception) -> None:
+    def _keep_serving(self, save: Path | None) -> None:
+        pause = _FIRST_PAUSE
+        while not self._status.stopping:
+            commits = self._metrics.commit_count
+            try:
+                self._run_session(save)
+            except (
+                BrokerError,
+                MissingInputError,
+                RefusedError,
+                RegistryUnavailableError,
+            ) as error:
+                self._report(error)
+            else:
+                return
+            worked = self._metrics.commit_count > commits
+            pause = _FIRST_PAUSE if worked else min(2 * pause, _LONGEST_PAUSE)
+            self._status.rest(pause)
+        if save:
+            raise StreamnetError(f"{save} was not written: the worker stopped with no connection")
+
+    def _report(self, error: StreamnetError) -> None:
+        if isinstance(error, RefusedError) and not self._metrics.commit_count:
+            raise error  # Later on, it may be a slip in the broker's rules that is soon undone.
         self._status.beat()
         self._status.trouble = str(error)
+        kind = "registry_outage" if isinstance(error, RegistryUnavailableError) else "broker_error"
         self._metrics.incident(kind, f"{error}; going back to the last commit", always=True)
 
-    def _run_session(self, save: Path | None, on_connected: Callable[[], object]) -> None:
-        options = self._options
+    def _run_session(self, save: Path | None) -> None:
         with ExitStack() as stack:
-            admin = stack.enter_context(closing(self._client.admin()))
-            topics = prepare_topics(admin, options)
-            if not self._connected:
-                log.info("reading %s as group %s", options.input, options.group_name)
-                self._connected = True
-                on_connected()
-                self._scorers.load_kernels()
-            self._session = session = Session(
-                stack,
-                options,
-                self._client,
-                admin,
-                topics,
-                self._scorers,
-                self._metrics,
-                self._status,
-                self._watcher,
-            )
+            self._session = session = Session(self._parts, stack)
             try:
                 session.run()
             finally:

@@ -64,7 +64,7 @@ class Running:
             "output": pipeline.output,
             "group": pipeline.group,
             "client": pipeline.client,
-            "connect_timeout": 60,
+            "connect_timeout": PATIENCE,
             "session_timeout": 30,  # A busy test machine must not look like a dead worker.
         }
         self.options = ServiceOptions(**own | settings)

@@ -45,6 +45,11 @@ def load_client(options: ServiceOptions) -> Client:
     return Librdkafka(options)
 
 
+def attempt_seconds(options: ServiceOptions) -> float:
+    """How long one attempt to connect lasts. A signal is only heeded between attempts."""
+    return min(options.connect_timeout, 10.0)
+
+
 def heartbeat_ms(options: ServiceOptions) -> int:
     """Heartbeats also carry the news of a rebalance, so they are frequent."""
     return int(min(1.0, options.session_timeout / 4) * 1000)
@@ -99,8 +104,8 @@ def unreachable(options: ServiceOptions, complaints: Collection[str]) -> BrokerE
         return BrokerError(f"the TLS connection to {servers} failed ({reason}); {mend}")
     reason = _latest(complaints, ("",)) or "no answer"
     return BrokerError(
-        f"cannot reach a Kafka broker at {servers} within {options.connect_timeout:g} s "
-        f"({reason}); check --bootstrap-servers and --security-protocol"
+        f"cannot reach a Kafka broker at {servers} ({reason}); "
+        "check --bootstrap-servers and --security-protocol"
     )
 
 

@@ -8,7 +8,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
 from streamnet.errors import SettingsError
-from streamnet.service.clients.common import METADATA_REFRESH_MS, heartbeat_ms
+from streamnet.service.clients.common import METADATA_REFRESH_MS, attempt_seconds, heartbeat_ms
 from streamnet.service.clients.interface import PATIENCE, TRANSACTION_TIMEOUT, SizeLimits
 from streamnet.service.options import ServiceOptions
 
@@ -26,7 +26,7 @@ def connection(kind: Any, options: ServiceOptions, own: Settings) -> Settings:
     common = {
         "bootstrap_servers": options.bootstrap_servers.split(","),
         "client_id": "streamnet",
-        "bootstrap_timeout_ms": int(options.connect_timeout * 1000),
+        "bootstrap_timeout_ms": int(attempt_seconds(options) * 1000),
         "request_timeout_ms": int(PATIENCE * 1000),
         "reconnect_backoff_max_ms": 1_000,
         "metrics_enabled": False,

@@ -9,7 +9,7 @@ from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPar
 from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
-from streamnet.service.clients.common import unreachable
+from streamnet.service.clients.common import attempt_seconds, unreachable
 from streamnet.service.clients.interface import PATIENCE, Edge, RefusedError
 from streamnet.service.clients.librdkafka import construct, translated
 from streamnet.service.options import ServiceOptions
@@ -34,7 +34,7 @@ class LibrdkafkaAdmin:
         self._has_controller = cluster.controller_id in cluster.brokers
 
     def _first_answer(self) -> Any:
-        deadline = time.monotonic() + self._options.connect_timeout
+        deadline = time.monotonic() + attempt_seconds(self._options)
         while (left := deadline - time.monotonic()) > 0:
             try:
                 return self._admin.list_topics(timeout=max(0.01, left))
