@@ -44,6 +44,8 @@ def main(settings: Settings) -> int:
         write = _csv_writer(scorer, source.columns) if settings.format == "csv" else _write_json
         for batch in _saving_if_interrupted(source, scorer, settings):
             scored = scorer.process_batch(batch)
+            if source.columns and batch.first_row == 1 and not len(scored.accepted):
+                _refuse_if_too_wide(scored, source.name)
             write(batch, cast(list[bytes], scored.results))
             sys.stdout.flush()
             summary.add(batch, scored)
@@ -74,6 +76,12 @@ def _saving_if_interrupted(
         if settings.save:
             scorer.model.save(settings.save)
         raise
+
+
+def _refuse_if_too_wide(scored: "Scored", name: str) -> None:
+    """A table's rows are all alike, so there is no use in rejecting each."""
+    if all(rejection.kind == "limit" for rejection in scored.rejections):
+        raise InputError(f"{name}: {scored.rejections[0].reason}")
 
 
 def _write_json(_: "Batch", results: list[bytes]) -> None:
@@ -107,7 +115,8 @@ class _Summary:
         self._counts["rejected"] += len(scored.rejections)
         if scored.rejections and not self._first_rejection:
             index, _, reason = scored.rejections[0]
-            self._first_rejection = f"row {batch.first_row + index}: {reason}"
+            mend = "; name its encoding with --encoding" if reason.endswith("UTF-8") else ""
+            self._first_rejection = f"row {batch.first_row + index}: {reason}{mend}"
         for event in scored.events:
             logger.info("%s at record %d: %s", event.kind, event.record, event.detail)
 

@@ -82,8 +82,10 @@ def _has_numbers(sheet: Any) -> bool:
 
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs write a wrong size, which would cut the table.
+    width = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = [_cell(value) for value in values]
+        width = max(width, len(values))  # A workbook does not store empty cells at a row's end.
+        cells = [_cell(value) for value in values] + [""] * (width - len(values))
         if any(cells):
             yield Row(line, cells)
 

@@ -199,7 +199,7 @@ class FieldChoice:
             self.revision += 1
         if len(self.notes["trials"]) < MAX_FIELDS:
             trials.tally(self.notes["trials"].setdefault(name, trials.new_trial()), value)
-        return self._is_named(name) or (not self.notes["settled"] and role != TEXT)
+        return self._is_named(name) or not self.notes["settled"]
 
     def _is_listed(self, name: str) -> bool:
         # With --features, whatever is not listed has been excluded on first sight.
@@ -220,6 +220,14 @@ class FieldChoice:
         if passed.get(name) != role and (name in passed or len(passed) < room):
             passed[name] = role
             self.revision += 1
+
+    def may_be_text(self, feature: str) -> bool:
+        """Whether a feature of the warm-up looks so far like a field of text, to be dropped."""
+        trial = self.notes["trials"].get(feature)
+        return trial is not None and not trials.is_mostly_numbers(trial)
+
+    def is_undecided(self, name: str) -> bool:
+        return name in self.notes["trials"] or self.notes["passed"].get(name) == BLANK
 
     def add(self, joining: Sequence[str]) -> None:
         self._set_features((*self.features, *joining))

@@ -24,7 +24,9 @@ _TO_PLAIN = {
     POINT: str.maketrans("−", "-", COMMA + _SPACES),
     COMMA: str.maketrans("−,", "-.", POINT + _SPACES),
 }
-_NOT_PLAIN = re.compile(f"[,{_SPACES}]")
+_NOT_PLAIN = re.compile(r"[^\w.+;-]|-;|[^\0-\x7f]")
+_ACCOUNTANTS_MINUS = re.compile(r"\((.+)\)|(.+)-")
+_FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}
 
 
 def readings(cell: str) -> dict[str, str]:
@@ -33,6 +35,10 @@ def readings(cell: str) -> dict[str, str]:
     >>> readings("1,234"), readings("1.234,5")
     ({'.': '1234', ',': '1.234'}, {',': '1234.5'})
     """
+    if not cell.isascii():
+        cell = cell.translate(_FULL_WIDTH)
+    if cell.endswith((")", "-")) and (negative := _ACCOUNTANTS_MINUS.fullmatch(cell)):
+        cell = "-" + (negative[1] or negative[2])
     return {
         mark: cell.translate(_TO_PLAIN[mark])
         for mark, spelling in _SPELLINGS.items()
@@ -83,11 +89,13 @@ class Decimals:
 
     def respell(self, row: list[str], line: int, block: Sequence[Sequence[str]]) -> list[str]:
         """`block` holds the rows that came with this one, to search for proof if there is none."""
-        if self._points_are_plain and not _NOT_PLAIN.search("".join(row)):
-            return row
+        if self._points_are_plain:
+            numeric = [cell for column, cell in enumerate(row) if column not in self._text_columns]
+            if not _NOT_PLAIN.search(";".join(numeric) + ";"):
+                return row
         return [
             cell
-            if cell.isdigit() or column in self._text_columns
+            if (cell.isdigit() and cell.isascii()) or column in self._text_columns
             else self._plain(cell, column, line, block)
             for column, cell in enumerate(row)
         ]

@@ -1,5 +1,6 @@
 """Lines of delimited text to rows of cells."""
 
+import codecs
 import csv
 import itertools
 import logging
@@ -22,6 +23,14 @@ csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_BYTES))
 RowBlock = list[Row | BadRecordError]
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("streamnet.cp1252", _as_windows_1252)
+
+
 def decode_lines(blocks: Iterable[list[bytes]]) -> Iterator[list[str]]:
     """UTF-8; or else Windows-1252, with a warning. No code page changes a number."""
     warned, count = False, 0
@@ -31,7 +40,7 @@ def decode_lines(blocks: Iterable[list[bytes]]) -> Iterator[list[str]]:
             try:
                 lines.append(line.decode().removeprefix("\ufeff"))
             except UnicodeError:
-                lines.append(line.decode("cp1252", errors="replace"))
+                lines.append(line.decode(errors="streamnet.cp1252"))
                 if not warned:
                     logger.warning(
                         "line %d is not UTF-8, and is read as Windows-1252; "
@@ -99,7 +108,7 @@ class RowSplitter:
             if span is None:
                 return
             text = "\n".join([self._waiting.popleft()[1] for _ in range(max(span, 1))])
-            if len(text) > MAX_RECORD_BYTES:
+            if 4 * len(text) > MAX_RECORD_BYTES and len(text.encode()) > MAX_RECORD_BYTES:
                 yield too_large()
             elif span == 0:
                 yield bad_line(number, "has a quote that is never closed", text)

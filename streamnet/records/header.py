@@ -64,7 +64,8 @@ def _given_header(sample: Sequence[Row], line: int) -> Header:
 
 
 def _without_names(above: Sequence[Row], first: Row, numeric: set[int]) -> Header:
-    if len(first.cells) > 1 and first.cells == [str(n) for n in range(len(first.cells))]:
+    labels = first.cells if first.cells[0] else first.cells[1:]
+    if len(labels) > 1 and labels == [str(n) for n in range(len(labels))]:
         return Header(first.cells, first.line)  # As pandas writes a table without names.
     logger.warning(
         "found no header, so the columns are named 0, 1, 2...; "
@@ -118,7 +119,9 @@ def column_names(header: Sequence[str], width: int) -> list[str]:
         return [str(column) for column in range(width)]
     if max(map(len, header)) > MAX_NAME_LENGTH:
         raise InputError(f"a column's name is over the limit of {MAX_NAME_LENGTH} characters")
-    spelt = [" ".join(cell.split()) for cell in header] + [""] * (width - len(header))
+    spelt = [" ".join(cell.removeprefix("# ").split()) for cell in header] + [""] * (
+        width - len(header)
+    )
     names: dict[str, None] = {}
     taken = set(spelt)
     copies: Counter[str] = Counter()

@@ -13,6 +13,7 @@ _TO_NEXT_BRACKET = re.compile(rb'(?:[^"\[\]{}]++|%b)*+[\[\]{}]' % _STRING, re.DO
 _SCALAR = re.compile(rb'(?:[^",\[\]{]++|%b)++(?=[,\[\]{])' % _STRING, re.DOTALL)
 _BETWEEN = re.compile(rb"[\s,]*+")
 _JSON_START = re.compile(rb'\s*(\{|\[\s*([\[\]{"\d-]|null|NaN|true|false|$))')
+_ARRAY_OF_OBJECTS = re.compile(rb"\s*\[\s*\{")
 _DOCUMENT_START = re.compile(rb"\[\s*[\[{\]]|\[[ \t]*[\r\n]|\{[ \t]*[\r\n]|\{.*,[ \t]*[\r\n]\s*\"")
 
 
@@ -30,7 +31,7 @@ def _has_lines(head: bytes) -> bool:
 def json_blocks(head: bytes, chunks: Iterable[bytes], suffix: str = "") -> Iterator[list[bytes]]:
     """The messages in each chunk. `head` is the start of the first, to tell the form by."""
     is_document = _DOCUMENT_START.match(head.lstrip()) and not _has_lines(head)
-    if is_document and suffix not in LINES_SUFFIXES:
+    if is_document and (suffix not in LINES_SUFFIXES or _ARRAY_OF_OBJECTS.match(head)):
         return _document_blocks(chunks)
     blocks = line_blocks(chunks, any_return=False)
     return ([line for line in lines if line and not line.isspace()] for lines in blocks)

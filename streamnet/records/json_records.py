@@ -22,7 +22,7 @@ def to_record(message: Message) -> Record:
     if isinstance(message, dict):
         return message
     if isinstance(message, BadRecordError):
-        raise message
+        raise message.with_traceback(None)
     if message is None:
         raise BadRecordError("tombstone", "the message has no value (a tombstone)")
     return flatten(_unwrap(parse_json(message)))
@@ -125,9 +125,12 @@ def split_body(body: bytes) -> list[bytes]:
     return messages
 
 
-def from_objects(value: Any) -> Record | BadRecordError:
+def from_objects(value: Any) -> Message:
     """A record that a library decoded. Times, decimals and bytes become text, as in JSON."""
     try:
+        text = msgspec.json.encode(value, enc_hook=str)
+        if b"null" not in text:  # JSON is the quick way in, but it would hide an infinity.
+            return text
         return flatten(msgspec.to_builtins(value, str_keys=True, enc_hook=str))
     except BadRecordError as error:
         return error

@@ -69,7 +69,7 @@ class RecordSource:
         head, chunks = _start(_text(stream, self._options))
         if stream.suffix in (".json", *LINES_SUFFIXES) or looks_like_json(head):
             return json_blocks(head, chunks, stream.suffix)
-        if b"\0" in head[:200]:
+        if head[:200].count(0) > 1:
             raise InputError(f"{self.name} is not text, nor Parquet, xlsx or gzip")
         return self._delimited(decode_lines(line_blocks(chunks)))
 

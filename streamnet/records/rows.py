@@ -109,6 +109,8 @@ class Rows:
                 passed[name] = value
             elif (found := read(value)) is None:
                 self.texts.append((name, value))
+                if self._choice.may_be_text(name):
+                    passed[name] = value
             elif math.isinf(found):
                 self.infinite += 1
             else:
@@ -120,11 +122,11 @@ class Rows:
     def _members(self, passed: Record, are_cells: bool) -> bytes:
         if are_cells:
             passed = {name: as_in_json(cell) for name, cell in passed.items()}
-        roles = self._choice.notes["passed"]
-        # A field with no value yet is most likely a feature's gap, so it is not shown.
-        shown = {
-            name: value
-            for name, value in passed.items()
-            if roles.get(name) != BLANK or (isinstance(value, str) and value)
-        }
-        return _encode(shown)[1:-1]
+        return _encode({n: value for n, value in passed.items() if self._shows(n, value)})[1:-1]
+
+    def _shows(self, name: str, value: object) -> bool:
+        """A gap in a field that may yet be a feature is the same as the field's absence."""
+        if not self._choice.is_undecided(name) or (isinstance(value, str) and value):
+            return True
+        found = self._choice.missing.read(value)
+        return found is None or math.isfinite(found)

@@ -12,7 +12,7 @@ from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records import names
 from streamnet.records.batch import Batch
-from streamnet.records.choice import OVER_LIMIT, FieldChoice
+from streamnet.records.choice import BLANK, OVER_LIMIT, TEXT, FieldChoice
 from streamnet.records.errors import BadRecordError, Rejection
 from streamnet.records.intake import Intake
 from streamnet.records.json_records import to_record
@@ -92,14 +92,17 @@ class Scorer:
         self.intake.report_codes()
         if self.choice.known_names():
             self.check_names()
-            self.intake.announce(self.choice.as_settled())
+            if not (self.choice.notes["settled"] and self.choice.notes["checked"]):
+                self.intake.announce(self.choice.as_settled())
 
     def check_names(self) -> None:
         predict = self.model.options.predict
         self.intake.check_names(self.choice.known_names(), predict)
-        for name in predict:
-            if role := self.choice.notes["passed"].get(name):
+        for name, role in self.choice.notes["passed"].items():
+            if name in predict:
                 self.intake.complain(f"--predict {name!r} is not a feature ({role})")
+            elif names.find(name, self.intake.options.features) and role in (TEXT, BLANK):
+                self.intake.complain(f"--features {name!r} has had no number", harmless=True)
 
     def table(self) -> NameTable:
         """The scanner's view of the choice."""

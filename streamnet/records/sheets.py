@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 
 SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 class Sheet:
@@ -46,10 +47,15 @@ class Sheet:
         self._warned_of_short_row = False
 
     def messages(self, blocks: Iterable[RowBlock]) -> Iterator[list[Message]]:
+        held: RowBlock = []  # A row of totals is a record only if another follows it.
         for block in blocks:
             rows = [row for row in block if isinstance(row, BadRecordError) or self._is_record(row)]
+            rows = held + rows
+            held = [rows.pop()] if rows and _is_total(rows[-1]) else []
             cells = [row.cells for row in rows if isinstance(row, Row)]
             yield [self._record(row, cells) if isinstance(row, Row) else row for row in rows]
+        if held:
+            logger.info("the last row is taken for totals, and skipped")
 
     def _is_record(self, row: Row) -> bool:
         """Files that were joined end to end repeat their header."""
@@ -72,8 +78,12 @@ class Sheet:
         return record
 
 
+def _is_total(row: Row | BadRecordError) -> bool:
+    return isinstance(row, Row) and next(filter(None, row.cells)).lower().rstrip(":") in _TOTALS
+
+
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("# ") and not any(map(is_number, row.cells[1:]))
+    return row.cells[0].startswith(("# ", "```")) and not any(map(is_number, row.cells[1:]))
 
 
 def _sample(rows: list[Row], header_line: int) -> list[Row]:

@@ -81,8 +81,9 @@ def read_table(
     choice = FieldChoice((), notes, options, limit=MAX_FIELDS)
     with open_records(path, file) as source:
         columns, packed = _load(source, choice)
-    for name in keep:
-        _require(name, columns)
+    # A stream from this choice keeps these out, whatever it is told to ignore.
+    choice.notes["passed"].update({_require(name, columns): "set aside" for name in keep})
+    choice.notes["settings"]["ignore"] = list(fields.ignore)
     intake.check_names(columns)
     choice.settle()
     if features is None:
