@@ -27,8 +27,14 @@ export function showAnomalies(frame) {
 const selectedIndex = () => listed.findIndex((anomaly) => isSame(anomaly, selected()));
 
 function row(anomaly, index) {
-  const { time, causes: [cause], score } = anomaly;
-  const way = cause && html("span", { class: "muted" }, ` ${format.direction(cause.value >= cause.expected)}`);
+  const {
+    time,
+    causes: [cause],
+    score,
+  } = anomaly;
+  const way =
+    cause &&
+    html("span", { class: "muted" }, ` ${format.direction(cause.value >= cause.expected)}`);
   return html(
     "li",
     { id: `anomaly-${index}`, class: "row", role: "option", onclick: () => select(anomaly) },
@@ -41,7 +47,9 @@ function row(anomaly, index) {
 list.addEventListener("keydown", (event) => {
   if (event.key === "Escape") return select(null);
   const here = selectedIndex();
-  const next = ["Enter", " "].includes(event.key) ? Math.max(here, 0) : indexAfter(event.key, here, listed.length);
+  const next = ["Enter", " "].includes(event.key)
+    ? Math.max(here, 0)
+    : indexAfter(event.key, here, listed.length);
   if (next === null) return;
   event.preventDefault();
   select(listed[next]);

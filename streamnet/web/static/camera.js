@@ -6,13 +6,16 @@ const MARGIN = 0.05;
 export const isSolid = (map) => map.nodes[0].length === 3;
 
 /** Principal components face the reader; a solid net is seen from a corner. */
-export const firstTurn = (map) => (map.view === "map" ? { yaw: 0.5, pitch: -1.05 } : { yaw: 0, pitch: 0 });
+export const firstTurn = (map) =>
+  map.view === "map" ? { yaw: 0.5, pitch: -1.05 } : { yaw: 0, pitch: 0 };
 
 export function cameraFor(map, turn, width, height) {
   const rotate = rotation(map, turn);
   const box = extent(map, rotate);
   const spans = [0, 1].map((axis) => (box.high[axis] - box.low[axis]) * (1 + MARGIN));
-  const fits = [(width - 2 * INSET) / spans[0], (height - 2 * INSET) / spans[1]].filter(Number.isFinite);
+  const fits = [(width - 2 * INSET) / spans[0], (height - 2 * INSET) / spans[1]].filter(
+    Number.isFinite,
+  );
   const scale = fits.length ? Math.max(Math.min(...fits), 0) : 1;
   const middle = [0, 1, 2].map((axis) => (box.low[axis] + box.high[axis]) / 2);
   const depth = box.high[2] - box.low[2] || 1;
@@ -27,7 +30,10 @@ export function cameraFor(map, turn, width, height) {
   function toEdge(place) {
     const [x, y, z] = toScreen(place);
     const [dx, dy] = [x - width / 2, y - height / 2];
-    const beyond = Math.max(Math.abs(dx) / (width / 2 - INSET), Math.abs(dy) / (height / 2 - INSET));
+    const beyond = Math.max(
+      Math.abs(dx) / (width / 2 - INSET),
+      Math.abs(dy) / (height / 2 - INSET),
+    );
     if (beyond <= 1) return [x, y, z];
     return [width / 2 + dx / beyond, height / 2 + dy / beyond, z, Math.atan2(dy, dx)];
   }
@@ -38,7 +44,10 @@ export function cameraFor(map, turn, width, height) {
 /** A net spins about its own third axis, and principal components about the screen's upright. */
 function rotation(map, { yaw, pitch }) {
   if (!isSolid(map)) return ([x, y]) => [x, y, 0];
-  const spin = (a, b, angle) => [a * Math.cos(angle) - b * Math.sin(angle), a * Math.sin(angle) + b * Math.cos(angle)];
+  const spin = (a, b, angle) => [
+    a * Math.cos(angle) - b * Math.sin(angle),
+    a * Math.sin(angle) + b * Math.cos(angle),
+  ];
   return ([x, y, z]) => {
     if (map.view === "map") [x, y] = spin(x, y, yaw);
     else [z, x] = spin(z, x, yaw);

@@ -5,8 +5,16 @@ import * as format from "./format.js";
 
 const MEASURES = {
   density: { title: "Density: share of records at a node", text: format.percent, rooted: true },
-  error: { title: "Error: distance from the map, in standard deviations", text: format.number, rooted: true },
-  instability: { title: "Instability: share of records on a fold", text: format.percent, least: 0.01 },
+  error: {
+    title: "Error: distance from the map, in standard deviations",
+    text: format.number,
+    rooted: true,
+  },
+  instability: {
+    title: "Instability: share of records on a fold",
+    text: format.percent,
+    least: 0.01,
+  },
 };
 
 export function readTheme() {
@@ -43,7 +51,15 @@ export function showLegend({ title, ticks, text }, ramp) {
   show(
     byId("legend"),
     html("figcaption", {}, named(title)),
-    html("div", { class: "ramp" }, ramp.map((background) => html("i", { style: { background } }))),
-    html("div", { class: "ticks" }, ticks.map((tick) => html("span", {}, text(tick)))),
+    html(
+      "div",
+      { class: "ramp" },
+      ramp.map((background) => html("i", { style: { background } })),
+    ),
+    html(
+      "div",
+      { class: "ticks" },
+      ticks.map((tick) => html("span", {}, text(tick))),
+    ),
   );
 }

@@ -10,10 +10,22 @@ const option = (value, text) => html("option", { value }, text);
 
 export function showControls({ map, features, timeline }) {
   const levels = Array.from({ length: map.levels }, (_, level) => level);
-  offer("level", map.level, levels.map((level) => option(level, level ? `Error map ${level}` : "First map")));
+  offer(
+    "level",
+    map.level,
+    levels.map((level) => option(level, level ? `Error map ${level}` : "First map")),
+  );
   offer("colour", map.colour, [
-    html("optgroup", { label: "Colour by" }, Object.entries(MEASURES).map((entry) => option(...entry))),
-    html("optgroup", { label: "Colour by feature" }, features.map((name) => option(`feature:${name}`, name))),
+    html(
+      "optgroup",
+      { label: "Colour by" },
+      Object.entries(MEASURES).map((entry) => option(...entry)),
+    ),
+    html(
+      "optgroup",
+      { label: "Colour by feature" },
+      features.map((name) => option(`feature:${name}`, name)),
+    ),
   ]);
   // Its labels change with every frame, and an open list must not change under the pointer.
   if (document.activeElement !== byId("range")) offerRanges(timeline.ranges);
@@ -22,7 +34,8 @@ export function showControls({ map, features, timeline }) {
 }
 
 function offerRanges(ranges) {
-  const label = ({ duration, records }) => `${format.duration(duration)}, ${format.compact(records)} records`;
+  const label = ({ duration, records }) =>
+    `${format.duration(duration)}, ${format.compact(records)} records`;
   const { range } = choices();
   offer("range", range && ranges.length ? Math.min(range, ranges.length - 1) : "", [
     option("", "Automatic range"),

@@ -29,17 +29,28 @@ export function showDetail(anomaly, frame) {
       html("span", {}, `Partition ${source.partition}, offset ${source.offset}`),
       html("span", {}, rarity(score)),
     ),
-    section("causes", "Causes", causes.map((cause) => causeItem(cause, frame))),
-    section("gaps", "Filled gaps", Object.entries(filled).map((gap) => gapItem(...gap, frame))),
+    section(
+      "causes",
+      "Causes",
+      causes.map((cause) => causeItem(cause, frame)),
+    ),
+    section(
+      "gaps",
+      "Filled gaps",
+      Object.entries(filled).map((gap) => gapItem(...gap, frame)),
+    ),
     section("fields", "Other fields", fields.map(fieldItem)),
   );
 }
 
 function rarity(score) {
-  return score < 9 ? `1 in ${format.compact(Number((10 ** score).toPrecision(2)))} by chance` : "far beyond chance";
+  return score < 9
+    ? `1 in ${format.compact(Number((10 ** score).toPrecision(2)))} by chance`
+    : "far beyond chance";
 }
 
-const section = (id, title, items) => items.length && [html("h3", {}, title), html("ul", { id }, items)];
+const section = (id, title, items) =>
+  items.length && [html("h3", {}, title), html("ul", { id }, items)];
 
 function causeItem({ feature, share, value, expected }, frame) {
   const grain = Math.abs(value - expected) / 2;
@@ -49,34 +60,58 @@ function causeItem({ feature, share, value, expected }, frame) {
       html("strong", {}, format.number(value, grain)),
       html("span", { class: "muted" }, `, expected ${format.number(expected, grain)}`),
     ],
-    gauge(feature, frame, [["miss", value, expected], ["expected", expected], ["actual", value]]),
+    gauge(feature, frame, [
+      ["miss", value, expected],
+      ["expected", expected],
+      ["actual", value],
+    ]),
   );
 }
 
 function gapItem(feature, { value, low, high }, frame) {
-  const [estimate, from, to] = [value, low, high].map((each) => format.number(each, (high - low) / 2));
+  const [estimate, from, to] = [value, low, high].map((each) =>
+    format.number(each, (high - low) / 2),
+  );
   return item(
     featureButton(feature),
-    [html("strong", {}, estimate), html("span", { class: "muted" }, `, 90% within ${from} to ${to}`)],
-    gauge(feature, frame, [["interval", low, high], ["expected", value]]),
+    [
+      html("strong", {}, estimate),
+      html("span", { class: "muted" }, `, 90% within ${from} to ${to}`),
+    ],
+    gauge(feature, frame, [
+      ["interval", low, high],
+      ["expected", value],
+    ]),
   );
 }
 
-const fieldItem = ([name, text]) => item(html("span", { class: "muted" }, named(name)), named(text));
+const fieldItem = ([name, text]) =>
+  item(html("span", { class: "muted" }, named(name)), named(text));
 
 const item = (name, value, below) =>
-  html("li", {}, html("div", { class: "pair" }, html("span", {}, name), html("span", {}, value)), below);
+  html(
+    "li",
+    {},
+    html("div", { class: "pair" }, html("span", {}, name), html("span", {}, value)),
+    below,
+  );
 
 function featureButton(feature) {
   const onclick = () => choose({ colour: `feature:${feature}`, level: "0" });
-  return html("button", { type: "button", title: "Colour the map by this feature", onclick }, named(feature));
+  return html(
+    "button",
+    { type: "button", title: "Colour the map by this feature", onclick },
+    named(feature),
+  );
 }
 
 /** Points and spans on one axis, over the feature's usual range. */
 function gauge(feature, { features, center, scale }, marks) {
   const index = features.indexOf(feature);
   const usual = [-USUAL, USUAL].map((reach) => center[index] + reach * scale[index]);
-  const all = [["usual", ...usual], ...marks].filter(([, ...values]) => values.every(Number.isFinite));
+  const all = [["usual", ...usual], ...marks].filter(([, ...values]) =>
+    values.every(Number.isFinite),
+  );
   const ends = all.flatMap(([, ...values]) => values);
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const along = (value) => (100 * (value / 2 - low / 2)) / (high / 2 - low / 2 || 1);

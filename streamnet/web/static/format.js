@@ -4,7 +4,8 @@ const LOCALE = "en-GB"; // The page is in English, and 1,234 must mean the same 
 
 export const count = (value) => Math.round(value).toLocaleString(LOCALE);
 
-export const plural = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
+export const plural = (value, one, many = `${one}s`) =>
+  `${count(value)} ${value === 1 ? one : many}`;
 
 export const compact = (value) =>
   value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
@@ -28,7 +29,8 @@ export function percent(share) {
   return `${Number((100 * share).toPrecision(share < 0.995 ? 2 : 3))}%`;
 }
 
-export const score = (value) => (value === null ? "–" : value < 100 ? value.toFixed(1) : number(value));
+export const score = (value) =>
+  value === null ? "–" : value < 100 ? value.toFixed(1) : number(value);
 
 /** Kafka gives −1 for a record with no timestamp. */
 export const isTime = (time) => time !== null && time > 0 && time < 8.64e15;

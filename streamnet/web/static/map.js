@@ -21,7 +21,12 @@ export function showMap(next) {
   const { map } = frame;
   const theme = readTheme();
   const context = freshContext();
-  camera = cameraFor(map, (turns[map.view] ??= firstTurn(map)), canvas.clientWidth, canvas.clientHeight);
+  camera = cameraFor(
+    map,
+    (turns[map.view] ??= firstTurn(map)),
+    canvas.clientWidth,
+    canvas.clientHeight,
+  );
   colouring = colouringOf(map, theme.ramp);
   paintNet(context, map, camera, colouring.heights, theme);
   paintGuides(context, map, camera, theme);
@@ -29,7 +34,11 @@ export function showMap(next) {
   paintTrail(context, map, camera, theme);
   paintAnomalies(context, map, camera, chosenPlace(), theme);
   showLegend(colouring, theme.ramp);
-  show(byId("caption"), caption(frame), isSolid(map) && " Drag it, or use the arrow keys, to turn it.");
+  show(
+    byId("caption"),
+    caption(frame),
+    isSolid(map) && " Drag it, or use the arrow keys, to turn it.",
+  );
   const contents = `${format.plural(map.records.length, "recent record")}, ${map.flagged.length} anomalous`;
   canvas.ariaLabel = `A net of ${map.nodes.length} nodes coloured by ${colouring.name}, with ${contents}`;
   if (isSolid(map)) canvas.tabIndex = 0;
@@ -71,7 +80,8 @@ function caption({ map, features }) {
     subject,
     "Similar records lie close together.",
     map.dimension < 2 && " The further from the net, the larger a record's error.",
-    wraps.length && ` The ${wraps.join(" edges join, as do the ")}${wraps.length > 1 ? "" : " edges join"}.`,
+    wraps.length &&
+      ` The ${wraps.join(" edges join, as do the ")}${wraps.length > 1 ? "" : " edges join"}.`,
   ];
 }
 
@@ -93,7 +103,13 @@ function showProbe(event) {
   canvas.classList.toggle("pointing", !!anomaly);
   probe.hidden = !anomaly && node < 0;
   if (anomaly) show(probe, `${format.moment(anomaly.time)}, score ${format.score(anomaly.score)}`);
-  else show(probe, `Node ${node}: `, named(colouring.name), ` ${colouring.text(frame.map.values[node])}`);
+  else
+    show(
+      probe,
+      `Node ${node}: `,
+      named(colouring.name),
+      ` ${colouring.text(frame.map.values[node])}`,
+    );
   const onTheLeft = event.offsetX < canvas.clientWidth / 2;
   Object.assign(probe.style, {
     top: `${event.offsetY - 30}px`,

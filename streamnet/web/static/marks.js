@@ -29,7 +29,11 @@ export function paintTrail(context, map, camera, theme) {
   withinOneTurn(context, map, camera, () => {
     for (let step = 1; step < trail.length; step++) {
       const recency = step / (trail.length - 1);
-      Object.assign(context, { strokeStyle: theme.dot, globalAlpha: 0.1 + 0.6 * recency ** 2, lineWidth: 0.8 + 0.7 * recency });
+      Object.assign(context, {
+        strokeStyle: theme.dot,
+        globalAlpha: 0.1 + 0.6 * recency ** 2,
+        lineWidth: 0.8 + 0.7 * recency,
+      });
       for (const ends of copiesOf(trail.slice(step - 1, step + 1), map.periods)) {
         trace(context, ends.map(toPixels));
         context.stroke();
@@ -44,10 +48,15 @@ export function paintTrail(context, map, camera, theme) {
 /** Diamonds, so that they differ from records in shape too; arrowheads if beyond the canvas. */
 export function paintAnomalies(context, map, camera, chosen, theme) {
   const places = [...map.flagged.map((index) => map.records[index]), ...map.anomalies.toReversed()];
-  for (const place of places.filter(isPlaced)) anomalyMark(context, camera.toEdge(place), 5.5, theme);
+  for (const place of places.filter(isPlaced))
+    anomalyMark(context, camera.toEdge(place), 5.5, theme);
   if (!isPlaced(chosen)) return;
   const [x, y] = camera.toEdge(chosen);
-  Object.assign(context, { fillStyle: theme.halo, strokeStyle: theme["alarm-ink"], lineWidth: 2.5 });
+  Object.assign(context, {
+    fillStyle: theme.halo,
+    strokeStyle: theme["alarm-ink"],
+    lineWidth: 2.5,
+  });
   disc(context, x, y, 11.5);
   anomalyMark(context, camera.toEdge(chosen), 7, theme);
 }
@@ -55,7 +64,10 @@ export function paintAnomalies(context, map, camera, chosen, theme) {
 function anomalyMark(context, [x, y, , bearing], size, theme) {
   const corners = bearing === undefined ? [0, 0.25, 0.5, 0.75] : [0, 0.38, 0.62];
   const angles = corners.map((turn) => (bearing ?? 0) + 2 * Math.PI * turn);
-  trace(context, angles.map((angle) => [x + size * Math.cos(angle), y + size * Math.sin(angle)]));
+  trace(
+    context,
+    angles.map((angle) => [x + size * Math.cos(angle), y + size * Math.sin(angle)]),
+  );
   context.closePath();
   Object.assign(context, { fillStyle: theme.alarm, strokeStyle: OUTLINE, lineWidth: 1 });
   context.fill();
@@ -71,7 +83,12 @@ function disc(context, x, y, radius) {
 
 /** The directions of the principal components, or a ruler for distances. */
 export function paintGuides(context, map, camera, theme) {
-  Object.assign(context, { strokeStyle: theme.muted, fillStyle: theme.muted, lineWidth: 1, font: theme.font });
+  Object.assign(context, {
+    strokeStyle: theme.muted,
+    fillStyle: theme.muted,
+    lineWidth: 1,
+    font: theme.font,
+  });
   if (map.view === "components") paintAxes(context, map, camera);
   if (map.view === "distances" && camera.scale) paintRuler(context, camera);
 }
@@ -82,7 +99,10 @@ function paintAxes(context, map, camera) {
   map.axes.forEach((_, axis) => {
     const [dx, dy] = camera.rotate([0, 0, 0].with(axis, 1));
     if (Math.hypot(dx, dy) < 0.2) return;
-    trace(context, [[x, y], [x + 26 * dx, y - 26 * dy]]);
+    trace(context, [
+      [x, y],
+      [x + 26 * dx, y - 26 * dy],
+    ]);
     context.stroke();
     context.fillText(`PC${axis + 1}`, x + 40 * dx, y - 36 * dy);
   });
@@ -92,7 +112,16 @@ function paintRuler(context, { scale, height }) {
   const unit = 10 ** Math.floor(Math.log10(110 / scale));
   const length = unit * [5, 2, 1].find((step) => step * unit * scale <= 110.01);
   const [x, y] = [8, height - 8];
-  trace(context, [[x, y - 4], [x, y], [x + length * scale, y], [x + length * scale, y - 4]]);
+  trace(context, [
+    [x, y - 4],
+    [x, y],
+    [x + length * scale, y],
+    [x + length * scale, y - 4],
+  ]);
   context.stroke();
-  context.fillText(`${Number(length.toPrecision(1))} standard deviation${length === 1 ? "" : "s"}`, x, y - 9);
+  context.fillText(
+    `${Number(length.toPrecision(1))} standard deviation${length === 1 ? "" : "s"}`,
+    x,
+    y - 9,
+  );
 }

@@ -24,7 +24,10 @@ function onScreen(cells, { map, camera, heights }) {
   const nearness = (corners) => corners.reduce((sum, corner) => sum + corner[2], 0);
   return cells
     .flatMap((cell) =>
-      copiesOf(cell.map((node) => map.nodes[node]), map.periods).map((copy) =>
+      copiesOf(
+        cell.map((node) => map.nodes[node]),
+        map.periods,
+      ).map((copy) =>
         copy.map((place, corner) => [...camera.toScreen(place), heights[cell[corner]]]),
       ),
     )
@@ -83,13 +86,20 @@ function paintEdges(painter) {
 function paintNodes({ context, map, camera, heights, theme }) {
   const most = Math.max(...map.counts) || 1;
   const room = Math.sqrt((camera.width * camera.height) / map.nodes.length);
-  const largest = Math.min(map.dimension === 1 && map.view !== "distances" ? room / 5 : room / 3.5, 22);
+  const largest = Math.min(
+    map.dimension === 1 && map.view !== "distances" ? room / 5 : room / 3.5,
+    22,
+  );
   const nodes = map.nodes.map((place, node) => [...camera.toScreen(place), node]);
   nodes.sort((a, b) => a[2] - b[2] || map.counts[b[3]] - map.counts[a[3]]);
   for (const [x, y, , node] of nodes) {
     context.beginPath();
     context.arc(x, y, largest * (0.35 + 0.65 * Math.sqrt(map.counts[node] / most)), 0, 2 * Math.PI);
-    Object.assign(context, { fillStyle: theme.ramp[Math.floor(heights[node])], strokeStyle: theme.muted, lineWidth: 0.6 });
+    Object.assign(context, {
+      fillStyle: theme.ramp[Math.floor(heights[node])],
+      strokeStyle: theme.muted,
+      lineWidth: 0.6,
+    });
     context.fill();
     context.stroke();
   }

@@ -65,7 +65,10 @@ function judge(frame) {
     return { tone: "alarm", headline, words: describe(incident, frame, "are") };
   }
   if (!timeline.count) {
-    return { headline: "No new records", words: "None has come since this worker loaded the model." };
+    return {
+      headline: "No new records",
+      words: "None has come since this worker loaded the model.",
+    };
   }
   if (incident) {
     const [start, end] = [incident.start, incident.end].map(format.moment);
@@ -73,7 +76,8 @@ function judge(frame) {
     return { tone: "past", headline, words: describe(incident, frame, "were") };
   }
   if (isSilent(frame)) {
-    const words = "The feed has stopped, or the worker is reading old records. Those up to then were calm.";
+    const words =
+      "The feed has stopped, or the worker is reading old records. Those up to then were calm.";
     return { headline: `No record since ${format.moment(lastRecord)}`, words };
   }
   const usual = `${format.percent(frame.alarmRate)} of normal records are flagged by chance.`;
@@ -86,7 +90,9 @@ function judge(frame) {
 /** Quiet for a minute, and for far longer than this feed's records are usually apart. */
 function isSilent({ timeline, now, lastRecord }) {
   const { duration, records } = timeline.ranges.at(-1);
-  return format.isTime(lastRecord) && now - lastRecord > Math.max(SILENCE, (20 * duration) / records);
+  return (
+    format.isTime(lastRecord) && now - lastRecord > Math.max(SILENCE, (20 * duration) / records)
+  );
 }
 
 function describe({ anomalies, records, culprits }, { alarmRate }, verb) {

@@ -11,7 +11,9 @@ export function copiesOf(corners, periods = []) {
 
 function acrossTheCut(corners, axis, period) {
   const moved = (place, turns) => place.with(axis, place[axis] + turns * period);
-  const whole = corners.map((place) => moved(place, Math.round((corners[0][axis] - place[axis]) / period)));
+  const whole = corners.map((place) =>
+    moved(place, Math.round((corners[0][axis] - place[axis]) / period)),
+  );
   const turns = new Set(whole.map((place) => Math.floor(place[axis] / period)));
   return [...turns].map((turn) => whole.map((place) => moved(place, -turn)));
 }
