@@ -1,0 +1,1 @@
+"""Reproduces the published results of the elastic-map method."""

@@ -1,0 +1,118 @@
+"""`streamnet fit`: fit maps to a whole file, report their quality, and save a model."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, get_args
+
+from pydantic import Field
+
+from streamnet.cli.report_options import ReportOptions
+from streamnet.cli.settings import CommandSettings
+from streamnet.elastic.options import FitOptions, Topology
+from streamnet.errors import InputError
+from streamnet.files import require_writable
+from streamnet.online.options import ModelOptions
+from streamnet.options import Positional
+from streamnet.records.options import FieldOptions, FileOptions
+
+if TYPE_CHECKING:
+    from streamnet.arrays import Floats
+    from streamnet.elastic.fitting import Fit, Progress
+    from streamnet.records.table import Table
+
+log = logging.getLogger(__name__)
+
+
+class Settings(FitOptions, FieldOptions, ModelOptions, FileOptions, ReportOptions, CommandSettings):
+    """Input and output"""
+
+    file: Annotated[str, Positional] = Field(description="the rows to fit; - is standard input")
+    save: Path | None = Field(None, description="save the model here, for `--model` and `plot`")
+    label: str | None = Field(
+        None, title="COLUMN", description="a class, to report how compact each one is on the map"
+    )
+    weight: str | None = Field(None, title="COLUMN", description="how much each row counts")
+
+
+def main(settings: Settings) -> int:
+    """Fit, save and report."""
+    if settings.save:
+        require_writable(settings.save)
+    import numpy as np
+
+    from streamnet.cli.fit_report import print_report, report_on
+    from streamnet.elastic.fitting import fit_maps
+
+    table = _read(settings)
+    weights = _weights(table, settings.weight)
+    options = FitOptions.within(settings)
+    with _progress(options.level_limit) as progress:
+        fit = fit_maps(table.rows, weights, options, progress)
+    if settings.save:
+        _save(settings.save, fit, table, weights, settings)
+    labels = np.char.strip(table.column(settings.label)) if settings.label else None
+    print_report(report_on(fit, options, table.rows, weights, labels), settings.json)
+    return 0
+
+
+def _read(settings: Settings) -> "Table":
+    from streamnet.records.table import read_table
+
+    keep = tuple(name for name in (settings.label, settings.weight) if name)
+    table = read_table(
+        settings.file, FieldOptions.within(settings), FileOptions.within(settings), keep=keep
+    )
+    if not table.features:
+        raise InputError(f"{settings.file} has no numeric column to fit; check its format")
+    log.info("fitting %d rows of %d features", *table.rows.shape)
+    return table
+
+
+def _weights(table: "Table", column: str | None) -> "Floats":
+    import numpy as np
+
+    if column is None:
+        return np.ones(len(table.rows))
+    weights = table.numbers(column)
+    wrong = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    if len(wrong):
+        raise InputError(f"row {wrong[0] + 1}: its {column!r} must be a number, 0 or more")
+    return weights
+
+
+@contextmanager
+def _progress(levels: int) -> Iterator["Progress"]:
+    """A bar on a terminal; elsewhere a log line for each map."""
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    console = Console(stderr=True)
+    visible = console.is_terminal and log.isEnabledFor(logging.INFO)
+    with Bar(console=console, transient=True, disable=not visible) as bar:
+        task = bar.add_task("Fitting", total=levels)
+
+        def show(level: int, share: float) -> None:
+            bar.update(task, description=f"Fitting map {level + 1}", completed=level + share)
+            if share == 0 and not visible:
+                log.info("fitting map %d", level + 1)
+
+        yield show
+
+
+def _save(path: Path, fit: "Fit", table: "Table", weights: "Floats", settings: Settings) -> None:
+    from streamnet.online.model import Model
+
+    given = settings.model_dump(
+        include=ModelOptions.model_fields.keys() - FitOptions.model_fields.keys(),
+        exclude_unset=True,
+    )
+    if settings.topology in get_args(Topology):
+        given["topology"] = settings.topology
+    options = ModelOptions(**given, nodes=max(settings.node_limit, 4), levels=len(fit.nets))
+    rows, weights = table.rows[weights > 0], weights[weights > 0]
+    model = Model.from_fit(table.features, rows, fit.center, fit.scale, fit.nets, options, weights)
+    model.notes.update(table.notes)
+    model.save(path)
+    log.info("saved the model in %s", path)
