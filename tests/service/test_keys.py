@@ -1,4 +1,4 @@
-"""A model for each key, and one map for a whole topic."""
+"""`--scope key`: a model for each key."""
 
 import numpy as np
 import pytest
