@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Bools, Floats, Ints
+from streamnet.compiled import lean_kernel
 
 OK, WARMING, EMPTY = 0, 1, 2
 STATUS_NAMES = ("ok", "warming", "empty")
@@ -45,16 +46,43 @@ class Answers(NamedTuple):
     high: Floats
 
 
-def blank_answers(rows: int, features: int, axes: int, levels: int) -> Answers:
-    """Answers for rows that are all still warming up."""
-    tables = np.full((6, rows, features), np.nan)
-    return Answers(
-        np.full(rows, WARMING),
-        np.full(rows, np.nan),
-        np.zeros(rows, dtype=np.bool_),
-        np.full(rows, -1),
-        np.full((rows, axes), np.nan),
-        np.full(rows, -1),
-        np.full((rows, levels), np.nan),
-        *tables,
+def blank_answers(rows: Floats, axes: int, levels: int) -> Answers:
+    """The answers for (n, d) rows before there is a map."""
+    count = len(rows)
+    tables = np.empty((6, *rows.shape))
+    answers = Answers(
+        np.empty(count, dtype=np.int64),
+        np.empty(count),
+        np.empty(count, dtype=np.bool_),
+        np.empty(count, dtype=np.int64),
+        np.empty((count, axes)),
+        np.empty(count, dtype=np.int64),
+        np.empty((count, levels)),
+        *(tables[0], tables[1], tables[2], tables[3], tables[4], tables[5]),
     )
+    tables.fill(np.nan)
+    _blank(rows, *answers[:7])
+    return answers
+
+
+@lean_kernel
+def _blank(
+    rows: Floats,
+    status: Ints,
+    score: Floats,
+    anomaly: Bools,
+    node: Ints,
+    position: Floats,
+    instability: Ints,
+    errors: Floats,
+) -> None:
+    for i in range(len(rows)):
+        status[i], score[i], anomaly[i], node[i], instability[i] = EMPTY, np.nan, False, -1, -1
+        for value in rows[i]:
+            if not np.isnan(value):
+                status[i] = WARMING
+                break
+        for axis in range(position.shape[1]):
+            position[i, axis] = np.nan
+        for level in range(errors.shape[1]):
+            errors[i, level] = np.nan

@@ -1,11 +1,15 @@
 """The model's settings."""
 
+import math
 from typing import Literal
 
 from pydantic import Field
 
 from streamnet.elastic.options import Topology
+from streamnet.errors import ModelFileError
 from streamnet.options import Options
+
+_FIXED = {"warmup", "preset", "topology", "nodes", "levels"}  # These shape what is stored.
 
 
 class ModelOptions(Options):
@@ -32,3 +36,23 @@ class ModelOptions(Options):
         10_000, ge=100, title="N", description="records until a record counts half; inf for never"
     )
     exact: bool = Field(False, description="move all nodes for each record, not only the closest")
+
+    @property
+    def threshold(self) -> float:
+        """The score above which a record is an anomaly."""
+        return -math.log10(self.alarm_rate)
+
+    def overridden(self, given: "ModelOptions") -> "ModelOptions":
+        """A stored model's options with those that the user set, if the model can take them."""
+        changed = {
+            name: getattr(given, name)
+            for name in sorted(given.model_fields_set & ModelOptions.model_fields.keys())
+            if getattr(given, name) != getattr(self, name)
+        }
+        for name in _FIXED & changed.keys():
+            flag = f"--{name}"
+            raise ModelFileError(
+                f"it was made with {flag} {getattr(self, name)}, not {changed[name]}; "
+                f"leave {flag} out, or start a new model"
+            )
+        return self.model_copy(update=changed)

@@ -6,12 +6,14 @@ from typing import Literal
 from streamnet.arrays import Floats
 from streamnet.elastic.graph import Graph
 
+EventKind = Literal["ready", "drift", "reanneal", "grown", "frozen"]
+
 
 @dataclass(frozen=True)
 class Event:
     """A change of course. `record` counts the records that the model had seen by then."""
 
-    kind: Literal["ready", "drift", "reanneal", "grown", "frozen"]
+    kind: EventKind
     record: int
     detail: str
 

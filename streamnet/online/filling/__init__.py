@@ -1,0 +1,1 @@
+"""Estimates for gaps: four experts, and a blend that learns how far to trust each."""

@@ -1,0 +1,66 @@
+"""Conditioning a Gaussian on the known part of a row, through its precision matrix.
+
+Only the block of the gaps is inverted, so the cost follows the number of gaps.
+"""
+
+import numpy as np
+
+from streamnet.arrays import Floats, Ints
+from streamnet.compiled import inline_kernel, lean_kernel
+
+MOST_COUPLED = 320  # Features beyond these get no covariances, whose cost is quadratic.
+
+
+def precision_of(covariance: Floats) -> Floats:
+    """The inverse of a positive definite matrix, exactly symmetric."""
+    inverse = np.linalg.inv(covariance)
+    return np.ascontiguousarray(inverse + inverse.T) / 2
+
+
+@inline_kernel
+def list_gaps(row: Floats, gaps: Ints) -> int:
+    """Write where the gaps are among the first `len(gaps)` features, and return their number."""
+    count = 0
+    for f in range(len(gaps)):
+        gaps[count] = f
+        count += np.isnan(row[f])
+    return count
+
+
+@inline_kernel
+def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
+    """Write `vector @ matrix`, row by row so that it vectorises."""
+    for g in range(matrix.shape[1]):
+        product[g] = 0.0
+    for f in range(len(matrix)):
+        factor = vector[f]
+        for g in range(matrix.shape[1]):
+            product[g] += factor * matrix[f, g]
+
+
+@lean_kernel
+def eliminate(matrix: Floats, size: int, first: int, last: int) -> None:
+    """Gauss-Jordan steps, in place, on the leading block of a positive definite matrix.
+
+    After all `size` steps the block is its own inverse. After some, the rest of it is the
+    precision of the remaining variables alone.
+    """
+    for k in range(first, last):
+        reciprocal = 1.0 / max(matrix[k, k], 1e-12)
+        matrix[k, k] = 1.0
+        for j in range(size):
+            matrix[k, j] *= reciprocal
+        for i in range(size):
+            if i != k:
+                factor, matrix[i, k] = matrix[i, k], 0.0
+                for j in range(size):
+                    matrix[i, j] -= factor * matrix[k, j]
+
+
+@inline_kernel
+def gap_covariance(precision: Floats, gaps: Ints, count: int, covariance: Floats) -> None:
+    """Write the covariance of the gaps, given all else, into the leading block."""
+    for a in range(count):
+        for b in range(count):
+            covariance[a, b] = precision[gaps[a], gaps[b]]
+    eliminate(covariance, count, 0, count)
