@@ -12,7 +12,6 @@ import os
 import tomllib
 import types
 import typing
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal, NoReturn, TypeVar
@@ -34,16 +33,6 @@ class CommandSettings(Options):
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="least important messages to show"
     )
-
-
-with warnings.catch_warnings():
-    # The flag's name hides a method that pydantic has deprecated and streamnet never calls.
-    warnings.filterwarnings("ignore", 'Field name "json"')
-
-    class ReportOptions(Options):
-        """Report options"""
-
-        json: bool = Field(False, description="print the report as JSON")  # type: ignore[assignment]
 
 
 Settings = TypeVar("Settings", bound=CommandSettings)
