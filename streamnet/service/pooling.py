@@ -15,16 +15,20 @@ from streamnet.service.topics import Topic
 log = logging.getLogger(__name__)
 
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.25, 30.0
+# A share also holds its map's nodes, on which all must agree. So a quiet partition answers a few
+# poolings with a new share; if it answered all, the exchange would never end.
+_ECHOES = 4
 _STAMP = bytes(8)  # Parts overwrite each other: a torn share is only skipped until the next.
 
 
 @dataclass
 class _Exchange:
-    """What a partition last published and pooled, and when."""
+    """What a partition last published and pooled, when, and how many more shares it may send."""
 
     records: int = -1
     versions: dict[str, int] = field(default_factory=dict)
     at: float = 0.0
+    echoes: int = 0
 
 
 class Pool:
@@ -73,7 +77,7 @@ class Pool:
             self._versions[name] = offset
 
     def exchange(self, partition: Partition, every: int, *, leaving: bool = False) -> None:
-        """If it is time, publish this partition's dictionary and pool the others'.
+        """If it is time, pool the other partitions' dictionaries and publish this one's.
 
         What has arrived by now is a matter of timing, which a replay could not repeat. So the
         pooled model is stored in the same transaction, and a replay never crosses a pooling.
@@ -82,23 +86,28 @@ class Pool:
         # Pooling replaces all foreign dictionaries, so those not read yet would be dropped.
         if held is None or partition.replaying or self._position < self._needed:
             return
-        name = f"share/{partition.number}"
         last = self._exchanges.setdefault(partition.number, _Exchange())
-        versions = {other: at for other, at in self._versions.items() if other != name}
         news = partition.here.records - last.records
-        if not (leaving or abs(news) >= every or self._has_waited(last)):
+        if not held.scorer.model.ready or not (leaving or news >= every or self._has_waited(last)):
             return
-        if news and (share := held.scorer.model.share()):
-            _, messages = blobs.split(name.encode(), share, piece_size(self._topic), _STAMP)
-            for key, value in messages:
-                self._outbox.send_one(self._topic.name, 0, key, value)
-            partition.touch()
-        if versions and (versions != last.versions or news):
-            held.scorer.model.pool(name, {other: self._shares[other] for other in sorted(versions)})
+        name = f"share/{partition.number}"
+        versions = {other: at for other, at in self._versions.items() if other != name}
+        if news or len(versions) > len(last.versions):
+            last.echoes = _ECHOES
+        pooling = versions != last.versions
+        if pooling:
+            held.scorer.model.pool(name, {other: self._shares[other] for other in versions})
             partition.store_now(held)
-        self._exchanges[partition.number] = _Exchange(
-            partition.here.records, versions, time.monotonic()
-        )
+        if (news or pooling) and last.echoes:
+            self._publish(name, held.scorer.model.share())
+            partition.touch()
+            last.echoes -= 1
+        last.records, last.versions, last.at = partition.here.records, versions, time.monotonic()
+
+    def _publish(self, name: str, share: bytes) -> None:
+        _, messages = blobs.split(name.encode(), share, piece_size(self._topic), _STAMP)
+        for key, value in messages:
+            self._outbox.send_one(self._topic.name, 0, key, value)
 
     def _has_waited(self, last: _Exchange) -> bool:
         """Young maps change quickly, so they are exchanged more often."""

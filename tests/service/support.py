@@ -5,9 +5,9 @@ import threading
 from concurrent.futures import Future
 
 import numpy as np
-from streamnet.online.model import Model
 
 from scripts.kafkalib.waiting import PATIENCE, wait_until
+from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions
@@ -113,6 +113,12 @@ class Running:
             return value
 
         return wait_until(check, what)
+
+    def wait_until_it_owns(self, count):
+        def owns():
+            return self.metric("assigned_partitions") == count and self.worker.health().ready
+
+        self.wait_for(owns, f"{count} partitions")
 
     def wait_until_done(self):
         """Wait until the group has committed everything in the input."""

@@ -21,13 +21,6 @@ from tests.service.support import (
 )
 
 
-def owns(running, count):
-    running.wait_for(
-        lambda: running.metric("assigned_partitions") == count and running.worker.health().ready,
-        f"{count} partitions",
-    )
-
-
 def test_models_follow_their_partitions_as_workers_of_both_clients_join_and_leave(pipeline):
     other = {"librdkafka": "kafka-python", "kafka-python": "librdkafka"}[pipeline.client]
     streams = [readings(600, seed=partition) for partition in range(4)]
@@ -41,8 +34,8 @@ def test_models_follow_their_partitions_as_workers_of_both_clients_join_and_leav
     with Running(pipeline) as first:
         first.wait_until_done()
         with Running(pipeline, client=other) as second:
-            owns(first, 2)
-            owns(second, 2)
+            first.wait_until_it_owns(2)
+            second.wait_until_it_owns(2)
             send(200)
             second.wait_until_done()
             elsewhere = second.worker.models()[0]
@@ -152,7 +145,7 @@ def test_partitions_added_later_get_models_and_state_of_their_own(pipeline):
         running.wait_until_done()
         grown = pipeline.kafka.admin.create_partitions([NewPartitions(pipeline.input, 2)])
         grown[pipeline.input].result()
-        owns(running, 2)
+        running.wait_until_it_owns(2)
         pipeline.send(streams[1][:100], partition=1)
         running.wait_until_done()
     for partition, stream in enumerate(streams):

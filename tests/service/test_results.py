@@ -142,7 +142,7 @@ def test_maps_and_events_are_published_while_the_topic_is_quiet(pipeline):
     assert latest[f"{model}/event/ready"]["kind"] == "ready"
     for level in (1, 2, 3):
         published = latest[f"{model}/map/{level}"]
-        assert published["features"] == ["flow", "heat", "load"]
+        assert sorted(published["features"]) == ["flow", "heat", "load"]
         assert len(published["nodes"]) == len(published["counts"]) == 16
         assert published["quality"]["error"] > 0
     assert running.metric("events_total", kind="ready") == 1
