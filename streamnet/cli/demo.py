@@ -1,0 +1,83 @@
+"""`streamnet demo`: the service on an embedded broker, fed with real data."""
+
+import signal
+import sys
+import threading
+import time
+from typing import Literal
+
+from pydantic import Field
+
+from streamnet.cli.settings import CommandSettings
+from streamnet.demo.options import DemoOptions
+from streamnet.online.options import ModelOptions
+from streamnet.web.options import WebOptions
+
+
+class Settings(DemoOptions, WebOptions, ModelOptions, CommandSettings):
+    """General options"""
+
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "warning", description="least important messages to show"
+    )
+
+
+def main(settings: Settings) -> int:
+    if settings.feed:
+        from streamnet.demo.feed import feed_broker
+
+        feed_broker(settings.feed, DemoOptions.within(settings), _stop_on_signals())
+    else:
+        _demonstrate(settings)
+    return 0
+
+
+def _demonstrate(settings: Settings) -> None:
+    from rich.console import Console
+
+    from streamnet.demo import report
+    from streamnet.demo.embedded import embedded_broker, stream, working
+    from streamnet.demo.kernels import load_kernels
+    from streamnet.demo.progress import showing_progress
+    from streamnet.demo.shuttle import load_shuttle
+    from streamnet.demo.tally import Tally
+    from streamnet.records.options import RecordOptions
+    from streamnet.service.scorers import Scorers
+    from streamnet.service.worker import Worker
+    from streamnet.web.live import LiveView
+    from streamnet.web.server import serve
+
+    console = Console(stderr=True, highlight=False, markup=False)
+    console.print(report.INTRODUCTION)
+    tally, live = Tally(load_shuttle()), LiveView()
+    total = settings.records or len(tally.shuttle)
+    scorers = Scorers(ModelOptions.within(settings), RecordOptions())
+    load_kernels(scorers, tally.shuttle, console)
+    stop = _stop_on_signals()
+    with embedded_broker() as options:
+        worker = Worker(options, scorers, live)
+        with serve(worker, live, WebOptions.within(settings)) as url, working(worker) as check:
+            console.print(f"Live map: {url}   Ctrl-C ends the demo with a summary.\n")
+            with showing_progress(console, tally, total) as show:
+                for _ in stream(options, tally, total, settings.pace, stop):
+                    check()
+                    show()
+            Console(highlight=False, markup=False).print(report.summary(tally))
+            if _has_audience(settings) and not stop.is_set():
+                console.print(f"\nThe map stays at {url} until Ctrl-C.")
+                while not stop.is_set():
+                    time.sleep(0.1)
+
+
+def _has_audience(settings: Settings) -> bool:
+    """Whether someone may still want the page when the data has run out."""
+    watched = sys.stderr.isatty() or "http_port" in settings.model_fields_set
+    return watched and settings.records is None
+
+
+def _stop_on_signals() -> threading.Event:
+    """Poll it: a handler that ran inside its `wait` could deadlock on the event's lock."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
