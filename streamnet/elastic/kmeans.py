@@ -82,10 +82,15 @@ def settle(points: Floats, weights: Floats, centres: Floats) -> Floats:
 
 def _means(points: Floats, weights: Floats, owners: Ints, centres: Floats) -> Floats:
     """Each cluster's mean. Where it knows nothing of a feature, its centre's value stays."""
-    means = centres.copy()
-    for feature, values in enumerate(points.T):
-        known = np.where(np.isnan(values), 0.0, weights)
-        mass = np.bincount(owners, known, len(centres))
-        total = np.bincount(owners, known * np.nan_to_num(values), len(centres))
-        np.divide(total, mass, out=means[:, feature], where=mass > 0)
-    return means
+    total, mass = np.zeros(centres.shape), np.zeros(centres.shape)
+    _add_up(np.ascontiguousarray(points), np.asarray(weights, np.float64), owners, total, mass)
+    return np.asarray(np.divide(total, mass, out=centres.copy(), where=mass > 0))
+
+
+@lean_kernel
+def _add_up(points: Floats, weights: Floats, owners: Ints, total: Floats, mass: Floats) -> None:
+    for i in range(points.shape[0]):
+        for k in range(points.shape[1]):
+            if not np.isnan(points[i, k]):
+                total[owners[i], k] += weights[i] * points[i, k]
+                mass[owners[i], k] += weights[i]

@@ -11,12 +11,17 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats, Ints
+from streamnet.arrays import Ints
 from streamnet.errors import InputError
 from streamnet.files import read_bytes
-from streamnet.layout.items import LARGEST, Distances, Items, Rows, Strings
+from streamnet.layout.items import Items, Rows, Strings
 from streamnet.layout.options import LayoutOptions
 from streamnet.records.decimals import is_number
+from streamnet.records.distances import (
+    distance_matrix,
+    distances_to_old_items,
+    looks_like_distances,
+)
 from streamnet.records.options import FieldOptions, FileOptions
 from streamnet.records.reader import read_lines
 from streamnet.records.table import Table, read_table
@@ -112,14 +117,14 @@ def _from_table(
         return Strings([texts[row] for row in rows]), rows
     if not known.any():
         raise InputError("the file has no numbers to map; for strings, give --column or --kind")
-    if kind == "distances" or (kind is None and _looks_like_distances(table.rows)):
-        whole = basis is None or _looks_like_distances(table.rows)
-        matrix = _distances(table) if whole else _distances_to_old_items(table)
-        return matrix, np.arange(len(matrix))
     rows = np.flatnonzero(known.any(axis=1))
+    if kind == "distances" or (kind is None and looks_like_distances(table, rows)):
+        whole = basis is None or looks_like_distances(table, rows)
+        return (distance_matrix if whole else distances_to_old_items)(table, rows), rows
     if isinstance(basis, Rows):
         return basis.alike(table.rows[rows]), rows
-    used = np.flatnonzero(known.any(axis=0))
+    # By name, so that the order of the columns cannot turn the map.
+    used = sorted(np.flatnonzero(known.any(axis=0)).tolist(), key=table.features.__getitem__)
     features = [table.features[index] for index in used]
     return Rows.of(table.rows[np.ix_(rows, used)], features, options.standardise), rows
 
@@ -131,53 +136,3 @@ def _only_column(table: Table, label: str | None) -> str:
         choices = ", ".join(map(repr, texts[:8]))
         raise InputError(f"give --column to say which strings to map; the file has {choices}")
     return texts[0]
-
-
-def _square(values: Floats) -> Floats | None:
-    """The matrix, less a leading column of numbered names, with either half mirrored in gaps."""
-    if values.shape[1] - len(values) not in (0, 1):
-        return None
-    square = values[:, -len(values) :]
-    return np.where(np.isnan(square), square.T, square)
-
-
-def _looks_like_distances(values: Floats) -> bool:
-    square = _square(values)
-    if square is None or len(square) < 3 or square.diagonal().any():
-        return False
-    return bool(np.isclose(square, square.T, rtol=1e-3).mean() > 0.75)
-
-
-def _distances(table: Table) -> Distances:
-    square = _square(table.rows)
-    if square is None:
-        raise InputError(
-            f"a distance matrix must be square, but this has {len(table.rows)} rows and "
-            f"{len(table.features)} columns of numbers; see --header and --ignore"
-        )
-    names = table.features[-len(square) :]
-    matrix = Distances(names, names, square)
-    _require_distances(matrix)
-    _refuse(matrix, np.diag(square.diagonal() != 0), "is not 0; order rows and columns alike")
-    uneven = ~np.isclose(square, square.T, rtol=1e-3, atol=1e-6 * square.max())
-    _refuse(matrix, uneven, "differs from the distance back; make them equal, or give --kind rows")
-    return Distances(names, names, (square + square.T) / 2)
-
-
-def _distances_to_old_items(table: Table) -> Distances:
-    names = [f"row {row + 1}" for row in range(len(table.rows))]
-    matrix = Distances(names, table.features, table.rows)
-    _require_distances(matrix)
-    return matrix
-
-
-def _require_distances(matrix: Distances) -> None:
-    usable = (matrix.values >= 0) & (matrix.values <= LARGEST)
-    _refuse(matrix, ~usable, f"is missing or not between 0 and {LARGEST:g}; correct it")
-
-
-def _refuse(matrix: Distances, wrong: Bools, fault: str) -> None:
-    if wrong.any():
-        row, column = np.argwhere(wrong)[0]
-        pair = f"{matrix.names[row]!r} to {matrix.columns[column]!r}"
-        raise InputError(f"the distance from {pair} {fault}")

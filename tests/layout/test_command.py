@@ -93,15 +93,22 @@ def test_a_formula_stays_text_in_the_table_and_the_picture(layout, tmp_path):
     "text",
     [
         CITIES,
+        "D,C,B,A,city\n5,4,3,,A\n4,5,,3,B\n3,,5,4,C\n,3,4,5,D\n",
+        ",0,1,2,3\n0,0,3,4,5\n1,3,0,5,4\n2,4,5,0,3\n3,5,4,3,0\n",
         "0,3,4,5\n3,0,5,4\n4,5,0,3\n5,4,3,0\n",
         "A,B,C,D\n0,,,\n3,0,,\n4,5,0,\n5,4,3,0\n",
         "id,a,b,c,d\n1,0,3,4,5\n2,3,0,5,4\n3,4,5,0,3\n4,5,4,3,0\n",
         "0,1,2,3\n0,3,4,5\n3,0,5,4\n4,5,0,3\n5,4,3,0\n",
     ],
-    ids=["named", "bare", "lower half", "with an index", "numbered"],
+    ids=["named", "reordered", "from pandas", "bare", "lower half", "with an index", "numbered"],
 )
 def test_a_distance_matrix_is_recognised(layout, text):
     assert pdist(layout(text).places) == pytest.approx([3, 4, 5, 5, 4, 3], abs=1e-4)
+
+
+def test_a_row_of_units_does_not_hide_a_distance_matrix(layout):
+    run = layout(CITIES.replace("\n", "\n,-,-,-,-\n", 1))
+    assert pdist(run.places[-4:]) == pytest.approx([3, 4, 5, 5, 4, 3], abs=1e-4)
 
 
 def test_a_saved_layout_adds_rows_without_moving_the_old_ones(layout):
