@@ -1,4 +1,4 @@
-"""How far behind the worker is, and how much it should take at a time."""
+"""How far behind the worker is, and whether it still gets on."""
 
 import time
 from collections.abc import Mapping
@@ -7,31 +7,8 @@ from streamnet.service.clients.interface import Admin, BrokerError
 from streamnet.service.metrics import Metrics
 from streamnet.service.partition import Partition
 
-_COMMIT_SECONDS = 0.05
-_WORK_SECONDS = 1.0
-_SMALLEST_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 16, 512, 8_192
 _PROBE_SECONDS = 1.0
 _STALL_SECONDS = 60.0
-
-
-class Pace:
-    """Sizes batches so that a transaction stays short, and spaces commits when there is slack."""
-
-    def __init__(self) -> None:
-        self.limit = _FIRST_BATCH
-        self._next_round = 0.0
-
-    def wait(self) -> float:
-        """Seconds until the next batch should be read."""
-        return self._next_round - time.monotonic()
-
-    def worked(self, records: int, started: float, seconds: float) -> None:
-        full = records >= self.limit
-        self._next_round = 0.0 if full or not records else started + _COMMIT_SECONDS
-        if seconds > _WORK_SECONDS and records:
-            self.limit = max(_SMALLEST_BATCH, int(records * _WORK_SECONDS / seconds))
-        elif full and seconds < _WORK_SECONDS / 2:
-            self.limit = min(_LARGEST_BATCH, 2 * self.limit)
 
 
 class Lag:
