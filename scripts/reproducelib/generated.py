@@ -26,26 +26,8 @@ def five_clusters():
 
 
 def triplet_frequencies(sequence):
-    """For each window, the counts of its triplets, and the phase of the gene that it lies in.
-
-    The genome is not annotated, so the longest open reading frame round the window stands in.
-    """
+    """(n, 64) how often each triplet occurs in each window, read from the window's first base."""
     bases = np.array(["acgt".index(letter) for letter in sequence])
     codons = 16 * bases[:-2] + 4 * bases[1:-1] + bases[2:]
-    starts = np.arange(0, len(codons) - WINDOW, STEP)
-    counts = [np.bincount(codons[start : start + WINDOW : 3], minlength=64) for start in starts]
-    lengths = {
-        f"{strand} {phase}": _open_lengths(codons, stops, phase, starts)
-        for strand, stops in (("forward", "taa tag tga"), ("reverse", "tta cta tca"))
-        for phase in range(3)
-    }
-    longest = np.array(list(lengths.values()))
-    return counts, np.where(longest.max(axis=0) > 0, np.array(list(lengths))[longest.argmax(0)], "")
-
-
-def _open_lengths(codons, stops, phase, starts):
-    """The distance between the stop codons round each window; 0 if one lies inside it."""
-    found = np.flatnonzero(np.isin(codons, [TRIPLETS.index(stop) for stop in stops.split()]))
-    edges = np.concatenate([[-1], found[found % 3 == phase], [len(codons)]])
-    after = np.searchsorted(edges, starts)
-    return np.where(edges[after] >= starts + WINDOW, edges[after] - edges[after - 1], 0)
+    starts = range(0, len(codons) - WINDOW, STEP)
+    return np.array([np.bincount(codons[s : s + WINDOW : 3], minlength=64) for s in starts], float)

@@ -70,26 +70,35 @@ def elections(shop):
 def dna(shop):
     with gzip.open(shop.data / "ccrescentus_fragment.fa.gz", "rt") as lines:
         sequence = "".join(line.strip().lower() for line in lines if not line.startswith(">"))
-    counts, phases = generated.triplet_frequencies(sequence)
-    file = shop.write("triplets", generated.TRIPLETS, counts, phases)
-    report = shop.fit(file, "--label", "class", "--nodes", 225)
-    peaks = _peaks(shop, counts)
-    shop.claim(peaks >= 6, f"the density of {len(counts)} windows has {peaks} peaks")
-    shares = report["class_compactness"].values()
-    shop.claim(min(shares) > 1 / 3, f"the six phases have compactness {_span(shares)}")
-    shop.note(f"on the principal plane: {_span(report['pca'][1]['class_compactness'].values())}")
-    shop.draw("dna", file, "--label", "class")
+    counts, shifted = map(generated.triplet_frequencies, (sequence[:-1], sequence[1:]))
+    file = shop.write("triplets", generated.TRIPLETS, counts, ["window"] * len(counts))
+    shop.fit(file, "--bend", 10, "--extend", 1)
+    island_of = _islands(shop, counts)
+    moves = np.zeros((island_of(counts).max() + 1,) * 2, dtype=int)
+    np.add.at(moves, (island_of(counts), island_of(shifted)), 1)
+    moves = moves[1:, 1:]
+    # If islands are phases, a shift by one base leads to another, and three shifts lead back.
+    following, islands = moves.argmax(axis=1), np.arange(len(moves))
+    phases = (following != islands) & (following[following[following]] == islands)
+    shop.claim(
+        phases.sum() == 6, f"of {len(moves)} islands, {phases.sum()} form cycles of three phases"
+    )
+    share = moves.max(axis=1)[phases].sum() / max(moves[phases].sum(), 1)
+    shop.note(f"{share:.0%} of the moves between them follow the cycles; {len(counts)} windows")
+    shop.draw("dna", file)
     shop.draw("relief", file, "--view", "relief")
 
 
 def clusters(shop):
     rows, classes = generated.five_clusters()
     file = shop.write("clusters", "xyz", rows, classes)
-    report = shop.fit(file, "--label", "class", "--scaling", "common")
+    report = shop.fit(file, "--label", "class", "--scaling", "common", "--extend", 1)
     ours, linear = (min(r["class_compactness"].values()) for r in (report, report["pca"][1]))
     shop.claim(linear < 0.7, f"the principal plane merges two clusters: compactness {linear:.2f}")
-    peaks = _peaks(shop, rows)
-    shop.claim(ours > 0.95 and peaks == 5, f"the map has {peaks} peaks, and compactness {ours:.2f}")
+    islands = _islands(shop, rows)(rows).max()
+    shop.claim(
+        ours > 0.95 and islands == 5, f"the map has {islands} islands; compactness {ours:.2f}"
+    )
     shop.draw("clusters", file, "--label", "class")
     shop.draw("components", file, "--label", "class", "--view", "components")
 
@@ -101,8 +110,8 @@ def _beside_the_paper(shop, report, published):
 
 
 def _stiffer(shop, file, *flags):
-    report = shop.fit(file, "--label", "class", "--bend", 10, *flags)
-    shop.note("with --bend 10: " + ", ".join(f"{report[key]:.2f}" for key in MEASURES))
+    report = shop.fit(file, "--label", "class", "--bend", 10, "--extend", 5, *flags)
+    shop.note("with --bend 10 --extend 5: " + ", ".join(f"{report[key]:.2f}" for key in MEASURES))
 
 
 def _distance(graph, rows, moduli):
@@ -111,14 +120,20 @@ def _distance(graph, rows, moduli):
     return rms_length(residuals([anneal(net, rows, weights, STIFFENINGS, STEPS)], rows)[1], weights)
 
 
-def _peaks(shop, rows):
-    """The summits, above a tenth of the highest, of the density that `streamnet plot` shows."""
-    scene = scene_of(Model.load(shop.model), 1, np.array(rows, dtype=float))
-    places = np.stack(np.meshgrid(*[np.linspace(-0.1, 1.1, 61)] * 2), axis=-1).reshape(-1, 2)
-    density = colouring(scene, "density").at(places).reshape(61, 61)
-    summits = density == ndimage.maximum_filter(density, size=9)
-    return int((summits & (density > density.max() / 10)).sum())
+def _islands(shop, rows):
+    """Numbers the regions where the rows' density is above that of an even spread over the map.
 
+    The function returned gives other rows' islands, from 1; 0 is the sea. An island with less
+    than 2% of the rows is sea too.
+    """
+    model, ticks = Model.load(shop.model), np.linspace(-0.1, 1.1, 121)
+    places = np.stack(np.meshgrid(ticks, ticks, indexing="ij"), axis=-1).reshape(-1, 2)
+    density = colouring(scene_of(model, 1, rows), "density").at(places)
+    regions = ndimage.label(density.reshape(len(ticks), -1) > 1)[0]
 
-def _span(values):
-    return f"{min(values):.2f} to {max(values):.2f}"
+    def region_of(some):
+        return regions[*np.searchsorted(ticks[:-1], scene_of(model, 1, some).positions.T)]
+
+    large = np.bincount(region_of(rows), minlength=regions.max() + 1) >= 0.02 * len(rows)
+    large[0] = False
+    return lambda some: (np.cumsum(large) * large)[region_of(some)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.elastic.annealing import anneal, start_on_components
-from streamnet.elastic.components import fill_gaps
+from streamnet.elastic.components import fill_gaps, principal_components
 from streamnet.elastic.grammar import Complex, Limits, Search
 from streamnet.elastic.graph import Graph
 from streamnet.elastic.growth import split_row, subdivide_fullest
@@ -27,6 +27,7 @@ TREE_MODULI = (0.01, 0.025)
 SKELETON_MODULI = (0.001, 0.01)
 ROWS_TO_A_SEGMENT = 20
 SEEDINGS = 5  # One run of k-means++ now and then puts two centres in one cluster.
+TURNS = 12  # Other planes that a ring is started in.
 _PRODUCTS = {1: "line", 2: "grid", 3: "cube"}
 _EDGE = np.array([[0, 1]])
 
@@ -77,7 +78,7 @@ class Shaper:
         if topology == "line":  # Annealing cuts across tight turns, and a lump stops at gaps.
             *_, grown = self._stages(goal, "lump")
             return min(self._annealed(goal), grown, key=self._energy)
-        return self._annealed(goal)
+        return self._annealed(self._best_turned(goal) if topology == "ring" else goal)
 
     def settled(self, net: Net) -> Net:
         """The net at rest under its own moduli."""
@@ -89,6 +90,22 @@ class Shaper:
     def _started(self, graph: Graph) -> Net:
         nodes = start_on_components(graph, fill_gaps(self.rows, self.weights), self.weights)
         return Net(graph, nodes, *self._times(usual_moduli(graph)))
+
+    def _best_turned(self, ring: Net) -> Net:
+        """The best of several starts, judged while they are too stiff to be more than ellipses.
+
+        Standardised, a cycle has no more variance than a feature of mere noise, so the principal
+        plane need not be the cycle's.
+        """
+        frame = principal_components(self.rows, self.weights, 4)
+        scores, count = frame.scores(ring.nodes), len(frame.axes)
+        turns = [np.linalg.qr(self.rng.normal(size=(count, count)))[0] for _ in range(TURNS)]
+        stiff = replace(ring, bend=ring.bend * STIFFENINGS[0] * 3)
+        starts = [ring.nodes, *(frame.points(scores @ turn) for turn in turns)]
+        best = min(
+            (self.settled(replace(stiff, nodes=nodes)) for nodes in starts), key=self._energy
+        )
+        return replace(ring, nodes=best.nodes)
 
     def _times(self, usual: tuple[float, float]) -> tuple[float, float]:
         return usual[0] * self.options.stretch, usual[1] * self.options.bend

@@ -5,9 +5,11 @@ import numpy as np
 from streamnet.arrays import Bools, Floats
 from streamnet.elastic.graph import Graph
 from streamnet.elastic.positions import interpolate, shortest_steps
+from streamnet.elastic.projection import REACH
 
 DISC_OFFSET = 1.05
 OBLIQUE = np.array([[1.0, 0.0], [0.0, 1.0], [0.42, 0.27]])
+_RIM = np.column_stack([wave(np.linspace(0, 2 * np.pi, 200)) for wave in (np.cos, np.sin)])
 
 
 class Chart:
@@ -25,7 +27,8 @@ class Chart:
         if self.graph.dimension != 2:
             return np.zeros((len(paper), len(self.graph.periods))), np.zeros(len(paper), dtype=bool)
         closest = interpolate(self.graph, self.graph.coordinates, paper)
-        reached = (np.abs(closest - paper) < 1e-6) | (self.graph.periods > 0)
+        # More than a cell is allowed, to fill the notches of a hexagonal border.
+        reached = (np.abs(closest - paper) <= 1.6 * self._margins()) | (self.graph.periods > 0)
         return paper, np.asarray(reached.all(axis=1))
 
     def along_edges(self) -> Floats:
@@ -45,9 +48,21 @@ class Chart:
         return paper
 
     def bounds(self) -> Floats:
-        """(2, 2) the lower left and the upper right corner of the net on paper."""
+        """(2, 2) the lower left and the upper right corner of the map on paper."""
         paper = np.vstack([self.place(self.graph.coordinates), self.strokes().reshape(-1, 2)])
-        return np.array([np.nanmin(paper, axis=0), np.nanmax(paper, axis=0)])
+        margins = self._margins() * (self.graph.periods == 0) if self.graph.dimension == 2 else 0
+        return np.array([np.nanmin(paper, axis=0) - margins, np.nanmax(paper, axis=0) + margins])
+
+    def rims(self) -> list[Floats]:
+        """The outlines, each (m, 2), of the discs that the map is drawn in."""
+        return []
+
+    def _margins(self) -> Floats:
+        """(2,) how far the projector extends the border: by one cell."""
+        start, end = self.graph.coordinates[self.graph.edges.T]
+        return np.asarray(
+            REACH * np.abs(shortest_steps(end - start, self.graph.periods)).max(axis=0)
+        )
 
 
 class Circle(Chart):
@@ -74,6 +89,12 @@ class Dome(Chart):
     def locate(self, paper: Floats) -> tuple[Floats, Bools]:
         return (_from_disc(paper) + 1) / 2, np.hypot(*paper.T) <= 1
 
+    def bounds(self) -> Floats:
+        return np.outer([-1.0, 1.0], [1, 1])
+
+    def rims(self) -> list[Floats]:
+        return [_RIM]
+
 
 class Globe(Chart):
     """A sphere as two stereographic discs, parted across the first principal component."""
@@ -93,6 +114,9 @@ class Globe(Chart):
 
     def bounds(self) -> Floats:
         return np.outer([-1, 1], [1 + DISC_OFFSET, 1])
+
+    def rims(self) -> list[Floats]:
+        return [_RIM + np.array([side * DISC_OFFSET, 0]) for side in (-1, 1)]
 
 
 def chart_of(graph: Graph) -> Chart:

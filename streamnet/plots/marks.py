@@ -81,7 +81,7 @@ def draw_points(axes: "Axes", scene: Scene, places: Floats, colours: Floats | No
 def colour_scale(colouring: Colouring, values: Floats) -> ScalarMappable:
     """Colours for the range of the values. The darkest are left out, so that marks stay visible."""
     diverging = colouring.palette.endswith("_r")
-    shades = colormaps[colouring.palette](np.linspace(0.08 * diverging, 0.92 if diverging else 0.7))
+    shades = colormaps[colouring.palette](np.linspace(*((0.15, 0.8) if diverging else (0.0, 0.7))))
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     margin = 0.0 if high - low > 1e-9 * abs(high) else max(1e-6 * abs(high), 1e-6)
     palette = LinearSegmentedColormap.from_list("", shades).with_extremes(bad="#bbbbbb")

@@ -146,7 +146,12 @@ VIEWS: dict[str, Callable[[Figure, Scene, Colouring | None], None]] = {
 
 
 def page_size(scene: Scene, view: str) -> tuple[float, float]:
-    """A width and a height, in inches, that the view fills."""
+    """A width and a height, in inches, that the view and its legend fill."""
+    width, height = _view_size(scene, view)
+    return width, height + 0.05 * max(len(classes_of(scene)) - 8, 0)
+
+
+def _view_size(scene: Scene, view: str) -> tuple[float, float]:
     if view == "components" and len(scene.features) > 2:
         return 10.0, 5.0
     width, height = np.ptp(chart_of(scene.graph).bounds(), axis=0)
@@ -207,6 +212,8 @@ def _shade_surface(axes: Axes, chart: Chart, colouring: Colouring) -> ScalarMapp
     scale = colour_scale(colouring, values)
     levels = np.linspace(*scale.get_clim(), SHADES + 1)
     axes.contourf(x, y, values, levels, cmap=scale.cmap, norm=scale.norm, zorder=1)
+    for rim in chart.rims():
+        axes.plot(*rim.T, color="#c4c9cf", linewidth=3, zorder=2)
     return scale
 
 

@@ -62,6 +62,18 @@ def test_a_line_follows_a_spiral(grow):
     assert abs(np.corrcoef(along, turns**2)[0, 1]) > 0.99
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_ring_finds_the_phase_of_a_cycle_beside_features_of_noise(seed):
+    rng = np.random.default_rng(seed)
+    phases = rng.uniform(0, 2 * np.pi, 1_000)
+    rows = np.column_stack([np.cos(phases), np.sin(phases), np.zeros((1_000, 2))])
+    rows += rng.normal(0, 0.05, rows.shape)
+    fitted = fit(rows, topology="ring")
+    along = project(fitted.nets[0].graph, fitted.nets[0].nodes, fitted.scaled(rows)).position[:, 0]
+    agreement = [abs(np.mean(np.exp(1j * (2 * np.pi * along + way * phases)))) for way in (1, -1)]
+    assert max(agreement) > 0.6
+
+
 def test_a_torus_opens_round_the_tube_of_a_doughnut():
     major, minor = np.random.default_rng(0).uniform(0, 2 * np.pi, (2, 2_000))
     radius = 3 + np.cos(minor)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streamnet.online.model import Model
 
 from streamnet.elastic.fitting import fit_maps
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.topologies import regular_graph
 from streamnet.errors import SettingsError
+from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.plots.chart import chart_of
 from streamnet.plots.colourings import colouring, parse_linear
