@@ -59,10 +59,13 @@ class FillTally:
         if self._origin is None:
             self._origin = float(np.clip(truth[known][0], -_LARGEST, _LARGEST))
         shifted, estimate = np.clip([truth, value], -_LARGEST, _LARGEST) - self._origin
-        self._moments += known.sum(), shifted[known].sum(), np.square(shifted[known]).sum()
+        true = shifted[known]
+        powers = np.column_stack([np.ones_like(true), true, true * true])
+        self._moments = _running(self._moments, powers)[-1].copy()
         fills = np.array([estimate, *self._simple_fills(shifted, known & ~hidden)])
         tested = known & hidden & np.isfinite(fills).all(axis=0)
-        self._squares += np.square(fills[:, tested] - shifted[tested]).sum(axis=1)
+        squares = np.square(fills[:, tested] - shifted[tested])
+        self._squares = _running(self._squares, squares.T)[-1].copy()
         self._cells += int(tested.sum())
         self._covered += int((tested & (low <= truth) & (truth <= high)).sum())
 
@@ -70,7 +73,7 @@ class FillTally:
         """At each row, the mean and the latest of the values shown so far; NaN before the first."""
         so_far = np.cumsum(shown)
         counts = self._shown_count + so_far
-        sums = self._shown_sum + np.cumsum(np.where(shown, values, 0))
+        sums = _running(self._shown_sum, values[shown])[so_far]
         latest = np.append(self._last_shown, values[shown])[so_far]
         self._shown_count, self._shown_sum, self._last_shown = counts[-1], sums[-1], latest[-1]
         return sums / np.where(counts > 0, counts, np.nan), latest
@@ -107,3 +110,8 @@ def fill_report(tallies: Mapping[str, FillTally]) -> FillReport | None:
 def _errors(cells: int, squares: Floats, covered: float) -> FillErrors:
     error, mean_error, last_value_error = np.sqrt(squares / cells).tolist()
     return FillErrors(cells, error, mean_error, last_value_error, covered / cells)
+
+
+def _running(start: Floats | float, terms: Floats) -> Floats:
+    """`start` and each sum after it. Adding in order keeps batch sizes out of the last digits."""
+    return np.cumsum(np.concatenate([np.array([start]), terms]), axis=0)

@@ -1,0 +1,77 @@
+"""`streamnet evaluate`: how well the model would have done on a file."""
+
+import json
+import logging
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
+
+from streamnet.cli.report_options import ReportOptions
+from streamnet.cli.settings import CommandSettings
+from streamnet.evaluation.options import LabelOptions
+from streamnet.files import require_writable
+from streamnet.online.options import ModelOptions
+from streamnet.options import Positional
+from streamnet.records.options import FieldOptions, FileOptions, ModelFileOptions
+
+if TYPE_CHECKING:
+    from streamnet.evaluation.replay import Replay
+    from streamnet.records.reader import RecordSource
+
+log = logging.getLogger(__name__)
+
+
+class Settings(
+    LabelOptions,
+    ReportOptions,
+    ModelOptions,
+    FieldOptions,
+    ModelFileOptions,
+    FileOptions,
+    CommandSettings,
+):
+    """Input"""
+
+    file: Annotated[str, Positional] = Field(
+        description="records in the order in which they came; `-` for standard input"
+    )
+
+
+def main(settings: Settings) -> int:
+    from streamnet.cli.evaluate_text import print_report
+    from streamnet.evaluation.replay import Replay
+    from streamnet.online.model import Model
+    from streamnet.records.reader import open_records
+
+    if settings.save:
+        require_writable(settings.save)
+    options = ModelOptions.within(settings)
+    model = Model.load(settings.model, options) if settings.model else Model((), options)
+    replay = Replay(model, FieldOptions.within(settings), LabelOptions.within(settings))
+    with open_records(settings.file, FileOptions.within(settings)) as source:
+        replay.expect(source.columns)
+        _replay_with_progress(replay, source)
+    report = replay.finish()
+    if settings.save:
+        model.save(settings.save)
+    if settings.json:
+        print(json.dumps(asdict(report), indent=2, allow_nan=False))
+    else:
+        print_report(report)
+    return 0
+
+
+def _replay_with_progress(replay: "Replay", source: "RecordSource") -> None:
+    """A pipe has no size, so its bar only pulses beside the count."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    quiet = not (console.is_terminal and log.isEnabledFor(logging.INFO))
+    with Progress(console=console, transient=True, disable=quiet) as bar:
+        task = bar.add_task("Replaying", total=source.size)
+        for batch in source:
+            replay.add(batch)
+            done = f"Replayed {batch.first_row - 1 + len(batch.messages):,} records"
+            bar.update(task, completed=batch.bytes_read, description=done)

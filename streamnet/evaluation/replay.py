@@ -1,0 +1,142 @@
+"""Replays a file through the model, exactly as `streamnet score` would, and takes its measure."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+
+from streamnet.arrays import Bools, Floats, Ints
+from streamnet.errors import InputError, SettingsError
+from streamnet.evaluation.labels import Labels, looks_like_labels
+from streamnet.evaluation.options import LabelOptions
+from streamnet.evaluation.report import AlarmReport, LabelReport, Report, label_report
+from streamnet.evaluation.trials import OUTAGE_ROWS, FillTrial
+from streamnet.online.answers import OK, STATUS_NAMES
+from streamnet.online.model import Model
+from streamnet.records import names
+from streamnet.records.batch import Batch
+from streamnet.records.choice import NOTES_KEY
+from streamnet.records.intake import Intake
+from streamnet.records.options import FieldOptions, RecordOptions
+from streamnet.records.scorer import Scored, Scorer
+
+log = logging.getLogger(__name__)
+
+
+class Replay:
+    """Call `expect`, then `add` for each batch, then `finish`. Only labels take growing memory."""
+
+    def __init__(self, model: Model, fields: FieldOptions, labels: LabelOptions) -> None:
+        self._labels = Labels(labels.label, labels) if labels.label else None
+        self._trials = {"scattered": FillTrial(model, 1), "outages": FillTrial(model, OUTAGE_ROWS)}
+        self._scorer = Scorer(model, _intake(model, fields, labels.label))
+        self._statuses = Counter(dict.fromkeys((*STATUS_NAMES, "rejected"), 0))
+        self._events: Counter[str] = Counter()
+        self._alarms = self._episodes = 0
+        self._was_alarm = False
+        self._marked: list[tuple[Ints, Floats, Bools]] = []
+
+    def expect(self, columns: Collection[str]) -> None:
+        """Check the user's names against the file's header, if it has one."""
+        if columns:
+            self._require_label(columns)
+        self._scorer.expect(columns)
+
+    def add(self, batch: Batch) -> None:
+        scored = self._scorer.process_batch(batch, encode=False)
+        answers = scored.answers
+        is_ok = answers.status == OK
+        if self._labels:
+            values, places = batch.column(self._labels.column), scored.accepted.tolist()
+            rows = [batch.first_row + place for place in places]
+            meanings = self._labels.read([values[place] for place in places], rows)
+            self._marked.append((meanings[is_ok], answers.score[is_ok], answers.anomaly[is_ok]))
+        self._count(scored, batch.first_row)
+        self._count_alarms(answers.anomaly[is_ok])
+        for trial in self._trials.values():
+            trial.add(scored.features, scored.rows, is_ok)
+
+    def finish(self) -> Report:
+        model = self._scorer.model
+        self._scorer.finish()
+        self._require_scores()
+        for name in filter(looks_like_labels, model.features):
+            log.warning("%r was learnt as a feature; if it holds labels, use --label", name)
+        share = self._alarms / self._statuses["ok"]
+        return Report(
+            records=self._statuses.total(),
+            statuses=dict(self._statuses),
+            features=model.features,
+            alarms=AlarmReport(self._alarms, share, self._episodes, model.options.alarm_rate),
+            events=dict(self._events),
+            labels=self._label_report(),
+            fills={pattern: trial.report() for pattern, trial in self._trials.items()},
+        )
+
+    def _count(self, scored: Scored, first_row: int) -> None:
+        if scored.rejections and not self._statuses["rejected"]:
+            index, _, reason = scored.rejections[0]
+            log.warning("row %d is the first to be rejected: %s", first_row + index, reason)
+        self._statuses["rejected"] += len(scored.rejections)
+        for status, name in enumerate(STATUS_NAMES):
+            self._statuses[name] += int(np.count_nonzero(scored.answers.status == status))
+        self._events.update(event.kind for event in scored.events if event.kind != "ready")
+
+    def _count_alarms(self, alarms: Bools) -> None:
+        sequence = np.append(self._was_alarm, alarms)
+        self._alarms += int(alarms.sum())
+        self._episodes += int((alarms & ~sequence[:-1]).sum())
+        self._was_alarm = bool(sequence[-1])
+
+    def _require_label(self, fields: Collection[str]) -> None:
+        if self._labels and names.find(label := self._labels.column, fields) is None:
+            hint = names.suggestion(label, sorted(fields))
+            raise SettingsError(f"--label {label!r} matches no field; {hint}")
+
+    def _require_scores(self) -> None:
+        if self._statuses["ok"]:
+            return
+        records, model = self._statuses.total(), self._scorer.model
+        if records == self._statuses["rejected"]:
+            raise InputError("nothing to evaluate: the file has no readable record")
+        if not model.features or model.ready:
+            raise InputError("nothing to evaluate: no record has a value for any feature")
+        raise InputError(
+            f"nothing to evaluate: the warm-up of {model.options.warmup:,} records took all "
+            f"{records:,}; give a longer file, or a smaller --warmup"
+        )
+
+    def _label_report(self) -> LabelReport | None:
+        if not self._labels:
+            return None
+        self._require_label(self._scorer.choice.known_names())
+        self._labels.finish()
+        meanings, scores, alarms = map(np.concatenate, zip(*self._marked, strict=True))
+        return label_report(self._labels.column, meanings, scores, alarms)
+
+
+class _LabelledIntake(Intake):
+    """Does not miss the label in the first records: JSON may carry it on anomalies alone."""
+
+    label: str
+
+    def check_names(self, fields: Collection[str], predict: Collection[str] = ()) -> None:
+        super().check_names({*fields, self.label}, predict)
+
+
+def _intake(model: Model, fields: FieldOptions, label: str | None) -> Intake:
+    """Passes the label through, beside whatever the user or a saved model already ignores."""
+    options = RecordOptions.within(fields)
+    if not label:
+        return Intake(options)
+    if names.find(label, model.features):
+        raise SettingsError(
+            f"the saved model has learnt the label {label!r} as a feature; "
+            "make it again with that column in --ignore"
+        )
+    stored = model.notes[NOTES_KEY]["settings"]["ignore"] if NOTES_KEY in model.notes else ()
+    ignore = tuple(dict.fromkeys((*(options.ignore or stored), label)))
+    intake = _LabelledIntake(options.model_copy(update={"ignore": ignore}))
+    intake.label = label
+    return intake
