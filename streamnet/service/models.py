@@ -17,6 +17,8 @@ Key = bytes | None
 _SNAPSHOT_SECONDS = 30.0
 _LONGEST_SNAPSHOT_SECONDS = 3_600.0
 _RECORDS_PER_SNAPSHOT = 100  # With many keys, a model is stored for about this many records.
+_RECORDS_PER_MEASURING = 16
+_OVERHEAD_BYTES = 8_192
 _BYTES_PER_COMMIT = 8 * 2**20
 
 
@@ -28,6 +30,7 @@ class Held:
     scorer: Scorer
     next_offset: int
     nbytes: int = 0
+    measured_at: object = None
     mapped_resolves: int = -1
     mapped_at: float = -math.inf
 
@@ -50,9 +53,13 @@ class Memory:
 
     def used(self, held: Held, owner: "Models") -> None:
         """Note a model's new size, and make room for it."""
-        size = held.scorer.model.nbytes
-        self.nbytes += size - held.nbytes
-        held.nbytes = size
+        model = held.scorer.model
+        # Measuring costs half as much as scoring one record alone, and a model grows slowly.
+        stage = (model.seen // _RECORDS_PER_MEASURING, model.ready, len(model.features))
+        if stage != held.measured_at:
+            size = model.nbytes + _OVERHEAD_BYTES
+            self.nbytes += size - held.nbytes
+            held.nbytes, held.measured_at = size, stage
         self._owners[held.id] = (held, owner)
         self._owners.move_to_end(held.id)
         while self.nbytes > self._limit and len(self._owners) > 1:

@@ -114,9 +114,7 @@ class Partition:
             self._advance_replay(batch.end, count)
             if self.replaying:
                 return
-            rest = range(count, len(batch.offsets))
-            end, batch = batch.end, batch.pick(rest) if rest else Batch(self.number)
-            batch.end = end
+            batch = batch.after(count)
         if batch.offsets:
             self._score(batch)
         if batch.end > self.here.offset:

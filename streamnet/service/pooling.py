@@ -29,6 +29,12 @@ class _Exchange:
     versions: dict[str, int] = field(default_factory=dict)
     at: float = 0.0
     echoes: int = 0
+    born: float = field(default_factory=time.monotonic)
+
+    def is_due(self) -> bool:
+        """Young maps change quickly, so they are exchanged more often."""
+        now = time.monotonic()
+        return now - self.at >= min(max((now - self.born) / 4, _SHORTEST_SECONDS), _LONGEST_SECONDS)
 
 
 class Pool:
@@ -42,7 +48,6 @@ class Pool:
         self._versions: dict[str, int] = {}
         self._parts: dict[bytes, bytes] = {}
         self._exchanges: dict[int, _Exchange] = {}
-        self._started = time.monotonic()
         self._position = self._needed = 0
         self._reader = client.reader(topic.name)
 
@@ -84,11 +89,16 @@ class Pool:
         """
         held = partition.models.held.get(None)
         # Pooling replaces all foreign dictionaries, so those not read yet would be dropped.
-        if held is None or partition.replaying or self._position < self._needed:
+        if (
+            not held
+            or not held.scorer.model.ready
+            or partition.replaying
+            or self._position < self._needed
+        ):
             return
         last = self._exchanges.setdefault(partition.number, _Exchange())
         news = partition.here.records - last.records
-        if not held.scorer.model.ready or not (leaving or news >= every or self._has_waited(last)):
+        if not (leaving or news >= every or last.is_due()):
             return
         name = f"share/{partition.number}"
         versions = {other: at for other, at in self._versions.items() if other != name}
@@ -108,12 +118,6 @@ class Pool:
         _, messages = blobs.split(name.encode(), share, piece_size(self._topic), _STAMP)
         for key, value in messages:
             self._outbox.send_one(self._topic.name, 0, key, value)
-
-    def _has_waited(self, last: _Exchange) -> bool:
-        """Young maps change quickly, so they are exchanged more often."""
-        now = time.monotonic()
-        interval = min(max((now - self._started) / 4, _SHORTEST_SECONDS), _LONGEST_SECONDS)
-        return now - last.at >= interval
 
     def forget(self, partition: int) -> None:
         self._exchanges.pop(partition, None)

@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.access import Watcher
-from streamnet.service.clients.interface import Assignment, Batch, Client, Commit
+from streamnet.service.clients.interface import Assignment, Client, Commit
+from streamnet.service.feed import Feed
+from streamnet.service.lag import Lag
 from streamnet.service.maps import MapPublisher
 from streamnet.service.metrics import Metrics
 from streamnet.service.models import Memory
@@ -22,7 +24,6 @@ from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
 from streamnet.service.partition import Context, Partition
 from streamnet.service.pooling import Pool
-from streamnet.service.progress import Lag, Pace
 from streamnet.service.scorers import Scorers
 from streamnet.service.state import Loader, Store, scan_state
 from streamnet.service.status import Status
@@ -58,7 +59,8 @@ class Session:
         self._options, self._client, self._admin = options, client, admin
         self._metrics, self._status = metrics, status
         self._membership = stack.enter_context(closing(client.membership()))
-        self._reader = stack.enter_context(closing(client.reader(options.input)))
+        reader = stack.enter_context(closing(client.reader(options.input)))
+        self._feed = Feed(reader, by_key=options.scope == "key")
         self._loader = stack.enter_context(closing(Loader(client, topics.state.name)))
         self._outbox = Outbox(options, client, self._membership, topics, metrics)
         stack.callback(self._outbox.close)
@@ -71,7 +73,6 @@ class Session:
             stack.callback(self._pool.close)
         stack.callback(lambda: self._release(list(self.partitions)))
         self._lag = Lag(admin, options.input, metrics)
-        self._pace = Pace()
         self._registry_trouble = ""
 
     @property
@@ -181,50 +182,50 @@ class Session:
                     self._pool.forget(number)
 
     def _start_reading(self) -> None:
-        if not self.partitions:
-            return
         topic, numbers = self._options.input, list(self.partitions)
+        if not numbers:
+            self._feed.assign({})
+            return
         starts = self._admin.offsets(topic, numbers, "start")
         ends = self._admin.offsets(topic, numbers, "end")
         with self._status.lock:
             for number, partition in self.partitions.items():
                 partition.keep_within(starts[number], ends[number])
-        self._reader.assign({number: each.here.offset for number, each in self.partitions.items()})
+        self._feed.assign({number: each.here.offset for number, each in self.partitions.items()})
 
     def _round(self) -> int:
         """Read, score and commit one batch; return its number of records."""
         if not self.partitions:
+            self._registry_trouble = ""
             self._status.rest(0.1)
             return 0
-        self._status.rest(self._pace.wait())
-        batches = self._reader.read(self._pace.limit, 0.1)
-        if not self._schemas_are_known(batches):
+        self._feed.fill()
+        if not self._schemas_are_known():
             self._status.rest(_REGISTRY_PAUSE_SECONDS)
-            self._start_reading()
             return 0
-        started = time.monotonic()
-        with self._status.lock:
-            for batch in batches:
+        records, out_of_range = 0, False
+        for batch in self._feed.take():
+            with self._status.lock:
                 self.partitions[batch.partition].consume(batch)
-        records = sum(len(batch.offsets) for batch in batches)
-        self._pace.worked(records, started, time.monotonic() - started)
+            records += len(batch.offsets)
+            out_of_range |= batch.out_of_range
         self._share()
         self._commit()
-        if any(batch.out_of_range for batch in batches):
+        if out_of_range:
             self._start_reading()
         return records
 
-    def _schemas_are_known(self, batches: Sequence[Batch]) -> bool:
+    def _schemas_are_known(self) -> bool:
         try:
-            for batch in batches:
+            for batch in self._feed.waiting:
                 self._context.scorers.fetch_schemas(batch.values)
-                self._registry_trouble = ""
         except RegistryUnavailableError as error:
             self._metrics.incident("registry_outage", f"{error}; trying again")
             self._registry_trouble = self._status.trouble = str(error)
             self._lag.excuse()
-            return False
-        return True
+        else:
+            self._registry_trouble = ""
+        return not self._registry_trouble
 
     def _share(self, *, leaving: bool = False) -> None:
         """Pass on what the models have learnt: dictionaries to other partitions, maps to users."""

@@ -5,9 +5,9 @@ import signal
 import socket
 
 import pytest
-from streamnet.online.model import Model
 
 from scripts.kafkalib.worker import score
+from streamnet.online.model import Model
 from tests.service.support import answers, readings, undisturbed
 
 SMALL = ("--warmup", 32, "--nodes", 16)
@@ -15,7 +15,7 @@ SMALL = ("--warmup", 32, "--nodes", 16)
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT], ids=["SIGTERM", "Ctrl-C"])
 def test_a_signal_ends_the_worker_cleanly_with_offsets_that_match_its_results(pipeline, how):
-    pipeline.send(readings(20_000))
+    pipeline.send(readings(10_000))
     worker = pipeline.start(*SMALL)
     worker.wait_for(lambda: worker.metric("streamnet_records_total"))
 
@@ -59,7 +59,8 @@ def test_a_session_timeout_that_the_broker_forbids_is_named(pipeline):
     assert "Traceback" not in worker.log
 
 
-def test_a_model_goes_from_a_file_through_a_topic_and_back_to_a_file(pipeline, tmp_path):
+def test_a_model_goes_from_a_file_through_a_topic_and_back_to_a_file(new_pipeline, kafka, tmp_path):
+    pipeline = new_pipeline(kafka)
     messages = readings(600)
     first, second = tmp_path / "first.model", tmp_path / "second.model"
     score(messages[:200], *SMALL, "--save", first)

@@ -120,7 +120,7 @@ def test_a_rebalance_during_a_replay_loses_nothing(pipeline, monkeypatch):
         time.sleep(len(values) * 0.02 if slow.is_set() else 0)
 
     monkeypatch.setattr(Scorer, "replay_messages", replay_slowly)
-    monkeypatch.setattr("streamnet.service.progress._FIRST_BATCH", 16)
+    monkeypatch.setattr("streamnet.service.feed._BATCH", 16)
     with Running(pipeline) as first:
         first.wait_for(lambda: first.metric("replayed_records_total"))
         assert first.worker.health().reason == "restoring models"

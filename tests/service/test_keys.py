@@ -24,7 +24,10 @@ def keyed(count, seed):
 
 
 @pytest.mark.parametrize("megabytes", [512, 0.001], ids=["all in memory", "one in memory"])
-def test_each_key_is_answered_as_if_it_were_alone_across_stops_and_crashes(pipeline, megabytes):
+def test_each_key_is_answered_as_if_it_were_alone_across_stops_and_crashes(
+    pipeline, megabytes, monkeypatch
+):
+    monkeypatch.setattr("streamnet.service.feed._BATCH", 300)
     settings = {"scope": "key", "model_memory": megabytes, "snapshot_every": 400}
     messages, keys = keyed(1_800, seed=1)
     pipeline.send(messages[:600], keys[:600])
@@ -56,11 +59,14 @@ def test_idle_models_leave_memory_and_can_still_be_looked_at(pipeline):
         assert running.worker.with_scorer(first, lambda scorer: scorer.model.seen) == 40
 
 
-def test_a_commit_stores_only_models_that_have_changed(pipeline):
+def test_many_keys_are_taken_in_portions_and_only_changed_models_are_stored(pipeline, monkeypatch):
+    monkeypatch.setattr("streamnet.service.feed._KEYS_PER_PORTION", 64)
+    monkeypatch.setattr("streamnet.service.feed._WORK_SECONDS", 0.001)
     pipeline.send(readings(200), [b"device-%d" % index for index in range(200)])
     assert run(pipeline, scope="key").metric("snapshots_total") == 200
     pipeline.send(readings(1), [b"device-3"])
     assert run(pipeline, scope="key").metric("snapshots_total") == 1
+    assert [result["source"]["offset"] for result in pipeline.results()] == list(range(201))
 
 
 def test_a_key_too_long_to_name_a_model_is_rejected(pipeline):

@@ -59,7 +59,8 @@ def test_after_a_crash_the_records_since_the_snapshot_are_replayed_silently(pipe
     ("error", "kind"),
     [(BrokerError, "broker_error"), (RegistryUnavailableError, "registry_outage")],
 )
-def test_a_failure_after_learning_goes_back_to_the_last_commit(pipeline, error, kind):
+def test_a_failure_after_learning_goes_back_to_the_last_commit(pipeline, error, kind, monkeypatch):
+    monkeypatch.setattr("streamnet.service.feed._BATCH", 500)
     messages = readings(3_000)
     pipeline.send(messages)
 

@@ -37,7 +37,8 @@ def test_missing_topics_are_created_with_the_right_compaction(pipeline):
 
 
 @pytest.mark.parametrize("delivery", ["exactly-once", "at-least-once"])
-def test_a_model_spans_messages_and_leaves_no_stale_parts(pipeline, delivery):
+def test_a_model_spans_messages_and_leaves_no_stale_parts(pipeline, delivery, monkeypatch):
+    monkeypatch.setattr("streamnet.service.feed._BATCH", 300)
     state = pipeline.kafka.create(config={"cleanup.policy": "compact", "max.message.bytes": "6000"})
     messages = readings(1_500)
     for part in (messages[:1_000], messages[1_000:]):

@@ -6,7 +6,7 @@ position, and the worker stays in the group however long a restore takes.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Protocol
 
 from streamnet.errors import StreamnetError
@@ -56,6 +56,17 @@ class Batch:
             [self.headers[i] for i in indices],
             [self.timestamps[i] for i in indices],
             offsets[-1] + 1,
+        )
+
+    def after(self, count: int) -> "Batch":
+        """What is left once the first `count` messages are dealt with."""
+        return replace(
+            self,
+            offsets=self.offsets[count:],
+            keys=self.keys[count:],
+            values=self.values[count:],
+            headers=self.headers[count:],
+            timestamps=self.timestamps[count:],
         )
 
 

@@ -15,7 +15,7 @@ from kafka import (
     errors,
 )
 
-from streamnet.errors import SettingsError
+from streamnet.errors import SettingsError, StreamnetError
 from streamnet.service.clients import kafka_python_settings as settings
 from streamnet.service.clients.common import (
     client_log,
@@ -117,8 +117,9 @@ class KafkaPython:
 
 
 def _offsets(topic: str, commits: Mapping[int, Commit]) -> dict[Any, Any]:
+    """confluent-kafka ends its notes with a null byte, and reads past the end of any without."""
     return {
-        TopicPartition(topic, number): OffsetAndMetadata(commit.offset, commit.note, -1)
+        TopicPartition(topic, number): OffsetAndMetadata(commit.offset, commit.note + "\0", -1)
         for number, commit in commits.items()
     }
 
@@ -131,6 +132,17 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self._assignment: Assignment | None = None
         self._consumer = construct(KafkaConsumer, options, settings.member(options))
         self._consumer.subscribe([self._topic], listener=self)
+        try:
+            # Or, as the group's leader, it may hand out no partitions for want of knowing them.
+            with translated("listing partitions"):
+                within(
+                    PATIENCE,
+                    lambda: self._consumer.partitions_for_topic(self._topic),
+                    "listing partitions",
+                )
+        except StreamnetError:
+            self.close()
+            raise
 
     def on_partitions_assigned(self, assigned: Any) -> None:
         self._consumer.pause(*assigned)
@@ -163,7 +175,6 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                 except errors.KafkaTimeoutError:
                     return None
                 if commit is not None:
-                    # confluent-kafka stores its notes with a C string's last byte.
                     found[number] = Commit(commit.offset, (commit.metadata or "").rstrip("\0"))
         return found
 

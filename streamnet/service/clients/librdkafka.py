@@ -81,6 +81,13 @@ def _offsets(topic: str, commits: Mapping[int, Commit]) -> list[TopicPartition]:
     return [TopicPartition(topic, number, *commit) for number, commit in commits.items()]
 
 
+def _note(commit: TopicPartition) -> str:
+    try:
+        return commit.metadata or ""
+    except UnicodeError:
+        return ""  # Another tool wrote it.
+
+
 class _Membership:
     def __init__(self, options: ServiceOptions) -> None:
         self._topic = options.input
@@ -114,7 +121,7 @@ class _Membership:
         if any(each.error for each in found):
             return None
         known = [each for each in found if each.offset >= 0]
-        return {each.partition: Commit(each.offset, each.metadata or "") for each in known}
+        return {each.partition: Commit(each.offset, _note(each)) for each in known}
 
     def commit(self, commits: Mapping[int, Commit]) -> None:
         with translated("committing offsets"):

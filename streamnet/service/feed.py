@@ -1,0 +1,57 @@
+"""The input, in portions small enough for a short transaction."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping
+
+from streamnet.service.clients.interface import Batch, Reader
+
+_COMMIT_SECONDS = 0.05
+_WORK_SECONDS = 1.0
+_BATCH = 8_192
+# Each key may need its model loaded, built or re-solved, and many keys tend to need it at once.
+_KEYS_PER_PORTION = 1_024
+
+
+class Feed:
+    """`waiting` holds what has been read and not yet handed out."""
+
+    def __init__(self, reader: Reader, *, by_key: bool) -> None:
+        self.waiting: deque[Batch] = deque()
+        self._reader = reader
+        self._by_key = by_key
+        self._next_read = 0.0
+
+    def assign(self, positions: Mapping[int, int]) -> None:
+        self.waiting.clear()
+        self._reader.assign(positions)
+
+    def fill(self) -> None:
+        """Read, unless something is waiting. With time to spare, let records gather first."""
+        if self.waiting:
+            return
+        time.sleep(max(0.0, self._next_read - time.monotonic()))
+        batches = self._reader.read(_BATCH, 0.1)
+        records = sum(len(batch.offsets) for batch in batches)
+        self._next_read = time.monotonic() + _COMMIT_SECONDS if 0 < records < _BATCH else 0.0
+        for batch in batches:
+            self.waiting.extend(_portions(batch) if self._by_key else [batch])
+
+    def take(self) -> Iterator[Batch]:
+        """Hand out batches until none is left, or the caller has worked for long enough."""
+        deadline = time.monotonic() + _WORK_SECONDS
+        while self.waiting:
+            yield self.waiting.popleft()
+            if time.monotonic() >= deadline:
+                return
+
+
+def _portions(batch: Batch) -> Iterator[Batch]:
+    start = 0
+    keys: set[bytes | None] = set()
+    for index, key in enumerate(batch.keys):
+        keys.add(key)
+        if len(keys) > _KEYS_PER_PORTION:
+            yield batch.pick(range(start, index))
+            start, keys = index, {key}
+    yield batch.after(start)
