@@ -20,6 +20,7 @@ from streamnet.web.timeline import chart_series
 from streamnet.web.trace import ANOMALY, END, FEATURES, Anomaly, Trace
 
 FRAME_PARAMETERS = (*MODEL_PARAMETERS, "view", "level", "colour", "range")
+TAIL = 0.01
 
 _encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 
@@ -75,8 +76,7 @@ class Frames:
             "trouble": None if health.alive and health.ready else health.reason,
             "model": {"topic": name.topic, "partition": name.partition, "key": key_text(name.key)},
             "features": model.features,
-            "center": model.center,
-            "scale": model.scale,
+            "usual": _usual_ranges(model.maps[0]) if model.maps else None,
             "seen": model.seen,
             "warmup": {"size": model.warmup, "left": model.warmup_left},
             "threshold": model.threshold,
@@ -126,6 +126,15 @@ def view_of(query: Query) -> str:
     if view not in VIEWS:
         raise InputError(f"view should be one of {', '.join(VIEWS)}")
     return view
+
+
+def _usual_ranges(view: MapView) -> Floats:
+    """(d, 2) for each feature, where the nodes' means lie for all but a few of the records."""
+    means = np.where(np.isnan(view.means), view.nodes, view.means)
+    order = np.argsort(means, axis=0)
+    shares = np.cumsum(view.counts[order], axis=0) / (view.counts.sum() or 1.0)
+    ends = np.array([(shares >= share).argmax(axis=0) for share in (TAIL, 1 - TAIL)])
+    return np.take_along_axis(means, np.take_along_axis(order, ends, 0), 0).T
 
 
 def _colouring(view: MapView, features: tuple[str, ...], colour: str) -> dict[str, Any]:

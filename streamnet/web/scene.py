@@ -17,7 +17,7 @@ from streamnet.online.reports import MapView
 VIEWS = ("map", "components", "distances")
 FARTHEST = 1e6  # Scaled units. Anything further is drawn at the edge all the same.
 LARGEST_BASIS = 150  # The heaviest nodes are laid out, at quadratic cost; the rest are placed.
-SPREAD = 0.022  # On curves and loose nodes, how far a record of usual error is drawn from the net.
+SPREAD = 0.035  # On curves and loose nodes, how far a record of usual error is drawn from the net.
 GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 REMEMBERED = 32
 
@@ -74,14 +74,17 @@ def _on_the_net(stage: Stage, numbers: Ints) -> Scene:
     graph = stage.view.graph
     nodes, rows, periods = graph.coordinates, stage.found.position, graph.periods
     if graph.dimension >= 2:
-        return Scene(nodes, rows, {"periods": periods})
+        # The border is extended by a whole cell. At half scale, that leaves more room for the net.
+        inside = np.where(periods > 0, rows, rows.clip(nodes.min(axis=0), nodes.max(axis=0)))
+        return Scene(nodes, (rows + inside) / 2, {"periods": periods})
     if periods[0]:
         nodes, rows = _round_a_circle(nodes, periods[0]), _round_a_circle(rows, periods[0])
     nodes, rows = nodes[:, :2], rows[:, :2]
     usual = np.average(np.nan_to_num(stage.view.errors), weights=stage.view.counts + 1e-12)
-    reach = SPREAD * np.ptp(nodes, axis=0).max() * np.log2(1 + stage.found.distance / (usual or 1))
-    away = _away(graph, nodes, stage.found.node, numbers)
-    return Scene(nodes, rows + np.minimum(reach, 6 * SPREAD)[:, None] * away, {})
+    sides = np.ptp(nodes, axis=0)
+    spread = SPREAD * sides.max() * (1 if sides.all() else 3)  # A straight line has room to spare.
+    reach = spread * np.minimum(np.log2(1 + stage.found.distance / (usual or 1)), 4)
+    return Scene(nodes, rows + reach[:, None] * _away(graph, nodes, stage.found.node, numbers), {})
 
 
 def _round_a_circle(places: Floats, period: float) -> Floats:

@@ -1,7 +1,10 @@
 // From places in a scene to pixels. All axes share one scale; 3-D scenes can be turned.
 
+import { clamp } from "./dom.js";
+
 const INSET = 13; // Pixels kept free at the canvas's edge, for marks that are pinned there.
-const MARGIN = 0.05;
+const [LEAST_ROOM, MOST_ROOM] = [0.03, 0.5]; // Round the net, as a share of its size.
+const SHOWN = 0.97; // The share of the records that this room should take in.
 
 export const isSolid = (map) => map.nodes[0].length === 3;
 
@@ -12,7 +15,7 @@ export const firstTurn = (map) =>
 export function cameraFor(map, turn, width, height) {
   const rotate = rotation(map, turn);
   const box = extent(map, rotate);
-  const spans = [0, 1].map((axis) => (box.high[axis] - box.low[axis]) * (1 + MARGIN));
+  const spans = [0, 1].map((axis) => box.high[axis] - box.low[axis]);
   const fits = [(width - 2 * INSET) / spans[0], (height - 2 * INSET) / spans[1]].filter(
     Number.isFinite,
   );
@@ -56,17 +59,31 @@ function rotation(map, { yaw, pitch }) {
   };
 }
 
-/** The box round the net. Records do not count, or the picture would jump with each frame. */
+let rooms = [0, 0, 0, 0];
+
+/** The box round the net and most records. It gives way seldom, so the picture holds still. */
 function extent(map, rotate) {
   const places = map.nodes.map(rotate);
   const low = [0, 1, 2].map((axis) => Math.min(...places.map((place) => place[axis])));
   const high = [0, 1, 2].map((axis) => Math.max(...places.map((place) => place[axis])));
-  const size = Math.max(high[0] - low[0], high[1] - low[1]);
-  const flatSurface = map.view === "map" && map.dimension >= 2;
-  const room = flatSurface ? 0.01 * size : map.view === "map" ? 0.06 * size : 0.1 * size;
+  const size = Math.max(high[0] - low[0], high[1] - low[1]) || 1;
+  const records = map.records.map(rotate);
+  const sides = [0, 1].flatMap((axis) => [
+    records.map((place) => (low[axis] - place[axis]) / size),
+    records.map((place) => (place[axis] - high[axis]) / size),
+  ]);
+  rooms = sides.map((beyond, side) => roomFor(beyond, rooms[side]));
+  if (map.view === "map") rooms.fill(Math.max(...rooms)); // Keeps a regular net in the middle.
   for (const axis of [0, 1]) {
     const period = map.periods?.[axis];
-    [low[axis], high[axis]] = period ? [0, period] : [low[axis] - room, high[axis] + room];
+    low[axis] = period ? 0 : low[axis] - size * rooms[2 * axis];
+    high[axis] = period || high[axis] + size * rooms[2 * axis + 1];
   }
   return { low, high };
+}
+
+function roomFor(beyond, before) {
+  const most = beyond.sort((a, b) => a - b)[Math.floor(SHOWN * beyond.length)] ?? 0;
+  const needed = clamp(most, LEAST_ROOM, MOST_ROOM);
+  return needed <= before && before < 2 * needed + 0.02 ? before : 1.25 * needed;
 }

@@ -32,8 +32,8 @@ export function readTheme() {
 export function colouringOf({ colour, values, level }, ramp) {
   const measure = MEASURES[colour];
   const known = values.filter((value) => value !== null);
-  const low = measure ? 0 : Math.min(...known);
-  const high = Math.max(...known, measure ? (measure.least ?? 0) : -Infinity);
+  const low = colour === "instability" ? 0 : Math.min(...known);
+  const high = Math.max(...known, measure?.least ?? -Infinity);
   // A few crowded or wild nodes would otherwise leave all the others in one band.
   const power = measure?.rooted ? 2 : 1;
   const along = (value) => (high > low ? ((value - low) / (high - low)) ** (1 / power) : 0);

@@ -5,8 +5,6 @@ import { byId, html, named, show } from "./dom.js";
 import * as format from "./format.js";
 import { isPinned, select, selected } from "./selection.js";
 
-const USUAL = 2; // The grey band of a gauge reaches this many scales from the feature's centre.
-
 const panel = byId("detail");
 let shown = null;
 
@@ -31,7 +29,7 @@ export function showDetail(anomaly, frame) {
     ),
     section(
       "causes",
-      "Causes",
+      "Causes, with share of blame",
       causes.map((cause) => causeItem(cause, frame)),
     ),
     section(
@@ -44,8 +42,8 @@ export function showDetail(anomaly, frame) {
 }
 
 function rarity(score) {
-  return score < 9
-    ? `1 in ${format.compact(Number((10 ** score).toPrecision(2)))} by chance`
+  return score < 7
+    ? `1 in ${format.count(Number((10 ** score).toPrecision(2)))} by chance`
     : "far beyond chance";
 }
 
@@ -106,11 +104,9 @@ function featureButton(feature) {
 }
 
 /** Points and spans on one axis, over the feature's usual range. */
-function gauge(feature, { features, center, scale }, marks) {
-  const index = features.indexOf(feature);
-  const usual = [-USUAL, USUAL].map((reach) => center[index] + reach * scale[index]);
-  const all = [["usual", ...usual], ...marks].filter(([, ...values]) =>
-    values.every(Number.isFinite),
+function gauge(feature, { features, usual }, marks) {
+  const all = [["usual", ...(usual[features.indexOf(feature)] ?? [NaN])], ...marks].filter(
+    ([, ...values]) => values.every(Number.isFinite),
   );
   const ends = all.flatMap(([, ...values]) => values);
   const [low, high] = [Math.min(...ends), Math.max(...ends)];

@@ -4,7 +4,7 @@ import { isSolid } from "./camera.js";
 import { trace } from "./net.js";
 import { copiesOf, withinOneTurn } from "./wrapping.js";
 
-const TRAIL = 8;
+const TRAIL = 6;
 const OUTLINE = "#16222e";
 
 const isPlaced = (place) => place && !place.includes(null);
@@ -12,12 +12,13 @@ const isPlaced = (place) => place && !place.includes(null);
 export function paintRecords(context, map, camera, theme) {
   const flagged = new Set(map.flagged);
   const hidesItsBack = map.view === "map" && map.dimension === 2 && isSolid(map);
-  Object.assign(context, { fillStyle: theme.dot, strokeStyle: theme.halo, lineWidth: 0.7 });
+  Object.assign(context, { fillStyle: theme.dot, strokeStyle: theme.halo, lineWidth: 0.5 });
   map.records.forEach((place, index) => {
     if (flagged.has(index) || !isPlaced(place)) return;
-    const [x, y, nearness] = camera.toEdge(place);
+    const [x, y, nearness, bearing] = camera.toEdge(place);
     const recency = 0.3 + (0.55 * index) / map.records.length;
-    context.globalAlpha = hidesItsBack && nearness < 0 ? recency / 4 : recency;
+    context.globalAlpha =
+      (hidesItsBack && nearness < 0) || bearing !== undefined ? recency / 4 : recency;
     disc(context, x, y, 2.1);
   });
   context.globalAlpha = 1;
@@ -31,8 +32,8 @@ export function paintTrail(context, map, camera, theme) {
       const recency = step / (trail.length - 1);
       Object.assign(context, {
         strokeStyle: theme.dot,
-        globalAlpha: 0.1 + 0.6 * recency ** 2,
-        lineWidth: 0.8 + 0.7 * recency,
+        globalAlpha: 0.08 + 0.42 * recency ** 3,
+        lineWidth: 0.8 + 0.4 * recency,
       });
       for (const ends of copiesOf(trail.slice(step - 1, step + 1), map.periods)) {
         trace(context, ends.map(toPixels));

@@ -1,6 +1,7 @@
 // Paints the net: a surface in contour bands, or coloured curves and nodes.
 
 import { isSolid } from "./camera.js";
+import { clamp } from "./dom.js";
 import { copiesOf, withinOneTurn } from "./wrapping.js";
 
 export function paintNet(context, map, camera, heights, theme) {
@@ -36,18 +37,28 @@ function onScreen(cells, { map, camera, heights }) {
 
 function paintSurface(painter) {
   const { context, map, theme } = painter;
-  for (const corners of onScreen(map.triangles, painter)) {
-    const heights = corners.map((corner) => corner[3]);
-    for (let band = Math.floor(Math.min(...heights)); band <= Math.max(...heights); band++) {
+  const triangles = onScreen(map.triangles, painter);
+  if (!isSolid(map)) return paintBands(context, triangles, theme);
+  for (const corners of triangles) {
+    paintBands(context, [corners], theme);
+    outline(context, corners, theme);
+  }
+}
+
+/** From the lowest band up, so that no lower colour shows in the seams between triangles. */
+function paintBands(context, triangles, theme) {
+  context.lineWidth = 0.8;
+  theme.ramp.forEach((colour, band) => {
+    context.fillStyle = context.strokeStyle = colour;
+    for (const corners of triangles) {
+      const reached = (height) => corners.filter((corner) => corner[3] >= height).length;
+      if (!reached(band) || reached(band + 1) === corners.length) continue;
       trace(context, above(corners, band));
       context.closePath();
-      context.fillStyle = context.strokeStyle = theme.ramp[band];
-      context.lineWidth = 0.8; // Covers the hairlines between triangles.
       context.fill();
       context.stroke();
     }
-    if (isSolid(map)) outline(context, corners, theme);
-  }
+  });
 }
 
 function outline(context, corners, theme) {
@@ -85,11 +96,7 @@ function paintEdges(painter) {
 /** Larger for more records. */
 function paintNodes({ context, map, camera, heights, theme }) {
   const most = Math.max(...map.counts) || 1;
-  const room = Math.sqrt((camera.width * camera.height) / map.nodes.length);
-  const largest = Math.min(
-    map.dimension === 1 && map.view !== "distances" ? room / 5 : room / 3.5,
-    22,
-  );
+  const largest = largestRadius(map, camera);
   const nodes = map.nodes.map((place, node) => [...camera.toScreen(place), node]);
   nodes.sort((a, b) => a[2] - b[2] || map.counts[b[3]] - map.counts[a[3]]);
   for (const [x, y, , node] of nodes) {
@@ -103,4 +110,14 @@ function paintNodes({ context, map, camera, heights, theme }) {
     context.fill();
     context.stroke();
   }
+}
+
+function largestRadius({ view, dimension, nodes, edges }, { width, height, scale }) {
+  if (dimension !== 1 || view === "distances") {
+    return Math.min(Math.sqrt((width * height) / nodes.length) / 3.5, 22);
+  }
+  const length = ([one, other]) =>
+    Math.hypot(...nodes[one].map((value, axis) => value - nodes[other][axis]));
+  const lengths = edges.map(length).sort((a, b) => a - b);
+  return clamp(0.55 * scale * lengths[lengths.length >> 1], 5, 13);
 }

@@ -60,25 +60,29 @@ function warming({ warmup: { size, left }, features, seen }) {
 
 function judge(frame) {
   const { incident, timeline, anomalies, now, lastRecord } = frame;
-  if (incident?.ongoing) {
-    const headline = `Unusual since ${format.moment(incident.start)}`;
-    return { tone: "alarm", headline, words: describe(incident, frame, "are") };
-  }
   if (!timeline.count) {
     return {
       headline: "No new records",
       words: "None has come since this worker loaded the model.",
     };
   }
+  const silence = isSilent(frame) && `No record since ${format.moment(lastRecord)}`;
+  if (incident?.ongoing) {
+    const words = [describe(incident, frame, "are"), silence && ` ${silence}.`];
+    return { tone: "alarm", headline: `Unusual since ${format.moment(incident.start)}`, words };
+  }
   if (incident) {
     const [start, end] = [incident.start, incident.end].map(format.moment);
-    const headline = `Calm now, but unusual ${start === end ? `at ${end}` : `from ${start} to ${end}`}`;
-    return { tone: "past", headline, words: describe(incident, frame, "were") };
+    const when = start === end ? `at ${end}` : `from ${start} to ${end}`;
+    const headline = `${silence ? "Silent" : "Calm"} now, but unusual ${when}`;
+    const words = [describe(incident, frame, "were"), silence && ` ${silence}.`];
+    return { tone: "past", headline, words };
   }
-  if (isSilent(frame)) {
-    const words =
-      "The feed has stopped, or the worker is reading old records. Those up to then were calm.";
-    return { headline: `No record since ${format.moment(lastRecord)}`, words };
+  if (silence) {
+    return {
+      headline: silence,
+      words: "The feed has stopped, or the worker is reading old records.",
+    };
   }
   const usual = `${format.percent(frame.alarmRate)} of normal records are flagged by chance.`;
   const last = anomalies.length

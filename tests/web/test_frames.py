@@ -1,0 +1,77 @@
+"""What frames place where, and what they may cost."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from streamnet.web import budget
+from tests.web.support import call, pump
+
+
+def test_the_latest_record_is_drawn_where_its_result_puts_it(worker, start):
+    worker.add(freeze_after=400)
+    results = worker.feed(pump(500))
+    drawn = np.array(call(start(), "/frame").json["map"]["records"][-50:])
+    positions = np.array([result["position"] for result in results[-50:]])
+    np.testing.assert_allclose(drawn.clip(0, 1), positions.clip(0, 1), atol=1e-3)
+
+
+def test_a_features_usual_range_holds_most_of_its_values(worker, start):
+    records = pump(2000)
+    worker.feed(records)
+    frame = call(start(), "/frame").json
+    for name, (low, high) in zip(frame["features"], frame["usual"], strict=True):
+        assert 0.75 < np.mean([low <= record[name] <= high for record in records]) < 1
+
+
+@pytest.mark.parametrize(
+    ("view", "nodes"), [("components", 100), ("distances", 100), ("distances", 400)]
+)
+def test_a_view_keeps_the_records_distances_and_holds_still(worker, start, view, nodes):
+    model = worker.add(nodes=nodes, levels=1).model
+    records, url = pump(3000), start()
+    worker.feed(records)
+    first = call(url, f"/frame?view={view}").json["map"]
+    rows = np.array([[record[name] for name in model.features] for record in records[-200:]])
+    true, drawn = pdist(rows / model.scale), pdist(first["records"][-200:])
+    assert np.linalg.norm(drawn - true) < 0.2 * np.linalg.norm(true)
+    worker.feed(pump(1000, seed=1))
+    moves = np.subtract(call(url, f"/frame?view={view}").json["map"]["nodes"], first["nodes"])
+    assert np.median(np.linalg.norm(moves, axis=1)) < 0.25 * np.median(true)
+
+
+@pytest.mark.parametrize("view", ["map", "components", "distances"])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_one_feature_and_extreme_values_still_have_places(worker, start, view):
+    worker.feed([{"x": record["flow"]} for record in pump(300)] + [{"x": 1e308}, {"x": -1e308}, {}])
+    drawn = call(start(), f"/frame?view={view}&level=7&range=9&colour=feature:gone").json["map"]
+    assert (drawn["level"], drawn["colour"]) == (2, "density")
+    assert len(drawn["anomalies"]) >= 2
+    assert np.isfinite(np.array(drawn["nodes"] + drawn["records"], dtype=float)).all()
+
+
+def test_many_viewers_together_stay_within_the_share(monkeypatch):
+    clock = SimpleNamespace(wall=0.0, cpu=0.0)
+
+    async def sleep(seconds):
+        clock.wall += seconds
+
+    def work():
+        clock.cpu += 0.05
+
+    async def crowd(pool):
+        shared = budget.Budget(pool)
+        await shared.spend("map", work)
+        assert clock.wall == 0
+        await asyncio.gather(*(shared.spend("map", work) for _ in range(400)))
+
+    fake = SimpleNamespace(monotonic=lambda: clock.wall, thread_time=lambda: clock.cpu)
+    monkeypatch.setattr(budget, "time", fake)
+    monkeypatch.setattr(budget, "sleep", sleep)
+    with ThreadPoolExecutor(1) as pool:
+        asyncio.run(crowd(pool))
+    assert clock.cpu / clock.wall == pytest.approx(0.02, rel=0.05)
