@@ -126,7 +126,7 @@ def _report_cloud(cloud: explore.Cloud, place: Floats) -> None:
     reach = np.quantile(plane_distances(cloud.places, place[None]), 0.9)
     log.info("90%% of %d copies lie within %.3g of the row", len(cloud.places), reach)
     if cloud.labels:
-        log.info("class shares: %s", ", ".join(f"{name} {s:.1%}" for name, s in cloud.shares()))
+        log.info("class shares: %s", ", ".join(f"{name}: {s:.1%}" for name, s in cloud.shares()))
 
 
 def _table(source: LayoutInput, places: Floats, everything: bool) -> Iterator[list[str | float]]:

@@ -18,7 +18,7 @@ VERSION = 1
 BLOCK = 256
 SAMPLE_PER_CENTRE = 10
 STRESS_SAMPLE = {"rows": 5000, "strings": 2000, "distances": 5000}
-MOST_LETTER_PAIRS = 1e13  # Edit distances compare some 1e10 pairs of letters a second.
+MOST_LETTER_PAIRS = 1e14  # Edit distances compare up to 1e11 pairs of letters a second.
 KINDS: dict[str, type[Items]] = {kind.kind: kind for kind in (Rows, Strings, Distances)}
 
 
@@ -42,7 +42,7 @@ class Layout:
         first, which = items.distinct()
         basis, masses = items.take(first), np.bincount(which).astype(np.float64)
         if isinstance(basis, Strings):
-            _require_affordable(basis, size)
+            _require_affordable(basis, _letters(basis) * min(1.0, size / len(basis)))
             masses[:] = 1.0  # A rare message matters no less than a flood of one other.
         if len(basis) > size:
             basis, masses = _reduce(basis, masses, _lowest(classes, which), size)
@@ -53,6 +53,8 @@ class Layout:
     def place(self, items: Items, progress: Callable[[float], None] = lambda share: None) -> Floats:
         """(n, 2) places for items of the basis's kind. `progress` is told the share done."""
         first, which = items.distinct()
+        if isinstance(items, Strings) and isinstance(self.basis, Strings):
+            _require_affordable(items.take(first), _letters(self.basis))
         places = np.empty((len(first), 2))
         for block in _blocks(len(first)):
             places[block] = self.plan.place(items.take(first[block]).distances_to(self.basis))
@@ -124,9 +126,13 @@ def _lowest(classes: Ints | None, which: Ints) -> Ints | None:
     return lowest
 
 
-def _require_affordable(strings: Strings, size: int) -> None:
-    letters = sum(map(len, strings.texts))
-    if letters**2 * min(1.0, size / len(strings)) > MOST_LETTER_PAIRS:
+def _letters(strings: Strings) -> int:
+    return sum(map(len, strings.texts))
+
+
+def _require_affordable(strings: Strings, basis_letters: float) -> None:
+    letters = _letters(strings)
+    if letters * basis_letters > MOST_LETTER_PAIRS:
         raise InputError(
             f"{len(strings):,} strings of {letters // len(strings):,} characters on average are "
             "too much: an edit distance takes time by the product of two lengths. "

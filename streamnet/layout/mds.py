@@ -60,7 +60,7 @@ def relative_mds(distances: Floats, weights: Floats, anchors: Floats) -> Floats:
     tries = np.ascontiguousarray(anchors[starts])
     sums = np.empty(starts.shape)
     _descend_all(distances, np.ascontiguousarray(weights), anchors, tries, sums)
-    return tries[np.arange(len(tries)), sums.argmin(axis=1)]
+    return np.asarray(tries[np.arange(len(tries)), sums.argmin(axis=1)])
 
 
 def stress(distances: Floats, places: Floats, masses: Floats) -> float:

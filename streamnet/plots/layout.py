@@ -14,13 +14,14 @@ from streamnet.plots.figure import picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.text import Annotation
     from matplotlib.transforms import Bbox
 
 COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9", "#1b3a6b")
 GREY = "0.65"
 MOST_NAMES = 40
 LONGEST_NAME = 48
-SIDES = (((9, -3), "left"), ((-9, -3), "right"), ((0, 9), "center"), ((0, -15), "center"))
+SIDES = ((9, -3, "left"), (-9, -3, "right"), (0, 9, "center"), (0, -15, "center"))
 
 
 @dataclass(frozen=True)
@@ -86,17 +87,31 @@ def _draw_names(axes: "Axes", scene: Scene) -> None:
     order = _areas(scene.places, 50)[0][: 4 * MOST_NAMES].tolist()
     if scene.chosen is not None:
         order = [scene.chosen, *(index for index in order if index != scene.chosen)]
+    dots = axes.transData.transform(scene.places[order])
     taken: list[Bbox] = []
     for index in order:
-        for offset, side in SIDES if len(taken) < MOST_NAMES else ():
-            name, place = _short(scene.names[index]), tuple(scene.places[index])
-            text = axes.annotate(name, place, offset, textcoords="offset points", ha=side, size=8)
-            text.set_in_layout(False)
-            box = text.get_window_extent().padded(1)
-            if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
-                taken.append(box)
-                break
+        text = axes.annotate(
+            _short(scene.names[index]), tuple(scene.places[index]), (0, 0), "data", "offset points"
+        )
+        text.set(size=8, in_layout=False)
+        boxes = {side: _moved(text, side) for side in SIDES}
+        free = [
+            side
+            for side, box in boxes.items()
+            if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken)
+        ]
+        if free:
+            taken.append(_moved(text, min(free, key=lambda side: boxes[side].count_contains(dots))))
+        else:
             text.remove()
+        if len(taken) == MOST_NAMES:
+            break
+
+
+def _moved(text: "Annotation", side: tuple[int, int, str]) -> "Bbox":
+    """Put a name on one side of its dot, and tell what room it takes."""
+    text.set(position=side[:2], horizontalalignment=side[2])
+    return text.get_window_extent().padded(1)
 
 
 def _areas(places: Floats, across: int) -> tuple[Ints, Ints]:

@@ -142,7 +142,7 @@ def test_a_zoom_maps_and_numbers_the_nearest_rows(layout):
 
 def test_a_cloud_reports_class_shares_and_is_drawn(layout, tmp_path):
     run = layout(TABLE, "--label", "side", "--row", "1", "--cloud", "1", "--out", "map.png")
-    shares = dict(re.findall(r"(east|west) ([\d.]+)%", run.log))
+    shares = dict(re.findall(r"(east|west): ([\d.]+)%", run.log))
     assert float(shares["east"]) + float(shares["west"]) == pytest.approx(100)
     assert len(run.rows) == 30
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

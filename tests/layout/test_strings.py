@@ -76,6 +76,17 @@ def test_the_settled_som_holds_the_set_median_of_each_neighbourhood():
         assert all(distances[median, members].sum() <= distances[m, members].sum() for m in members)
 
 
+def test_a_som_that_goes_round_in_a_circle_ends_as_k_medoids():
+    clouds = np.random.default_rng(0).normal(size=(30, 60, 3))
+    matrices = [cdist(points, points) for points in clouds]
+    trained = [(distances, som.median_som(distances, np.ones(60))) for distances in matrices]
+    distances, medians = next((d, result.medians) for d, result in trained if result.radius == 0)
+    won = som.winners(distances[:, medians])
+    for node in set(won):
+        sums = distances[:, won == node].sum(axis=1)
+        assert sums[medians[node]] <= sums[won == node].min() + 1e-9
+
+
 def test_strings_too_long_to_compare_are_refused_with_the_reason():
     with pytest.raises(InputError, match="product of two lengths"):
-        Layout.fit(Strings([f"{index:>100000}" for index in range(100)]))
+        Layout.fit(Strings([f"{index:>100000}" for index in range(200)]))
