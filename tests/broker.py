@@ -6,7 +6,7 @@ from itertools import count
 
 import pytest
 
-from scripts.kafkalib.broker import Broker
+from scripts.kafkalib.broker import FOR_TESTS, Broker
 from scripts.kafkalib.topics import Topics, unique
 from scripts.kafkalib.worker import Worker
 
@@ -75,7 +75,7 @@ def kafka(tmp_path_factory):
     if address := os.environ.get("KAFKA_TEST_BROKER"):
         yield Topics(address)
     else:
-        with Broker(tmp_path_factory.mktemp("kafka")) as broker:
+        with Broker(tmp_path_factory.mktemp("kafka"), FOR_TESTS) as broker:
             yield Topics(broker.address)
 
 
@@ -112,5 +112,5 @@ def new_broker(tmp_path):
     numbers = count()
     with ExitStack() as cleanup:
         yield lambda settings=None: cleanup.enter_context(
-            Broker(tmp_path / f"broker-{next(numbers)}", settings)
+            Broker(tmp_path / f"broker-{next(numbers)}", FOR_TESTS | (settings or {}))
         )

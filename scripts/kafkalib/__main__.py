@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from scripts.kafkalib.broker import Broker
+from scripts.kafkalib.broker import FOR_TESTS, Broker
 from scripts.kafkalib.java import CACHE, BrokerError
 
 FOLDER = CACHE / "broker"
@@ -37,7 +37,10 @@ def stop() -> int:
 
 def run(command: list[str]) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="kafka-") as folder, Broker(Path(folder)) as broker:
+    with (
+        tempfile.TemporaryDirectory(prefix="kafka-") as folder,
+        Broker(Path(folder), FOR_TESTS) as broker,
+    ):
         environment = os.environ | {"KAFKA_TEST_BROKER": broker.address}
         return subprocess.run(command, env=environment).returncode
 

@@ -43,6 +43,8 @@ JVM = [
     "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS",
     "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
 ]
+# Kafka waits 3 s for a new group's other members. Tests start many groups, and time none of them.
+FOR_TESTS = {"group.initial.rebalance.delay.ms": 0}
 QUICK_START = "-XX:TieredStopAtLevel=1"
 
 
