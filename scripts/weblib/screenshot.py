@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 from PIL import Image
-from playwright.sync_api import Error
+from playwright.sync_api import Error, Page, expect
 
 from scripts.kafkalib.broker import HOST, free_ports
 from scripts.kafkalib.waiting import PATIENCE, wait_until
@@ -14,7 +14,7 @@ from scripts.kafkalib.worker import STREAMNET, default_environment
 from scripts.weblib.browser import chromium
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "live-map.png"
-RECORDS = 12_000
+RECORDS = 10_000
 LARGEST = 300_000
 
 
@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=PICTURE, help="where to write the PNG")
     out = parser.parse_args().out
     (port,) = free_ports(1)
-    command = [*STREAMNET, "demo", "--rate", "1000", "--http-port", str(port)]
+    command = [*STREAMNET, "demo", "--rate", "500", "--http-port", str(port)]
     with subprocess.Popen(command, env=default_environment(), stdout=subprocess.DEVNULL) as demo:
         try:
             picture = _shrunk(_photograph(f"http://{HOST}:{port}", demo))
@@ -52,14 +52,28 @@ def _photograph(url: str, demo: subprocess.Popen[bytes]) -> bytes:
         wait_until(far_enough, f"{RECORDS} records")
         page.goto(url)
         page.wait_for_selector("#causes li")
+        page.dispatch_event("#pause", "click")
+        _choose_the_fullest_anomaly(page)
+        page.dispatch_event("#pause", "click")
+        expect(page.locator("#link")).to_have_text("Live", timeout=PATIENCE * 1000)
         return page.screenshot()
+
+
+def _choose_the_fullest_anomaly(page: Page) -> None:
+    """Of the latest few, the one with most causes and gaps to show."""
+
+    def choose(index: int) -> int:
+        page.locator("#anomalies li").nth(index).click()
+        return min(page.locator("#causes li").count(), 3) + bool(page.locator("#gaps").count())
+
+    choose(max(range(min(page.locator("#anomalies li").count(), 6)), key=choose))
 
 
 def _shrunk(png: bytes) -> bytes:
     """With a palette, a third of the size."""
     file = io.BytesIO()
     image = Image.open(io.BytesIO(png)).convert("RGB")
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(file, "PNG", optimize=True)
+    image.quantize(256, Image.Quantize.MEDIANCUT).save(file, "PNG", optimize=True)
     return file.getvalue()
 
 

@@ -1,5 +1,6 @@
 """The API's JSON answers. The OpenAPI description is made from these types."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from msgspec import Meta, Struct
@@ -86,10 +87,10 @@ class ModelMap(Struct):
     threshold: Annotated[float, Meta(description="The score from which a record is an anomaly.")]
     levels: list[Level]
     fill_error: Annotated[
-        dict[str, float | None], Meta(description="By feature, the RMS error on hidden cells.")
+        Mapping[str, float | None], Meta(description="By feature, the RMS error on hidden cells.")
     ]
     fill_coverage: Annotated[
-        dict[str, float | None], Meta(description="The share of them inside their 90% interval.")
+        Mapping[str, float | None], Meta(description="The share of them inside their 90% interval.")
     ]
 
     @classmethod

@@ -20,7 +20,8 @@ from streamnet.web.timeline import chart_series
 from streamnet.web.trace import ANOMALY, END, FEATURES, Anomaly, Trace
 
 FRAME_PARAMETERS = (*MODEL_PARAMETERS, "view", "level", "colour", "range")
-TAIL = 0.01
+TAIL = 0.01  # The share of records on each side of a feature's usual range.
+REUSE_SECONDS = 30.0
 
 _encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 
@@ -64,11 +65,12 @@ class Frames:
         self._access = access
         self._live = live
         self._scenes = Scenes()
+        self._copies: dict[ModelId, tuple[float, _Copy]] = {}
 
     def make(self, query: Query) -> bytes:
         """The frame that the query asks for, as JSON."""
         name = query.model(self._access)
-        model = self._access.with_scorer(name, lambda s: _Copy.of(s, self._live.look_at(name)))
+        model = self._copy(name)
         trace, health = model.trace, self._access.health()
         incident = latest_incident(trace, model.alarm_rate)
         frame = {
@@ -88,6 +90,19 @@ class Frames:
             "map": self._map(name, model, query) if model.maps else None,
         }
         return _encode(frame)
+
+    def _copy(self, name: ModelId) -> _Copy:
+        """An idle key's model may have to be fetched from the broker, so its copy is reused."""
+        now = time.monotonic()
+        self._copies = {key: kept for key, kept in self._copies.items() if kept[0] > now}
+        if name in self._copies:
+            model = self._copies[name][1]
+            if model.trace.count == self._live.look_at(name).count:
+                return model
+        model = self._access.with_scorer(name, lambda s: _Copy.of(s, self._live.look_at(name)))
+        if name.key is not None:
+            self._copies[name] = (now + REUSE_SECONDS, model)
+        return model
 
     def _map(self, name: ModelId, model: _Copy, query: Query) -> dict[str, Any]:
         view, level = view_of(query), min(query.number("level") or 0, len(model.maps) - 1)

@@ -82,7 +82,8 @@ def _model_paths() -> Json:
 
 def _monitoring_paths() -> Json:
     def probe(name: str, summary: str) -> Json:
-        operation = _operation(name, summary, _json("Health"), (403,)) | {"security": []}
+        operation = _operation(name, summary, _json("Health"), (403,))
+        operation["security"] = []
         operation["responses"]["503"] = {"description": "It is not.", "content": _json("Health")}
         return {"get": operation}
 

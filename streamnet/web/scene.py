@@ -89,7 +89,7 @@ def _on_the_net(stage: Stage, numbers: Ints) -> Scene:
 
 def _round_a_circle(places: Floats, period: float) -> Floats:
     angles = 2 * np.pi * places[:, 0] / period
-    return np.column_stack([np.sin(angles), np.cos(angles)]) / 2
+    return np.column_stack([np.sin(angles) / 2, np.cos(angles) / 2])
 
 
 def _away(graph: Graph, nodes: Floats, closest: Ints, numbers: Ints) -> Floats:

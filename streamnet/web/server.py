@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from aiohttp import web
+from aiohttp.typedefs import Middleware
 
 from streamnet.errors import SettingsError
 from streamnet.service.access import WorkerAccess
@@ -62,7 +63,7 @@ def _application(
     loopback: bool,
 ) -> web.Application:
     files = page_files()
-    middlewares = [guards.errors_as_json]
+    middlewares: list[Middleware] = [guards.errors_as_json]
     if options.http_token is not None:
         open_paths = frozenset({*PROBE_PATHS, DESCRIPTION_PATH, *files})
         middlewares.append(guards.require_token(options.http_token.get_secret_value(), open_paths))

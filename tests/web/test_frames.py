@@ -75,3 +75,13 @@ def test_many_viewers_together_stay_within_the_share(monkeypatch):
     with ThreadPoolExecutor(1) as pool:
         asyncio.run(crowd(pool))
     assert clock.cpu / clock.wall == pytest.approx(0.02, rel=0.05)
+
+
+def test_an_idle_key_is_not_fetched_for_every_frame(worker, start):
+    worker.feed(pump(300), b"idle")
+    url, fetch, fetched = start(), worker.with_scorer, []
+    worker.with_scorer = lambda model, read: fetched.append(model) or fetch(model, read)
+    assert [call(url, "/frame?key=idle").json["seen"] for _ in range(3)] == [300] * 3
+    assert len(fetched) == 1
+    worker.feed(pump(1), b"idle")
+    assert call(url, "/frame?key=idle").json["seen"] == 301

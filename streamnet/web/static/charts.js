@@ -28,6 +28,7 @@ function charts({ threshold, alarmRate, timeline: { step } }) {
       note: `normal ${percent(alarmRate)}`,
       text: percent,
       limit: alarmRate,
+      least: 20 * alarmRate, // Or chance alarms would fill the chart.
       most: 1,
     },
     {

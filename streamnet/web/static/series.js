@@ -62,13 +62,9 @@ export function drawSeries(chart, box, xs, values, current, marks) {
 const tickText = (value) =>
   value >= 1000 && value < 1e15 ? format.compact(value) : format.number(value);
 
-function scaleFor({ limit = 0, most = Infinity, squeezed }, values) {
+function scaleFor({ limit = 0, least = 1.3 * limit, most = Infinity, squeezed }, values) {
   const known = values.filter((value) => value !== null).sort((a, b) => a - b);
-  const top = Math.min(
-    roundUp(Math.max(known.at(-1) ?? 0, 1.3 * limit) || 0.01),
-    most,
-    Number.MAX_VALUE,
-  );
+  const top = Math.min(roundUp(Math.max(known.at(-1) ?? 0, least) || 0.01), most, Number.MAX_VALUE);
   const usual = limit || known[known.length >> 1];
   if (!squeezed || !(usual > 0 && top > SPIKY * usual)) {
     return { along: (value) => value / top, ticks: [0, top / 2, top] };

@@ -63,7 +63,7 @@ function judge(frame) {
   if (!timeline.count) {
     return {
       headline: "No new records",
-      words: "None has come since this worker loaded the model.",
+      words: "This worker remembers none for this model. Its history starts with the next.",
     };
   }
   const silence = isSilent(frame) && `No record since ${format.moment(lastRecord)}`;
