@@ -78,7 +78,7 @@ class ElasticMapDetector(_OnModel, base.AnomalyDetector):
     River has no way to say "no score", so it is 0 during the warm-up and for an empty record.
 
     Attributes:
-        model: the `streamnet.Model`. A score of `model.threshold` or more is an anomaly.
+        model: the `streamnet.Model`. A score above `model.threshold` is an anomaly.
     """
 
     def score_one(self, x: dict[Hashable, Any]) -> float:

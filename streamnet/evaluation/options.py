@@ -22,6 +22,6 @@ class LabelOptions(Options):
 
     @model_validator(mode="after")
     def _values_have_a_column(self) -> Self:
-        if (self.anomalous or self.normal) and self.label is None:
+        if (self.anomalous or self.normal) and not self.label:
             raise ValueError("--anomalous and --normal need --label COLUMN")
         return self
