@@ -1,0 +1,11 @@
+# For the Compose stack.
+global:
+  scrape_interval: 5s
+  evaluation_interval: 15s
+
+rule_files: [alerts.yml]
+
+scrape_configs:
+  - job_name: streamnet
+    static_configs:
+      - targets: ["streamnet:8080"]
