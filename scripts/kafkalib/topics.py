@@ -3,15 +3,14 @@
 import json
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from itertools import repeat
 from typing import Any
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
     Consumer,
-    ConsumerGroupTopicPartitions,
     KafkaError,
     KafkaException,
     Message,
@@ -125,13 +124,24 @@ class Topics:
 
     def committed(self, group: str, topic: str) -> dict[int, int]:
         """The group's committed offset in each partition; 0 where it has none."""
+        with self.watching_offsets(group, topic) as committed:
+            return committed()
+
+    @contextmanager
+    def watching_offsets(self, group: str, topic: str) -> Iterator[Callable[[], dict[int, int]]]:
+        """Gives a `committed` that is cheap to call often.
+
+        It asks through a consumer: librdkafka's admin client loses a restarted coordinator.
+        """
         partitions = [TopicPartition(topic, p) for p in self.partitions(topic)]
-        request = [ConsumerGroupTopicPartitions(group, partitions)]
 
-        def ask() -> Any:
-            with suppress(KafkaException):  # A coordinator that has just started is still loading.
-                return self.admin.list_consumer_group_offsets(request)[group].result()
-            return None
+        def ask() -> dict[int, int]:
+            try:
+                found = consumer.committed(partitions, timeout=5)
+            except KafkaException:
+                return {}  # The coordinator is away, or still loading.
+            return {place.partition: max(place.offset, 0) for place in found}
 
-        found = wait_until(ask, f"the offsets of the group {group}").topic_partitions
-        return {place.partition: max(place.offset, 0) for place in found}
+        # A `read_committed` consumer would wait for a moment with no open transaction.
+        with closing(self.consumer(group, committed=False)) as consumer:
+            yield lambda: wait_until(ask, f"the offsets of the group {group} in {topic}")

@@ -1,0 +1,1 @@
+"""The soak: a long stream, workers killed at random, and every result checked."""
