@@ -76,6 +76,6 @@ class FillTrial:
             hidden[scored, column] = self._hiders[name].take(int(scored.sum()))
         answers = self._model.process(np.where(hidden, np.nan, rows))
         self._model.take_events()
-        tables = rows, hidden, answers.estimate, answers.low, answers.high
         for column, name in enumerate(self._model.features):
-            self._tallies[name].add(*(table[:, column] for table in tables))
+            fills = (table[:, column] for table in (answers.estimate, answers.low, answers.high))
+            self._tallies[name].add(rows[:, column], hidden[:, column], *fills)
