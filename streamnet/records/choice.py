@@ -248,7 +248,7 @@ class FieldChoice:
             or not trials.is_mostly_numbers(trial)
             or trial["numbers"] < min(_STRAY, usual / 4)
         ]
-        if len(dropped) == len(self.features):
+        if len(dropped) == len(self.features) == len(on_trial):
             dropped = []  # A model of a doubtful field is of more use than none.
         for name in dropped:
             if role := roles[name]:

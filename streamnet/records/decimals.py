@@ -24,7 +24,11 @@ _TO_PLAIN = {
     POINT: str.maketrans("−", "-", COMMA + _SPACES),
     COMMA: str.maketrans("−,", "-.", POINT + _SPACES),
 }
-_NOT_PLAIN = re.compile(r"[^\w.+;-]|-;|[^\0-\x7f]")
+# Cells, a line each, with no separator but this mark.
+_SIMPLE = {
+    mark: re.compile(rf"(?:(?:-?\d++(?:[{mark}]\d++)?(?:[eE][-+]?\d++)?|\w*+)\n)*+", re.ASCII)
+    for mark in (POINT, COMMA)
+}
 _ACCOUNTANTS_MINUS = re.compile(r"\((.+)\)|(.+)-")
 _FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}
 
@@ -83,16 +87,22 @@ class Decimals:
                     continue
                 if len(found := readings(cell)) == 1:
                     votes.setdefault(column, Counter()).update(found.keys())
-        self._marks |= {column: count.most_common(1)[0][0] for column, count in votes.items()}
+        for column, count in votes.items():
+            mark, proofs = count.most_common(1)[0]
+            # One mistyped 2,5 must not turn a file's every 1.234 into thousands.
+            if mark == self._usual or 20 * proofs >= len(rows):
+                self._marks[column] = mark
         shown = {self._given} if self._given else set(self._marks.values())
-        self._points_are_plain = shown == {POINT} or (not shown and self._usual == POINT)
+        self._only_mark = shown.pop() if len(shown) == 1 else None if shown else self._usual
 
     def respell(self, row: list[str], line: int, block: Sequence[Sequence[str]]) -> list[str]:
         """`block` holds the rows that came with this one, to search for proof if there is none."""
-        if self._points_are_plain:
-            numeric = [cell for column, cell in enumerate(row) if column not in self._text_columns]
-            if not _NOT_PLAIN.search(";".join(numeric) + ";"):
+        texts = self._text_columns
+        numeric = "\n".join([cell for at, cell in enumerate(row) if at not in texts]) + "\n"
+        if self._only_mark and _SIMPLE[self._only_mark].fullmatch(numeric):
+            if self._only_mark == POINT:
                 return row
+            return [c if at in texts else c.replace(COMMA, POINT) for at, c in enumerate(row)]
         return [
             cell
             if (cell.isdigit() and cell.isascii()) or column in self._text_columns

@@ -16,6 +16,7 @@ from streamnet.records.values import Message
 logger = logging.getLogger(__name__)
 
 _MOST_REMARKS = 100
+_MOST_CHOICES = 5
 _CODE_SAMPLE = 512
 _CODE_SAMPLES = 20
 
@@ -37,6 +38,7 @@ class Intake:
         self.options = options or RecordOptions()
         self._strict = strict
         self._said: set[object] = set()
+        self._choices: set[frozenset[str]] = set()
         self._samples_left = _CODE_SAMPLES
         self._sample: list[Floats] = []
         self._sample_rows = 0
@@ -57,8 +59,11 @@ class Intake:
             logger.log(level, message)
 
     def announce(self, choice: FieldChoice) -> None:
-        if choice.features not in self._said:
-            self.say_once(choice.features, logging.INFO, choice.describe())
+        """Log a choice of features, unless it or several others have been logged."""
+        features = frozenset(choice.features)
+        if features not in self._choices and len(self._choices) < _MOST_CHOICES:
+            self._choices.add(features)
+            logger.info(choice.describe())
 
     def check_names(self, fields: Collection[str], predict: Collection[str] = ()) -> None:
         """Complain about the first of the user's names that matches none of `fields`."""

@@ -15,12 +15,17 @@ _COUNTER = re.compile(
     r"(.* )?(seq|seqno|idx|rownum)|index|row|sequence|unnamed 0"
     r"|(row|seq|sequence|record|line) (no|nr|num|number|index)"
 )
-_TIMESTAMP = re.compile(r"(.* )?(timestamp|time stamp|datetime)( (s|ms|us|ns|utc))?")
+_TIMESTAMP = re.compile(
+    r"(.* )?(timestamp|time stamp|datetime|date)( (s|ms|us|ns|utc))?|year|month|day|hour|minute"
+)
 _SEQUENCE = re.compile(
-    r"(.* )?(t|ts|time|date|at|epoch|unix|created|updated|elapsed|uptime|day|year|seconds|millis"
+    r"(.* )?(t|ts|time|at|epoch|unix|created|updated|elapsed|uptime|day|year|seconds|millis"
     r"|i|n|no|nr|number|index|offset|step|tick|frame|sample|counter)( (s|ms|us|ns|utc))?"
 )
-_CLOCK = re.compile(r"(.* )?(ts|time|date|at|epoch|unix|created|updated)( .*)?")
+_CLOCK = re.compile(
+    r"(?!.*\b(cpu|response|latency|elapsed|wait|run|duration|total|processing|gc)\b)"
+    r"(.* )?(ts|time|date|at|epoch|unix|created|updated)( .*)?"
+)
 
 
 def _words(name: str) -> str:

@@ -109,13 +109,18 @@ def _text(stream: ByteStream, options: FileOptions) -> Iterator[bytes]:
 
 
 def _start(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """The text up to a line's end or a fair length, and all the chunks again."""
+    """Enough text to tell JSON from a table, and all the chunks again."""
     head = b""
     for chunk in chunks:
         head += chunk
-        if b"\n" in head.lstrip() or len(head) > 1000:
+        lines = head.lstrip().rpartition(b"\n")[0]
+        if len(head) > 1000 or looks_like_json(lines) or any(map(has_number, _loosely(lines))):
             break
     return head, itertools.chain([head], chunks)
+
+
+def _loosely(text: bytes) -> list[str]:
+    return text.decode(errors="replace").splitlines()
 
 
 @contextlib.contextmanager

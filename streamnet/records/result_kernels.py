@@ -6,6 +6,7 @@ digit, and printing those well is a library's job: `write_results` leaves a mark
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,22 @@ MOST_CAUSES = 5
 LEAST_SHARE = 0.01
 _MARK, _NEWLINE, _COMMA, _MINUS, _POINT, _ZERO, _END_ARRAY, _END_OBJECT = b"\0\n,-.0]}"
 _ROOM_PER_NUMBER = 26
+
+
+class ResultShape(NamedTuple):
+    """What results show.
+
+    Attributes:
+        names: the features' names as JSON strings, one after the other.
+        name_ends: (d + 1,) their bounds.
+        predicted: (d,) the features to show under `predicted`.
+        detail: whether to add `reconstruction` and `residual`.
+    """
+
+    names: Bytes
+    name_ends: Ints
+    predicted: Bools
+    detail: bool
 
 
 def _text(text: str) -> Bytes:
@@ -58,9 +75,14 @@ def _put(out: Bytes, at: int, text: Bytes) -> int:
 
 
 @lean_kernel
+def _put_name(out: Bytes, at: int, shape: ResultShape, feature: int) -> int:
+    return _put(out, at, shape.names[shape.name_ends[feature] : shape.name_ends[feature + 1]])
+
+
+@lean_kernel
 def _close(out: Bytes, at: int, bracket: int) -> int:
     """End a list whose items are each followed by a comma."""
-    at -= out[at - 1] == _COMMA
+    at -= int(out[at - 1] == _COMMA)
     out[at] = bracket
     return at + 1
 
@@ -124,17 +146,15 @@ def _next_cause(blame: Floats, previous: int) -> int:
 
 
 @lean_kernel
-def _count_entries(
-    rows: Floats, anomaly: Bools, predicted: Bools, detail: bool, name_ends: Ints
-) -> tuple[int, int]:
+def _count_entries(rows: Floats, anomaly: Bools, shape: ResultShape) -> tuple[int, int]:
     """Upper bounds on the batch's entries by feature, and on the bytes of their names."""
     entries = name_bytes = 0
     for row in range(rows.shape[0]):
-        always = anomaly[row] + 2 * detail
+        always = anomaly[row] + 2 * shape.detail
         for feature in range(rows.shape[1]):
-            uses = always + predicted[feature] + (not math.isfinite(rows[row, feature]))
+            uses = always + shape.predicted[feature] + (not math.isfinite(rows[row, feature]))
             entries += uses
-            name_bytes += uses * (name_ends[feature + 1] - name_ends[feature])
+            name_bytes += uses * (shape.name_ends[feature + 1] - shape.name_ends[feature])
     return entries, name_bytes
 
 
@@ -145,10 +165,7 @@ def write_results(
     rows: Floats,
     answers: Answers,
     fields: Bytes,
-    names: Bytes,
-    name_ends: Ints,
-    predicted: Bools,
-    detail: bool,
+    shape: ResultShape,
 ) -> tuple[Bytes, Floats]:
     """The results with marks, and the values that the marks stand for.
 
@@ -158,28 +175,23 @@ def write_results(
         rows: (n, d) the records.
         answers: the model's answers to them.
         fields: a line for each record, holding the members of its `fields` object.
-        names: the features' names as JSON strings, one after the other.
-        name_ends: (d + 1,) their bounds.
-        predicted: (d,) the features to show under `predicted`.
-        detail: whether to add `reconstruction` and `residual`.
+        shape: what to show.
     """
-    entries, name_bytes = _count_entries(rows, answers.anomaly, predicted, detail, name_ends)
+    entries, name_bytes = _count_entries(rows, answers.anomaly, shape)
     rounded = 1 + answers.position.shape[1] + answers.errors.shape[1]
     per_row = len(opening) + 320 + _ROOM_PER_NUMBER * rounded
     out = np.empty(len(rows) * per_row + len(fields) + name_bytes + 80 * entries, np.uint8)
     exact = np.empty(len(rows) * rounded + 3 * entries)
-    at = count = read = np.int64(0)
+    at = count = read = int(np.int64(0))  # A bare 0 would compile each helper twice.
     for row in range(len(rows)):
         at = _put_integer(out, _put(out, at, opening), places[row])
         if answers.status[row] == OK:
-            at, count = _put_verdict(out, at, exact, count, row, rows, answers, names, name_ends)
+            at, count = _put_verdict(out, at, exact, count, row, rows, answers, shape)
         else:
             at = _put(out, at, _WARMING if answers.status[row] == WARMING else _EMPTY)
-        at, count = _put_estimates(
-            out, at, exact, count, row, rows, answers, names, name_ends, predicted
-        )
-        if detail:
-            at, count = _put_detail(out, at, exact, count, row, rows, answers, names, name_ends)
+        at, count = _put_estimates(out, at, exact, count, row, rows, answers, shape)
+        if shape.detail:
+            at, count = _put_detail(out, at, exact, count, row, rows, answers, shape)
         at = _put(out, at, _FIELDS)
         while fields[read] != _NEWLINE:
             out[at] = fields[read]
@@ -197,8 +209,7 @@ def _put_verdict(
     row: int,
     rows: Floats,
     answers: Answers,
-    names: Bytes,
-    name_ends: Ints,
+    shape: ResultShape,
 ) -> tuple[int, int]:
     at, count = _put_rounded(out, _put(out, at, _OK), answers.score[row], exact, count)
     at = _put(out, at, _ANOMALY if answers.anomaly[row] else _NORMAL)
@@ -207,7 +218,7 @@ def _put_verdict(
         feature = _next_cause(answers.blame[row], feature)
         if feature < 0:
             break
-        at = _put(out, _put(out, at, _FEATURE), names[name_ends[feature] : name_ends[feature + 1]])
+        at = _put_name(out, _put(out, at, _FEATURE), shape, feature)
         at = _put(out, at, _SHARE)
         at, count = _put_rounded(out, at, answers.blame[row, feature], exact, count)
         at = _put(out, at, _VALUE_AND_EXPECTED)
@@ -228,20 +239,18 @@ def _put_estimates(
     row: int,
     rows: Floats,
     answers: Answers,
-    names: Bytes,
-    name_ends: Ints,
-    predicted: Bools,
+    shape: ResultShape,
 ) -> tuple[int, int]:
     """`filled`, and then `predicted` if any feature is."""
     any_predicted = False
-    for wanted in predicted:
+    for wanted in shape.predicted:
         any_predicted |= wanted
     for part in range(1 + any_predicted):
         at = _put(out, at, _PREDICTED if part else _FILLED)
         for feature in range(rows.shape[1]):
-            shown = predicted[feature] if part else not math.isfinite(rows[row, feature])
+            shown = shape.predicted[feature] if part else not math.isfinite(rows[row, feature])
             if shown and not math.isnan(answers.estimate[row, feature]):
-                at = _put(out, at, names[name_ends[feature] : name_ends[feature + 1]])
+                at = _put_name(out, at, shape, feature)
                 at = _put(out, at, _INTERVAL)
                 exact[count] = answers.estimate[row, feature]
                 exact[count + 1] = answers.low[row, feature]
@@ -260,8 +269,7 @@ def _put_detail(
     row: int,
     rows: Floats,
     answers: Answers,
-    names: Bytes,
-    name_ends: Ints,
+    shape: ResultShape,
 ) -> tuple[int, int]:
     """`reconstruction`, and then `residual`."""
     for part in range(2):
@@ -270,7 +278,7 @@ def _put_detail(
             rebuilt = answers.reconstruction[row, feature]
             value = rows[row, feature] - rebuilt if part else rebuilt
             if math.isfinite(value):
-                at = _put(out, at, names[name_ends[feature] : name_ends[feature + 1]])
+                at = _put_name(out, at, shape, feature)
                 at = _put(out, at, _ONE_VALUE)
                 exact[count] = value
                 count += 1

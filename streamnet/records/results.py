@@ -2,14 +2,13 @@
 
 import functools
 import re
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from streamnet.arrays import Bools, Floats, Ints
+from streamnet.arrays import Floats, Ints
 from streamnet.online.answers import Answers
-from streamnet.records.result_kernels import Bytes, splice, write_results
+from streamnet.records.result_kernels import Bytes, ResultShape, splice, write_results
 
 _encode = msgspec.json.Encoder().encode
 # Legal in JSON, but they steer terminals or end a line for some readers.
@@ -23,15 +22,6 @@ def topic_opening(topic: str, partition: int) -> Bytes:
     """The start of each result from a partition, up to its offset."""
     text = b'{"source":{"topic":%b,"partition":%d,"offset":' % (_encode(topic), partition)
     return np.frombuffer(text, np.uint8)
-
-
-class ResultShape(NamedTuple):
-    """What results show, in the form that `write_results` takes."""
-
-    names: Bytes
-    name_ends: Ints
-    predicted: Bools
-    detail: bool
 
 
 @functools.lru_cache(maxsize=256)
@@ -51,7 +41,7 @@ def encode_results(
 ) -> list[bytes]:
     """One result for each row. `fields` has a line for each: the members of its `fields`."""
     lines = np.frombuffer(fields, np.uint8)
-    text, exact = write_results(opening, places, rows, answers, lines, *shape)
+    text, exact = write_results(opening, places, rows, answers, lines, shape)
     if len(exact):
         text = splice(text, np.frombuffer(_encode(exact.tolist()), np.uint8))
     return _escape(text.tobytes()).split(b"\n")[:-1]
@@ -59,7 +49,7 @@ def encode_results(
 
 def encode_rejection(row: int, reason: str) -> bytes:
     """The result that stands in a file's output for a record that was refused."""
-    result = {
+    result: dict[str, object] = {
         "source": {"row": row},
         "status": "rejected",
         "reason": reason,

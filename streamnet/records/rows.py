@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, cast
 
 import msgspec
@@ -38,7 +38,7 @@ def _name_table(roles: frozenset[tuple[str, int]], codes: frozenset[float]) -> N
     slots = np.full((4 << len(roles).bit_length(), 3), -1)
     names = bytearray()
     for name, role in roles:
-        if name.partition(".")[0] == "payload":  # It may be Kafka Connect's envelope.
+        if name.partition(".")[0] == "schema":  # It may be Kafka Connect's envelope.
             continue
         slot, encoded = 0, name.encode()
         for byte in encoded:
@@ -53,11 +53,21 @@ def _name_table(roles: frozenset[tuple[str, int]], codes: frozenset[float]) -> N
 class JoinedMessages:
     """The messages from some point of a batch on, as the scanner reads them."""
 
-    def __init__(self, messages: Sequence[Message]) -> None:
+    def __init__(self, messages: Sequence[Message], features: Collection[str] = ()) -> None:
+        """A table's rows are turned into JSON, in which `features` may stay strings."""
+        if isinstance(messages[0], Cells):
+            messages = [_as_json(each, features) for each in messages]
         text = _join(messages) or _join([each if _join([each]) else b"" for each in messages])
         self.text = np.frombuffer(text, np.uint8)
         self.at = 0
         self.scratch = np.empty(2 * len(text), np.uint8)  # Dotted names outgrow nested ones.
+
+
+def _as_json(message: Message, features: Collection[str]) -> Message:
+    if not isinstance(message, Cells):
+        return message
+    typed = {name: as_in_json(message[name]) for name in message.keys() - features}
+    return _encode(message | typed)
 
 
 def _join(messages: Sequence[Message]) -> bytes:

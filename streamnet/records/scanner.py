@@ -214,7 +214,7 @@ def scan(
     path = np.empty(MAX_NAME_LENGTH, np.uint8)
     prefixes = np.zeros(MAX_NESTING, np.int64)
     last_use = np.zeros(len(slots), np.int64)
-    count = size = np.int64(0)
+    count = size = int(np.int64(0))  # A bare 0 would compile each helper twice.
     while at < len(text):
         row = rows[count]
         for column in range(len(row)):
@@ -222,7 +222,7 @@ def scan(
         end, grown = _read_object(
             text, at, names, slots, row, fields, size, path, prefixes, last_use
         )
-        if end == FAILED or end - at > MAX_RECORD_BYTES:
+        if end == FAILED or end - at > MAX_RECORD_BYTES or size == len(fields):
             while text[at] != 0:
                 at += 1
             return count, size, at + 1

@@ -49,9 +49,10 @@ def join_parts(parts: Sequence[Part]) -> Part:
     features = parts[-1][0]
     rows = np.concatenate([_align(rows, own, features) for own, rows, _ in parts])
     aligned = [
-        answers._replace(
-            **{name: _align(getattr(answers, name), own, features) for name in _BY_FEATURE}
-        )
+        [
+            _align(table, own, features) if name in _BY_FEATURE else table
+            for name, table in answers._asdict().items()
+        ]
         for own, _, answers in parts
     ]
     return features, rows, Answers(*map(np.concatenate, zip(*aligned, strict=True)))

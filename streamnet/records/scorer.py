@@ -27,7 +27,7 @@ from streamnet.records.results import (
 )
 from streamnet.records.rows import JoinedMessages, NameTable, Rows, name_table
 from streamnet.records.scored import Part, Scored, join_parts
-from streamnet.records.values import Message, Record
+from streamnet.records.values import Cells, Message, Record
 
 __all__ = ["Rejection", "Scored", "Scorer"]
 
@@ -155,9 +155,9 @@ class _Run:
         messages, notes, joined = self._messages, self._choice.notes, None
         while self._next < len(messages):
             message = messages[self._next]
-            can_scan = notes["settled"] and notes["checked"] and isinstance(message, bytes)
+            can_scan = notes["settled"] and notes["checked"] and isinstance(message, bytes | Cells)
             if joined or can_scan:
-                joined = joined or JoinedMessages(messages[self._next :])
+                joined = joined or JoinedMessages(messages[self._next :], self._choice.columns)
                 self._next += self._rows.scan(joined, self._scorer.table())
                 if self._next == len(messages):
                     return
@@ -204,14 +204,20 @@ class _Run:
                 notes["checked"] = True
                 if notes["settled"] or not self._choice.features:
                     self._scorer.intake.announce(self._choice)
-        # Rows without a known feature do not count, so only the model can tell when it is full.
-        if not notes["settled"] and self._rows.count >= self._model.warmup_left:
-            self._answer()
-            if self._model.warmup_left == 0:
-                if dropped := self._choice.settle():
-                    self._model.drop_features(dropped)
-                self._scorer.intake.announce(self._choice)
-            self._restart()
+        if not notes["settled"]:
+            self._settle_if_due()
+
+    def _settle_if_due(self) -> None:
+        # One stray record may have taken every place, and then the warm-up would never end.
+        is_crowded = self._choice.notes["checked"] and len(self._choice.features) >= MAX_FEATURES
+        if self._rows.count < self._model.warmup_left and not is_crowded:
+            return
+        self._answer()  # Empty rows do not count, so only the model can tell when it is full.
+        if self._model.warmup_left == 0 or is_crowded:
+            if dropped := self._choice.settle():
+                self._model.drop_features(dropped)
+            self._scorer.intake.announce(self._choice)
+        self._restart()
 
     def _restart(self) -> None:
         self._rows = Rows(self._choice, len(self._messages) - self._next)

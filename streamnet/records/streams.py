@@ -42,7 +42,7 @@ class ByteStream:
         status = os.fstat(file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
         self._piped = 0
-        self.is_gzip = file.peek(2).startswith(b"\x1f")
+        self.is_gzip = file.peek(2)[:2] in (b"\x1f\x8b", b"\x1f")  # A pipe may give one byte.
         self._unpacked = gzip.GzipFile(fileobj=file) if self.is_gzip else file
         self.head = self._read()
         while 0 < len(self.head) < 4 and not self.head.endswith(b"\n") and (more := self._read()):

@@ -23,6 +23,7 @@ from streamnet.records.values import MissingValues, as_text
 
 logger = logging.getLogger(__name__)
 
+_JUDGED_ROWS = 2000
 _unpack = msgspec.msgpack.Decoder(list[str]).decode
 
 
@@ -65,7 +66,7 @@ def read_table(
     keep: Sequence[str] = (),
     features: Sequence[str] | None = None,
 ) -> Table:
-    """Read a file, and choose its features as a stream would if all of it were the warm-up.
+    """Read a file, and choose its features as a stream with a long warm-up would.
 
     Args:
         path: the file, or `-`.
@@ -106,6 +107,8 @@ def _load(source: RecordSource, choice: FieldChoice) -> tuple[dict[str, None], l
                 record = choice.respell(to_record(message))
                 if joining := choice.observe(record):
                     choice.add(joining)
+                if row == _JUDGED_ROWS:
+                    choice.settle()
             except BadRecordError as error:
                 raise InputError(f"{source.name}, record {row}: {error}") from None
             columns.update(dict.fromkeys(record))

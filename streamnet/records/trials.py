@@ -50,7 +50,8 @@ def role_by_values(name: str, trial: Trial) -> str | None:
     if trial["numbers"] < ENOUGH_NUMBERS:
         return None
     most_steps = 0.9 * (trial["numbers"] - 1)
-    if is_epoch(trial["last"]) and trial["rises"] > 9 * trial["falls"] + 2:
+    never_falls = trial["rises"] > 9 * trial["falls"] + 2
+    if never_falls and (is_epoch(trial["last"]) or name.lower() == "time"):
         return "timestamp"
     if trial["unit_steps"] >= most_steps:
         return "counter"

@@ -1,0 +1,173 @@
+import csv
+import io
+import json
+import logging
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from streamnet.cli.main import main
+from streamnet.online.model import Model
+from streamnet.records import limits
+from streamnet.records.reader import RecordSource
+from streamnet.records.table import read_table
+from tests.records.helpers import WARMUP, readings, score
+
+SMALL = ["--warmup", str(WARMUP), "--nodes", "9"]
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    """The command, in this process: its status, output and log."""
+    monkeypatch.setattr(logging.root, "handlers", [])
+    monkeypatch.setattr(logging.getLogger("streamnet"), "level", logging.NOTSET)
+
+    def run(*arguments):
+        return main(["score", *map(str, arguments)]), *capsys.readouterr()
+
+    yield run
+    logging.getLogger("streamnet").setLevel(logging.NOTSET)
+
+
+def answers(output):
+    return [json.loads(line) | {"source": None} for line in output.splitlines()]
+
+
+def as_lines(path, records):
+    path.write_text("".join(json.dumps(record) + "\n" for record in records))
+    return path
+
+
+def as_csv(path, records):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(records[0]))
+        writer.writeheader()
+        writer.writerows(records)
+    return path
+
+
+def feed():
+    records = [{"id": at, "site": "007x"} | each for at, each in enumerate(readings())]
+    records[0]["temp"] = records[40]["flow"] = None
+    return records
+
+
+@pytest.mark.parametrize("save", [as_lines, as_csv])
+def test_a_file_gives_the_results_of_a_topic_with_the_same_records(save, run, tmp_path):
+    status, output, log = run(save(tmp_path / "feed", feed()), *SMALL)
+    assert status == 0
+    assert answers(output) == [result | {"source": None} for result in score(feed())]
+    assert json.loads(output.splitlines()[16])["source"] == {"row": 17}
+    assert log.count("3 features") == 1
+
+
+@pytest.mark.parametrize("cut", [5, WARMUP, 33])
+def test_stopping_saving_and_going_on_is_like_not_stopping(cut, run, tmp_path):
+    model = tmp_path / "model"
+    _, first, _ = run(as_lines(tmp_path / "a", feed()[:cut]), *SMALL, "--save", model)
+    _, second, _ = run(as_csv(tmp_path / "b", feed()[cut:]), "--model", model)
+    assert answers(first + second) == answers(run(as_lines(tmp_path / "c", feed()), *SMALL)[1])
+
+
+def test_a_bad_line_has_a_result_of_its_own_and_is_reported(run, tmp_path):
+    (path := tmp_path / "feed").write_text('oops\n{"a": 1}\n{"a": 2}\n')
+    status, output, log = run(path)
+    assert (status, [r["status"] for r in answers(output)]) == (0, ["rejected", *["warming"] * 2])
+    assert "1 rejected; the first is row 1: not valid JSON" in log
+
+
+@pytest.mark.parametrize("save", [as_lines, as_csv])
+def test_a_file_shorter_than_the_warm_up_still_gets_its_log_line_and_name_check(
+    save, run, tmp_path
+):
+    path = save(tmp_path / "feed", feed())
+    log = run(path)[2]
+    assert "id (identifier)" in log
+    assert "nothing was scored" in log
+    status, _, log = run(path, "--features", "tmep")
+    assert (status, "did you mean 'temp'" in log) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,town\nann,york\n", "no numeric field"),
+        ("{oops\n", "row 1: not valid JSON"),
+        (("0.5," * limits.MAX_FEATURES + "1\n") * 2, "choose among them with --features"),
+    ],
+    ids=["text", "broken", "wide"],
+)
+def test_a_file_with_nothing_to_learn_is_an_error(text, words, run, tmp_path):
+    (path := tmp_path / "feed").write_text(text)
+    status, _, log = run(path)
+    assert status == 1
+    assert words in log.splitlines()[-1]
+
+
+def test_csv_output_is_the_table_with_gaps_filled_and_formulas_disarmed(run, tmp_path):
+    records = [r | {"=note": "=1+1", "score": "-", "rpm": -r["rpm"]} for r in feed()]
+    path = as_csv(tmp_path / "feed", records)
+    result = answers(run(path, *SMALL)[1])[40]
+    row = list(csv.DictReader(io.StringIO(run(path, *SMALL, "--format", "csv")[1])))[40]
+    assert list(row)[:7] == ["id", "site", "temp", "flow", "rpm", "'=note", "score"]
+    assert (row["'=note"], row["rpm"], row["filled"]) == ("'=1+1", str(records[40]["rpm"]), "flow")
+    assert float(row["flow"]) == result["filled"]["flow"]["value"]
+    assert float(row["streamnet_score"]) == result["score"]
+
+
+def live(*arguments):
+    command = [sys.executable, "-m", "streamnet", "score", "-", *map(str, arguments)]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    return subprocess.Popen(command, bufsize=0, **pipes)
+
+
+def test_a_pipe_is_answered_line_by_line_and_a_closed_one_ends_quietly():
+    with live("--log-level", "warning") as process:
+        for row, line in enumerate([b"a;b\n1,5;2\n", b"2,5;3\n"], start=1):
+            process.stdin.write(line)
+            assert json.loads(process.stdout.readline())["source"] == {"row": row}
+        process.stdout.close()
+        process.stdin.write(b"3,5;4\n")
+        assert (process.wait(), process.stderr.read()) == (0, b"")
+
+
+def test_an_interrupt_while_reading_still_saves_the_model(run, tmp_path, monkeypatch):
+    batches = RecordSource.__iter__
+
+    def interrupted(source):
+        yield from batches(source)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(RecordSource, "__iter__", interrupted)
+    status, _, _ = run(as_lines(tmp_path / "feed", feed()), "--save", tmp_path / "model")
+    assert (status, Model.load(tmp_path / "model").seen) == (128 + signal.SIGINT, len(feed()))
+
+
+def test_air_quality_as_published_gives_the_results_of_a_clean_copy(run, shared_data, tmp_path):
+    path = shared_data / "messy" / "AirQualityUCI.csv"
+    with path.open(newline="") as file:
+        header, *rows = (row[:15] for row in csv.reader(file, delimiter=";") if row[0])
+    values = [[float(cell.replace(",", ".")) for cell in row[2:]] for row in rows]
+    clean = [
+        dict(zip(header, row[:2] + [None if x == -200 else x for x in numbers], strict=True))
+        for row, numbers in zip(rows, values, strict=True)
+    ]
+    _, output, log = run(path, "--missing-value", "-200")
+    results = answers(output)
+    assert (len(results), "13 features" in log, "WARNING" in log) == (9357, True, False)
+    assert all(list(result["fields"]) == ["Date", "Time"] for result in results)
+    assert results == answers(run(as_lines(tmp_path / "clean", clean))[1])
+    assert "-200 looks like a code for missing values" in run(path)[2]
+
+
+def test_every_skab_file_reads_as_it_is(shared_data):
+    paths = sorted((shared_data / "skab").glob("*/*.csv"))
+    assert paths
+    for path in paths:
+        with path.open(newline="") as file:
+            header, *rows = csv.reader(file, delimiter=";")
+        table = read_table(str(path))
+        assert table.features == tuple(header[1:])
+        assert table.rows.tolist() == [[float(cell) for cell in row[1:]] for row in rows]
