@@ -1,0 +1,57 @@
+"""How figures are taken and shown."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+REPEATS = 5
+
+
+class Row(NamedTuple):
+    """A line of the main table. `met` is None where a figure is only reported."""
+
+    work: str
+    ours: str
+    peer: str = ""
+    result: str = ""
+    need: str = ""
+    met: bool | None = None
+
+    def cells(self) -> list[str]:
+        verdict = {True: ": met", False: ": **missed**", None: ""}[self.met]
+        return [self.work, self.ours, self.peer, self.result, self.need + verdict]
+
+
+def medians(*measures: Callable[[], float]) -> list[float]:
+    """Each measure's median. They take turns, so a change in the machine's speed hits all alike."""
+    rounds = [[measure() for measure in measures] for _ in range(REPEATS)]
+    return [statistics.median(figures) for figures in zip(*rounds, strict=True)]
+
+
+def per_cpu_second(count: int, work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return count / (time.process_time() - began)
+
+
+def race(work: str, ours: float, peer: str, theirs: float, need: float) -> Row:
+    ratio = ours / theirs
+    return Row(
+        work, rate(ours), f"{peer}: {rate(theirs)}", f"{ratio:.1f}×", f"{need:g}×", ratio >= need
+    )
+
+
+def rate(per_second: float) -> str:
+    return f"{rounded(per_second)}/s"
+
+
+def rounded(value: float) -> str:
+    """Three significant digits, in full."""
+    return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    escaped = ([cell.replace("|", "\\|") for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in escaped)
