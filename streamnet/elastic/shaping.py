@@ -28,6 +28,7 @@ SKELETON_MODULI = (0.001, 0.01)
 ROWS_TO_A_SEGMENT = 20
 SEEDINGS = 5  # One run of k-means++ now and then puts two centres in one cluster.
 TURNS = 12  # Other planes that a ring is started in.
+SHORT_LINE = 400  # Growing a longer line takes minutes, so it is done only on request.
 _PRODUCTS = {1: "line", 2: "grid", 3: "cube"}
 _EDGE = np.array([[0, 1]])
 
@@ -75,7 +76,8 @@ class Shaper:
         goal = self._started(regular_graph(topology, self.limit))
         if self.options.grow:
             return self._until_accurate(self._stages(goal, self.options.grow))
-        if topology == "line":  # Annealing cuts across tight turns, and a lump stops at gaps.
+        if topology == "line" and self.limit <= SHORT_LINE:
+            # Annealing cuts across tight turns, and a lump stops at gaps.
             *_, grown = self._stages(goal, "lump")
             return min(self._annealed(goal), grown, key=self._energy)
         return self._annealed(self._best_turned(goal) if topology == "ring" else goal)
