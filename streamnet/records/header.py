@@ -97,6 +97,8 @@ def _is_data(row: Row, numeric: set[int]) -> bool:
 
 
 def _is_units(row: Row, numeric: set[int]) -> bool:
+    if set(row.cells) == {"", "-"}:  # "No unit" for each quantity.
+        return True
     numbers, texts = _count(row, numeric)
     different = {cell for cell in row.cells if is_text(cell)}
     is_dated = any(cell[:1].isdigit() and len(cell) > 5 for cell in row.cells)

@@ -76,6 +76,7 @@ VARIATIONS = {
     "excel's hint": "sep=;\n" + SEMICOLONS,
     "comments": "# made by a logger\n" + CLEAN + "# end\n",
     "units": CLEAN.replace("load\n", "load\n,°C,kN\n"),
+    "no units": CLEAN.replace("load\n", "load\n,-,-\n"),
     "totals": CLEAN + "Total,17.375,1236579.75\n",
     "repeated header": CLEAN.replace("b,", "site,temp,load\nb,"),
     "empty rows": "\n" + CLEAN.replace("b,", ",,\n  \nb,") + ",,\n",

@@ -15,7 +15,7 @@ import pytest
 from streamnet.errors import SettingsError
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.records.options import RegistryOptions
-from tests.records.helpers import answers, new_scorer, readings, score, send
+from tests.records.helpers import WARMUP, answers, new_scorer, readings, score, send
 from tests.records.registry_server import Registry
 
 pytest.importorskip("fastavro", reason="needs the registry extra")
@@ -132,6 +132,18 @@ def test_an_outage_rejects_nothing_and_the_batch_can_be_tried_again(status, stan
         send(scorer, messages)
     stand_in.failure = None
     assert answers(send(scorer, messages)) == score(records())
+
+
+def test_a_worker_waits_out_an_outage_and_then_scores_every_record(pipeline, stand_in):
+    pipeline.send(avro(SchemaRegistryClient({"url": stand_in.url})))
+    stand_in.failure = 503
+    worker = pipeline.start("--registry-url", stand_in.url, "--warmup", WARMUP, "--nodes", 9)
+    worker.wait_for_log("answered 503")
+    stand_in.failure = None
+    results = pipeline.results(at_least=len(records()))
+    assert [result | {"source": None} for result in results] == [
+        result | {"source": None} for result in score(records())
+    ]
 
 
 def test_a_schema_is_fetched_once_with_the_login(stand_in):
