@@ -1,5 +1,6 @@
 """`streamnet run`: the service."""
 
+import gc
 import logging
 import signal
 from collections.abc import Callable, Iterator
@@ -51,6 +52,9 @@ def main(settings: Settings) -> int:
         RegistryOptions.within(settings),
         strict=settings.scope != "key",
     )
+    # By default, each batch's messages would set off collections that find nothing, at a
+    # cost of about a microsecond a record.
+    gc.set_threshold(20_000)
     live = LiveView()
     worker = Worker(ServiceOptions.within(settings), scorers, live)
     with _stopping_on_signals(worker.stop), serve(worker, live, WebOptions.within(settings)) as url:

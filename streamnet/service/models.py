@@ -18,7 +18,7 @@ _SNAPSHOT_SECONDS = 30.0
 _LONGEST_SNAPSHOT_SECONDS = 3_600.0
 _RECORDS_PER_SNAPSHOT = 100  # With many keys, a model is stored for about this many records.
 _RECORDS_PER_MEASURING = 16
-_OVERHEAD_BYTES = 8_192
+_WARMING_OVERHEAD, _READY_OVERHEAD = 8_192, 32_768  # Bytes of Python objects around the arrays.
 _BYTES_PER_COMMIT = 8 * 2**20
 
 
@@ -57,7 +57,7 @@ class Memory:
         # Measuring costs half as much as scoring one record alone, and a model grows slowly.
         stage = (model.seen // _RECORDS_PER_MEASURING, model.ready, len(model.features))
         if stage != held.measured_at:
-            size = model.nbytes + _OVERHEAD_BYTES
+            size = model.nbytes + (_READY_OVERHEAD if model.ready else _WARMING_OVERHEAD)
             self.nbytes += size - held.nbytes
             held.nbytes, held.measured_at = size, stage
         self._owners[held.id] = (held, owner)

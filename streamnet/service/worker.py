@@ -176,6 +176,8 @@ class Worker:
                     f"of {source.name}"
                 )
             if model.partition not in session.partitions:
+                if trouble := self._status.trouble:
+                    raise StreamnetError(f"the worker is not ready: {trouble}")
                 raise HeldElsewhereError(
                     f"partition {model.partition} belongs to another worker of the group "
                     f"{self._options.group_name}; this one has {sorted(session.partitions)}"

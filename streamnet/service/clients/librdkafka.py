@@ -1,5 +1,6 @@
 """The interface on confluent-kafka, which wraps librdkafka."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -23,6 +24,9 @@ from streamnet.service.clients.interface import (
     SizeLimits,
 )
 from streamnet.service.options import ServiceOptions
+
+# A producer closed after a failure complains again of what the worker has already reported.
+warnings.filterwarnings("ignore", "Producer .*close", RuntimeWarning)
 
 _DENIALS = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED,

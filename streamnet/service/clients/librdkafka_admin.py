@@ -9,7 +9,7 @@ from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPar
 from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
-from streamnet.service.clients.common import attempt_seconds, unreachable
+from streamnet.service.clients.common import attempt_seconds, close_quietly, unreachable
 from streamnet.service.clients.interface import PATIENCE, Edge, RefusedError
 from streamnet.service.clients.librdkafka import construct, translated
 from streamnet.service.options import ServiceOptions
@@ -83,7 +83,7 @@ class LibrdkafkaAdmin:
             return {each.partition: answer.result().offset for each, answer in found.items()}
 
     def close(self) -> None:
-        del self._admin  # It has no other way to close.
+        close_quietly(lambda: delattr(self, "_admin"))  # It closes only by being dropped.
 
 
 def _finish(request: Any, topic: str) -> None:
