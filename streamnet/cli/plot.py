@@ -62,6 +62,7 @@ def _scene(settings: Settings) -> "Scene":
 
     from streamnet.online.model import Model
     from streamnet.plots.scene import scene_of
+    from streamnet.records.choice import NOTES_KEY
     from streamnet.records.table import read_table
 
     model, label = Model.load(settings.model), settings.label
@@ -69,9 +70,10 @@ def _scene(settings: Settings) -> "Scene":
         if label:
             raise SettingsError("--label needs a FILE to take the classes from")
         return scene_of(model, settings.level)
+    stored = model.notes.get(NOTES_KEY, {}).get("settings", {}).get("missing_value", ())
     table = read_table(
         settings.file,
-        FieldOptions.within(settings),
+        FieldOptions(missing_value=settings.missing_value or stored),
         FileOptions.within(settings),
         keep=(label,) if label else (),
         features=model.features,

@@ -16,6 +16,7 @@ from streamnet.errors import SettingsError
 from streamnet.plots.scene import Scene
 
 KERNELS = 3_000  # A density is estimated from so many points at most.
+LARGEST = 1e150
 _FACTOR = re.compile(r"\s*([+-]?)\s*(?:((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*\s*)?")
 
 
@@ -81,10 +82,16 @@ def _hint(word: str, known: Iterable[str]) -> str:
 def _linear(scene: Scene, text: str) -> Colouring:
     coefficients = parse_linear(text, scene.features)
     used = coefficients != 0
-    of_nodes, of_points = (
-        (scene.center[used] + scene.scale[used] * scaled[:, used]) @ coefficients[used]
-        for scaled in (scene.nodes, scene.points)
-    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        of_nodes, of_points = (
+            (scene.center[used] + scene.scale[used] * scaled[:, used]) @ coefficients[used]
+            for scaled in (scene.nodes, scene.points)
+        )
+    if not (np.abs(of_nodes) < LARGEST).all() or (np.abs(of_points) >= LARGEST).any():
+        raise SettingsError(
+            f"--color: {text!r} has values too large to draw; "
+            "if they stand for gaps, fit with --missing-value"
+        )
     return Colouring(
         text,
         lambda at: interpolate(scene.graph, of_nodes[:, None], at, REACH)[:, 0],

@@ -80,6 +80,16 @@ def test_odd_class_names_stay_text_in_a_valid_svg(rows, model, tmp_path):
     assert "density of $low_" in out.read_text()
 
 
+def test_a_value_that_was_a_gap_in_the_fit_is_one_in_the_picture(rows, tmp_path):
+    pictures = []
+    for name, cell in (("coded", "-77"), ("blank", "")):
+        file = tmp_path / f"{name}.csv"
+        file.write_text(f"{rows.read_text()}\n{cell},5,5,$low_")
+        assert plot(tmp_path / "map.png", fitted(file, "grid", "--missing-value=-77"), file) == 0
+        pictures.append((tmp_path / "map.png").read_bytes())
+    assert pictures[0] == pictures[1]
+
+
 def test_an_error_map_of_a_streamed_model_is_drawn(rows, tmp_path):
     assert main(["score", str(rows), "--save", str(tmp_path / "model")]) == 0
     assert (
@@ -93,6 +103,7 @@ def test_an_error_map_of_a_streamed_model_is_drawn(rows, tmp_path):
     [
         (["--color", "aa"], "did you mean 'a'"),
         (["--color", "density:x"], "needs a FILE and --label"),
+        (["--color", "1e308*a"], "too large to draw"),
         (["--label", "kind"], "needs a FILE"),
         (["--level", "4"], "last map is number 3"),
     ],
