@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from prometheus_client.parser import text_string_to_metric_families
+from prometheus_client.samples import Sample
 
 from scripts.kafkalib.broker import HOST, free_ports
 from scripts.kafkalib.waiting import PATIENCE, wait_until
@@ -105,14 +106,13 @@ class Worker:
         except OSError:
             return 0, ""
 
+    def samples(self, name: str) -> list[Sample]:
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        return [sample for family in families for sample in family.samples if sample.name == name]
+
     def metric(self, name: str, **labels: str) -> float:
         """The sum of the samples with this name and these labels."""
-        return sum(
-            sample.value
-            for family in text_string_to_metric_families(self.get("/metrics")[1])
-            for sample in family.samples
-            if sample.name == name and labels.items() <= sample.labels.items()
-        )
+        return sum(s.value for s in self.samples(name) if labels.items() <= s.labels.items())
 
     def wait_for(self, condition: Callable[[], Any], what: str = "a condition") -> Any:
         """As `wait_until`, but fail at once, with the log, if the worker ends first."""

@@ -2,13 +2,16 @@
 
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from scripts.kafkalib.broker import Broker
+from scripts.kafkalib.worker import Worker
 from scripts.soaklib.fleet import Fleet, published
 from scripts.soaklib.stream import Feeder
 
 BURST_SECONDS = 4.0  # A fault follows a burst this long, so that it finds the workers busy.
+AIMED_SHARE = 0.7  # Left to chance, few faults would fall between a write and its commit.
 
 
 class Faults:
@@ -30,16 +33,16 @@ class Faults:
 
     def kill_a_worker(self) -> None:
         victim = self._random.choice(self._fleet.mortals)
-        self._burst()
-        since = time.monotonic()
-        self._fleet.replace(victim)
+        with self._while_busy(victim):
+            since = time.monotonic()
+            self._fleet.replace(victim)
         self._time_recovery(since)
 
     def kill_two_workers(self) -> None:
         first, second = self._random.sample(self._fleet.mortals, 2)
-        self._burst()
-        since = time.monotonic()
-        self._fleet.replace(first)
+        with self._while_busy(first):
+            since = time.monotonic()
+            self._fleet.replace(first)
         time.sleep(self._random.uniform(0, 0.5))
         self._fleet.replace(second)
         self._time_recovery(since)
@@ -47,8 +50,8 @@ class Faults:
     def kill_a_restoring_worker(self) -> None:
         """Two kills: the first one's heir dies just after it is given partitions."""
         victim = self._random.choice(self._fleet.mortals)
-        self._burst()
-        heir = self._fleet.replace(victim)
+        with self._while_busy(victim):
+            heir = self._fleet.replace(victim)
         heir.wait_for(lambda: heir.metric("streamnet_assigned_partitions"), "an assignment")
         time.sleep(self._random.uniform(0, 0.3))
         since = time.monotonic()
@@ -58,8 +61,8 @@ class Faults:
     def pause_a_worker(self) -> None:
         """It wakes only when others have done its work, so it has outlived its session."""
         veteran = self._fleet.veteran
-        self._burst()
-        veteran.pause()
+        with self._while_busy(veteran):
+            veteran.pause()
         self._fleet.wait_for_offsets([end + 1 for end in self._feeder.ends()])
         veteran.resume()
         self._fleet.wait_for_results(veteran, beyond=published(veteran))
@@ -69,19 +72,26 @@ class Faults:
         leaver = self._random.choice(self._fleet.mortals)
         self._fleet.add()
         self._fleet.wait_until_publishing(self._feeder.ends())
-        self._burst()
-        self._fleet.retire(leaver)
+        with self._while_busy(leaver):
+            self._fleet.retire(leaver)
         self._fleet.wait_until_publishing(self._feeder.ends())
 
     def restart_the_broker(self) -> None:
-        self._burst()
-        self._broker.restart()
+        with self._while_busy(self._fleet.veteran):
+            self._broker.restart()
         self._fleet.wait_until_publishing(self._feeder.ends())
 
-    def _burst(self) -> None:
+    @contextmanager
+    def _while_busy(self, worker: Worker) -> Iterator[None]:
+        """A random moment in a burst. Most are put off until the worker's transaction is open."""
         time.sleep(self._random.uniform(0, 1))
-        self._feeder.send_ahead(BURST_SECONDS)
-        time.sleep(self._random.uniform(0, 0.15))
+        with self._fleet.eavesdropping(worker) as wait_for_a_write:
+            self._feeder.send_ahead(BURST_SECONDS)
+            if self._random.random() < AIMED_SHARE:
+                wait_for_a_write()
+            else:
+                time.sleep(self._random.uniform(0, 0.15))
+            yield
 
     def _time_recovery(self, since: float) -> None:
         self._fleet.wait_until_publishing(self._feeder.ends())

@@ -2,11 +2,14 @@
 
 import statistics
 import threading
-from contextlib import ExitStack
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
 import psutil
+from confluent_kafka import OFFSET_END, TopicPartition
 
 from scripts.kafkalib.topics import Topics
 from scripts.kafkalib.waiting import wait_until
@@ -14,6 +17,7 @@ from scripts.kafkalib.worker import Worker
 from scripts.soaklib.stream import Feeder
 
 INPUT, OUTPUT, GROUP = "readings", "results", "soak"
+AIMING_SECONDS = 5.0
 
 
 class Fleet:
@@ -23,6 +27,7 @@ class Fleet:
         self.mortals: list[Worker] = []
         self._arguments = ["--bootstrap-servers", kafka.address, "--group", GROUP, *arguments]
         self._arguments += ["--input", INPUT, "--output", OUTPUT]
+        self._kafka = kafka
         self._folder = folder
         self._started = 0
         self._cleanup = ExitStack()
@@ -74,6 +79,22 @@ class Fleet:
 
     def wait_for_results(self, worker: Worker, beyond: float = 0) -> None:
         worker.wait_for(lambda: published(worker) > beyond, "a worker's next result")
+
+    @contextmanager
+    def eavesdropping(self, worker: Worker) -> Iterator[Callable[[], None]]:
+        """Gives a function that returns as the worker's next result is written, not committed."""
+        held = [int(lag.labels["partition"]) for lag in worker.samples("streamnet_lag_records")]
+
+        def wait_for_a_write() -> None:
+            deadline = time.monotonic() + AIMING_SECONDS
+            while time.monotonic() < deadline:
+                if (message := reader.poll(0.1)) is not None and not message.error():
+                    return
+
+        with closing(self._kafka.consumer(committed=False)) as reader:
+            # A result goes to the partition with its record's number.
+            reader.assign([TopicPartition(OUTPUT, partition, OFFSET_END) for partition in held])
+            yield wait_for_a_write
 
     def _require_running(self) -> None:
         for worker in self.workers:

@@ -1,0 +1,1 @@
+from tests.broker import new_broker  # noqa: F401

@@ -1,0 +1,139 @@
+"""TLS, mutual TLS, SASL and ACLs, with each client, on a broker that enforces them."""
+
+import subprocess
+
+import pytest
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    ResourcePatternType,
+    ResourceType,
+)
+
+from scripts.kafkalib.security import MECHANISMS, PASSWORDS, make_authority
+from scripts.kafkalib.topics import Topics
+
+RECORDS = [{"flow": number % 7, "pressure": number % 5} for number in range(20)]
+IMPATIENT = ("--connect-timeout", 5)
+
+
+@pytest.fixture
+def pipeline(new_pipeline, secure_broker, client):
+    pipeline = new_pipeline(Topics(secure_broker.address), client)
+    pipeline.send(RECORDS)
+    return pipeline
+
+
+def tls(broker, listener, protocol="SSL", authority=None):
+    trust = ["--ssl-ca", authority or broker.folder / "ca.pem"]
+    address = ["--bootstrap-servers", broker.listener(listener)]
+    return [*address, "--security-protocol", protocol, *trust]
+
+
+def login(broker, user, mechanism="PLAIN"):
+    address = ["--bootstrap-servers", broker.listener("SASL")]
+    who = ["--sasl-mechanism", mechanism, "--sasl-username", user]
+    return [*address, "--security-protocol", "SASL_PLAINTEXT", *who]
+
+
+def password(text):
+    return {"STREAMNET_SASL_PASSWORD": text}
+
+
+def allow(pipeline, user, operations):
+    """Grant operations on the topics, group and transactions that are named after the pipeline."""
+    grants = [(ResourceType.TOPIC, operation) for operation in operations]
+    grants += [(ResourceType.GROUP, AclOperation.READ)]
+    grants += [(ResourceType.TRANSACTIONAL_ID, AclOperation.WRITE)]
+    prefixed, allowed = ResourcePatternType.PREFIXED, AclPermissionType.ALLOW
+    bindings = [
+        AclBinding(kind, pipeline.group, prefixed, f"User:{user}", "*", operation, allowed)
+        for kind, operation in grants
+    ]
+    for done in pipeline.kafka.admin.create_acls(bindings).values():
+        done.result()
+
+
+def refusal(worker):
+    """The last words of a worker that must fail."""
+    assert worker.wait() == 1, worker.log
+    assert "Traceback" not in worker.log
+    return worker.log.split("streamnet: ")[-1]
+
+
+def test_tls_carries_records_and_results(pipeline, secure_broker):
+    pipeline.run(*tls(secure_broker, "TLS"))
+
+    assert len(pipeline.results()) == len(RECORDS)
+
+
+def test_mutual_tls_works_with_an_encrypted_key(pipeline, secure_broker, tmp_path):
+    key, secret = tmp_path / "client.key", tmp_path / "secret"
+    secret.write_text("key-test-password\n")
+    encrypt = ["openssl", "pkey", "-aes256", "-passout", f"file:{secret}", "-out", key]
+    subprocess.run([*encrypt, "-in", secure_broker.folder / "client.key"], check=True)
+    identity = ["--ssl-certificate", secure_broker.folder / "client.pem", "--ssl-key", key]
+
+    pipeline.run(*tls(secure_broker, "MTLS"), *identity, "--ssl-key-password-file", secret)
+
+    assert len(pipeline.results()) == len(RECORDS)
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_sasl_over_tls_logs_in_and_never_logs_the_password(pipeline, secure_broker, mechanism):
+    who = ["--sasl-mechanism", mechanism, "--sasl-username", "app", "--log-level", "debug"]
+
+    worker = pipeline.run(
+        *tls(secure_broker, "SASLTLS", "SASL_SSL"), *who, env=password(PASSWORDS["app"])
+    )
+
+    assert len(pipeline.results()) == len(RECORDS)
+    assert PASSWORDS["app"] not in worker.log
+
+
+def test_a_wrong_password_is_named_as_the_cause(pipeline, secure_broker):
+    flags = login(secure_broker, "app", "SCRAM-SHA-256")
+
+    worker = pipeline.start(*flags, *IMPATIENT, env=password("not-the-secret"))
+
+    assert "password" in refusal(worker)
+    assert "not-the-secret" not in worker.log
+
+
+def test_a_broker_signed_by_a_stranger_is_refused(pipeline, secure_broker, tmp_path):
+    stranger = make_authority(tmp_path, "stranger")
+
+    worker = pipeline.start(*tls(secure_broker, "TLS", authority=stranger), *IMPATIENT)
+
+    assert "certificate" in refusal(worker)
+    assert not pipeline.kafka.partitions(pipeline.output)
+
+
+def test_mutual_tls_without_a_certificate_is_refused(pipeline, secure_broker):
+    worker = pipeline.start(*tls(secure_broker, "MTLS"), *IMPATIENT)
+
+    assert secure_broker.listener("MTLS") in refusal(worker)
+    assert not pipeline.kafka.partitions(pipeline.output)
+
+
+def test_forbidden_topics_are_listed_and_creating_them_is_enough(pipeline, secure_broker, tmp_path):
+    allow(pipeline, "limited", [AclOperation.READ, AclOperation.WRITE])
+    secret = tmp_path / "secret"
+    secret.write_text(PASSWORDS["limited"] + "\n")
+    flags = [*login(secure_broker, "limited"), "--sasl-password-file", secret]
+    plain = [pipeline.output, f"{pipeline.output}.rejected"]
+    compacted = [f"{pipeline.output}.maps", f"{pipeline.output}.state.{pipeline.group}"]
+
+    message = refusal(pipeline.start(*flags))
+
+    assert all(topic in message for topic in plain + compacted), message
+    assert "cleanup.policy=compact" in message
+
+    for topic in plain:
+        pipeline.kafka.create(topic)
+    for topic in compacted:
+        pipeline.kafka.create(topic, config={"cleanup.policy": "compact"})
+    pipeline.run(*flags)
+
+    assert len(pipeline.results()) == len(RECORDS)
