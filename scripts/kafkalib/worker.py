@@ -28,6 +28,10 @@ def default_environment() -> dict[str, str]:
 
 def score(records: Iterable[Any], *arguments: object) -> list[dict[str, Any]]:
     """What `streamnet score` answers for these records, each bytes or an object for JSON."""
+    return [json.loads(line) for line in score_lines(records, *arguments)]
+
+
+def score_lines(records: Iterable[Any], *arguments: object) -> list[bytes]:
     lines = (item if isinstance(item, bytes) else json.dumps(item).encode() for item in records)
     done = subprocess.run(
         [*STREAMNET, "score", "-", *map(str, arguments)],
@@ -37,7 +41,7 @@ def score(records: Iterable[Any], *arguments: object) -> list[dict[str, Any]]:
     )
     if done.returncode:
         raise RuntimeError(f"streamnet score failed:\n{done.stderr.decode()}")
-    return [json.loads(line) for line in done.stdout.splitlines()]
+    return done.stdout.splitlines()
 
 
 def answer(result: Mapping[str, Any]) -> dict[str, Any]:

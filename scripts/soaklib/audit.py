@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from scripts.kafkalib.topics import Topics
-from scripts.kafkalib.worker import answer, score
+from scripts.kafkalib.worker import answer, score_lines
 from scripts.soaklib.stream import key_of
 
 Place = tuple[int, int]  # A record's partition and offset.
@@ -49,11 +49,12 @@ def expected_outcomes(records: list[list[bytes]], scope: str) -> dict[Place, int
 
     def outcomes(places: list[Place]) -> dict[Place, int]:
         values = [records[partition][offset] for partition, offset in places]
+        results = map(msgspec.json.decode, score_lines(values))
         return {
             place: digest_rejection(key_of(*place), value)
             if result["status"] == "rejected"
             else digest_result(key_of(*place), result, scope)
-            for place, value, result in zip(places, values, score(values), strict=True)
+            for place, value, result in zip(places, values, results, strict=True)
         }
 
     with ThreadPoolExecutor(2) as pool:
