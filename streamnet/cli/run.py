@@ -1,6 +1,5 @@
 """`streamnet run`: the service."""
 
-import gc
 import logging
 import signal
 from collections.abc import Callable, Iterator
@@ -38,11 +37,13 @@ class Settings(
 
 
 def main(settings: Settings) -> int:
+    from streamnet.service.heap import tune_process
     from streamnet.service.scorers import Scorers
     from streamnet.service.worker import Worker
     from streamnet.web.live import LiveView
     from streamnet.web.server import serve
 
+    tune_process()
     if settings.save:
         require_writable(settings.save)
     scorers = Scorers(
@@ -52,9 +53,6 @@ def main(settings: Settings) -> int:
         RegistryOptions.within(settings),
         strict=settings.scope != "key",
     )
-    # By default, each batch's messages would set off collections that find nothing, at a
-    # cost of about a microsecond a record.
-    gc.set_threshold(20_000)
     live = LiveView()
     worker = Worker(ServiceOptions.within(settings), scorers, live)
     with _stopping_on_signals(worker.stop), serve(worker, live, WebOptions.within(settings)) as url:

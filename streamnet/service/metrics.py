@@ -48,9 +48,6 @@ class Tally:
     rejections: Counts[str] = field(default_factory=Counts)
     events: Counts[str] = field(default_factory=Counts)
 
-    def add(self, scored: Scored) -> None:
-        self.scored.append(scored)
-
 
 class _Latency(Collector):
     """A histogram that takes an array at a time; the library's takes a call for each value."""

@@ -184,7 +184,7 @@ class Partition:
         held = self.models.get(key)
         topic = context.options.input
         scored = held.scorer.process_messages(batch.values, topic, self.number, batch.offsets)
-        context.outbox.tally.add(scored)
+        context.outbox.tally.scored.append(scored)
         for event in scored.events:
             context.maps.announce(held.id, event)
         if context.watcher:
@@ -199,25 +199,24 @@ class Partition:
 
     def keep_within(self, start: int, end: int) -> None:
         """Move to the partition's start if it does not hold the offset that we need next."""
-        offset = self.here.offset
-        if offset > end or self._replay_to.offset > end:
+        published = self.published.offset
+        if published > end:
             self.here = self._replay_to = Mark(start, self.published.records)
             self.models.start_era(self.here)
             cause = "lies beyond the end, so the topic was made anew or cut short"
-        elif offset < start:
-            published = self.published.offset
+        elif self.here.offset < start:
             if self.replaying:
                 self._advance_replay(start, 0)
             if start <= published:
                 return
-            offset, self.here = published, Mark(start, self.here.records)
+            self.here = Mark(start, self.here.records)
             self.models.hurry()
             cause = f"has expired, so up to {start - published} records get no result"
         else:
             return
         self._needs_checkpoint = True
         self.touch()
-        self._incident("offset_expired", f"offset {offset} {cause}; going on from {start}")
+        self._incident("offset_expired", f"offset {published} {cause}; going on from {start}")
 
     def touch(self) -> None:
         """Something was written for this partition, so its offset must join the transaction."""

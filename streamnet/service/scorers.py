@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
-from streamnet.files import read_bytes
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
+from streamnet.records.choice import FieldChoice
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions, RegistryOptions
 from streamnet.records.scorer import Scorer
@@ -35,11 +36,10 @@ class Scorers:
     ) -> None:
         self._intake = Intake(record_options, registry, strict=strict)
         self._has_registry = bool(registry and registry.registry_url)
-        self._start = read_bytes(start_from) if start_from else None
-        if self._start is not None:
-            model_options = Scorer.from_bytes(
-                self._start, self._intake, model_options
-            ).model.options
+        self._start = None
+        if start_from:
+            model = Model.load(start_from, model_options)
+            self._start, model_options = Scorer(model, self._intake).to_bytes(), model.options
         # Defaults count as given: a worker must not run on with settings that only its state has.
         self._options = ModelOptions(**model_options.model_dump())
 
@@ -61,7 +61,21 @@ class Scorers:
 
     def load_kernels(self) -> None:
         """Run a throw-away model, so that compiling cannot outlast a transaction or a session."""
-        rows = np.random.default_rng(0).normal(size=(96, 3))
+        rows = np.random.default_rng(0).normal(size=(400, 3))
         rows[::7, 0] = np.nan
         rows[-1] = 100.0
-        Model(("a", "b", "c"), self._options.model_copy(update={"warmup": 32})).process(rows)
+        messages = [
+            msgspec.json.encode(dict(zip("abc", row, strict=True))) for row in rows.tolist()
+        ]
+        quick = self._options.model_copy(update={"warmup": 32, "predict": (), "freeze_after": None})
+        Scorer(Model((), quick), _SilentIntake()).process_messages(
+            messages, "", 0, range(len(rows))
+        )
+
+
+class _SilentIntake(Intake):
+    def say_once(self, subject: object, level: int, message: str) -> None:
+        pass
+
+    def announce(self, choice: FieldChoice) -> None:
+        pass

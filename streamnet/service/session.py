@@ -16,6 +16,7 @@ from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.access import Watcher
 from streamnet.service.clients.interface import Assignment, Client, Commit
 from streamnet.service.feed import Feed
+from streamnet.service.heap import Trimmer
 from streamnet.service.lag import Lag
 from streamnet.service.maps import MapPublisher
 from streamnet.service.metrics import Metrics
@@ -81,6 +82,7 @@ class Session:
 
     def run(self) -> None:
         """Work until the worker is stopped or has been idle for long enough."""
+        trimmer = Trimmer()
         while not self._status.stopping:
             self._status.beat()
             assignment = self._membership.poll()
@@ -90,6 +92,7 @@ class Session:
             with closing(self._serve(assignment)) as steps:
                 for _ in steps:
                     self._status.beat()
+                    trimmer.tick()
                     if self._membership.poll() is not assignment:
                         break
 

@@ -1,5 +1,6 @@
 """The service: sessions, one after another, until it is stopped."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -96,6 +97,7 @@ class Worker:
                 self._report(error)
             else:
                 return
+            gc.collect()  # The old session's connections and buffers are tied in cycles.
             worked = self._metrics.commit_count > commits
             pause = _FIRST_PAUSE if worked else min(2 * pause, _LONGEST_PAUSE)
             self._status.rest(pause)

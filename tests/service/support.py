@@ -5,6 +5,7 @@ import threading
 from concurrent.futures import Future
 
 import numpy as np
+import pytest
 
 from scripts.kafkalib.waiting import PATIENCE, wait_until
 from streamnet.online.model import Model
@@ -17,6 +18,12 @@ from streamnet.service.scorers import Scorers
 from streamnet.service.worker import Worker
 
 SMALL = ModelOptions(warmup=32, nodes=16)
+
+
+@pytest.fixture
+def no_timed_snapshots(monkeypatch):
+    """What is replayed then depends on the records alone, however slow the machine."""
+    monkeypatch.setattr("streamnet.service.models._SNAPSHOT_SECONDS", 3_600)
 
 
 def readings(count, seed=0):

@@ -13,6 +13,7 @@ from tests.service.support import (
     Running,
     Tripwire,
     answers,
+    no_timed_snapshots,  # noqa: F401
     of_partition,
     readings,
     run,
@@ -105,6 +106,7 @@ def test_a_dead_workers_open_transaction_is_aborted_by_whoever_takes_over(pipeli
     assert len(pipeline.results()) == 200
 
 
+@pytest.mark.usefixtures("no_timed_snapshots")
 def test_a_rebalance_during_a_replay_loses_nothing(pipeline, monkeypatch):
     pipeline.create(2)
     streams = [readings(3_000, seed=partition) for partition in range(2)]

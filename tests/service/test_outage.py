@@ -1,11 +1,17 @@
-"""The broker goes away, and comes back."""
+"""The broker or the Schema Registry goes away, and comes back."""
 
+import threading
 import time
 
+import pytest
+
 from scripts.kafkalib.topics import Topics
+from streamnet.records.options import RecordOptions, RegistryOptions
+from streamnet.service.scorers import Scorers
 from streamnet.service.status import Status
 from tests.broker import CLIENTS
-from tests.service.support import Running, answers, readings, undisturbed
+from tests.records.registry_server import Registry
+from tests.service.support import SMALL, Running, answers, readings, undisturbed
 
 
 def test_workers_are_alive_but_not_ready_without_a_broker_and_then_go_on(new_broker, new_pipeline):
@@ -29,6 +35,35 @@ def test_workers_are_alive_but_not_ready_without_a_broker_and_then_go_on(new_bro
             running.wait_until_done()
             running.wait_for(lambda: running.worker.health().ready)  # noqa: B023
             assert answers(pipeline.results()) == undisturbed(messages)
+
+
+@pytest.fixture
+def registry():
+    pytest.importorskip("fastavro", reason="needs the registry extra")
+    with Registry() as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_records_wait_for_an_absent_registry_and_none_is_rejected(pipeline, registry):
+    schema = {"id": 1, "subject": "readings", "version": 1, "schemaType": "JSON", "schema": "{}"}
+    registry.schemas.append(schema)
+    registry.failure = 503
+    messages = readings(200)
+    pipeline.send([b"\0\0\0\0\1" + message for message in messages])
+    scorers = Scorers(SMALL, RecordOptions(), registry=RegistryOptions(registry_url=registry.url))
+
+    with Running(pipeline, scorers, exit_when_idle=0) as running:
+        running.wait_for(lambda: running.metric("incidents_total", kind="registry_outage") >= 2)
+        health = running.worker.health()
+        assert (health.alive, health.ready) == (True, False)
+        assert registry.url in health.reason
+        registry.failure = None
+        running.wait()
+
+    assert answers(pipeline.results()) == undisturbed(messages)
+    assert running.metric("rebalances_total") == 1
 
 
 def test_a_loop_that_has_stopped_moving_is_not_alive(monkeypatch):

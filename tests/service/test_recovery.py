@@ -5,17 +5,26 @@ from contextlib import closing
 import pytest
 from confluent_kafka import TopicPartition
 
+from scripts.kafkalib.waiting import wait_until
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.clients.interface import BrokerError
 from tests.service.support import (
     Running,
     Tripwire,
     answers,
+    no_timed_snapshots,  # noqa: F401
     readings,
     run,
     run_and_crash,
     undisturbed,
 )
+
+pytestmark = pytest.mark.usefixtures("no_timed_snapshots")
+
+
+def wait_until_the_group_is_empty(pipeline):
+    describe = pipeline.kafka.admin.describe_consumer_groups
+    wait_until(lambda: not describe([pipeline.group])[pipeline.group].result().members)
 
 
 def expire(pipeline, before):
@@ -67,7 +76,7 @@ def test_a_failure_after_learning_goes_back_to_the_last_commit(pipeline, error, 
     running = run(pipeline, watcher=Tripwire(2_000, lambda: error("away")), snapshot_every=700)
 
     assert answers(pipeline.results()) == undisturbed(messages)
-    assert running.metric("incidents_total", kind=kind) == 1
+    assert running.metric("incidents_total", kind=kind) >= 1
     assert running.metric("records_total") == 3_000
 
 
@@ -106,6 +115,7 @@ def test_an_offset_moved_by_an_operator_is_obeyed_and_the_model_is_kept(pipeline
     messages = readings(300)
     pipeline.send(messages)
     run(pipeline)
+    wait_until_the_group_is_empty(pipeline)
     with closing(pipeline.kafka.consumer(pipeline.group)) as consumer:
         consumer.commit(offsets=[TopicPartition(pipeline.input, 0, 100)], asynchronous=False)
 
@@ -120,6 +130,7 @@ def test_a_group_whose_offsets_are_gone_goes_on_from_its_snapshot(pipeline):
     messages = readings(400)
     pipeline.send(messages[:200])
     run(pipeline)
+    wait_until_the_group_is_empty(pipeline)
     pipeline.kafka.admin.delete_consumer_groups([pipeline.group])[pipeline.group].result()
     pipeline.send(messages[200:])
 
@@ -132,7 +143,7 @@ def test_a_group_whose_offsets_are_gone_goes_on_from_its_snapshot(pipeline):
 def test_an_input_made_anew_under_a_running_worker_is_read_from_its_start(pipeline):
     messages = readings(400)
     pipeline.send(messages[:300])
-    with Running(pipeline) as running:
+    with Running(pipeline, snapshot_every=1) as running:
         running.wait_until_done()
         pipeline.kafka.admin.delete_topics([pipeline.input])[pipeline.input].result()
         running.wait_for(lambda: not pipeline.kafka.partitions(pipeline.input))

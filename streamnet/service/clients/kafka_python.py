@@ -204,12 +204,12 @@ class _Reader:
         with translated(f"reading {self._topic}"):
             try:
                 found = self._consumer.poll(timeout * 1000, max_records=limit)
+                batches = [_batch(each.partition, records) for each, records in found.items()]
+                batches += self._markers_passed(
+                    self._positions.keys() - {each.partition for each in found}
+                )
             except (errors.OffsetOutOfRangeError, errors.LogTruncationError):
                 return [Batch(number, out_of_range=True) for number in self._positions]
-            batches = [_batch(each.partition, records) for each, records in found.items()]
-            batches += self._markers_passed(
-                self._positions.keys() - {each.partition for each in found}
-            )
         self._positions.update((batch.partition, batch.end) for batch in batches)
         return batches
 
