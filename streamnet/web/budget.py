@@ -1,7 +1,9 @@
 """The share of the processor that open pages may take from the worker."""
 
+import threading
 import time
 from asyncio import Lock, get_running_loop, sleep
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import TypeVar
@@ -11,6 +13,7 @@ Value = TypeVar("Value")
 SHARE = 0.02  # Of one core, for all pages together.
 BURST = 0.15  # CPU seconds that can be saved up, so that a click is answered at once.
 OVERHEAD = 0.001  # CPU seconds of HTTP work around each call, which is on another thread.
+FORGIVEN = 2  # So many slow calls of each kind are taken to be compiling, and cost little.
 
 
 class Budget:
@@ -23,22 +26,28 @@ class Budget:
         self._executor = executor
         self._turn = Lock()
         self._paid_up_at = time.monotonic()
-        self._kinds: set[str] = set()
+        self._slow_calls: Counter[str] = Counter()
+        self._working = (
+            threading.Lock()
+        )  # A cancelled request gives up its turn, but its work runs on.
 
     async def spend(self, kind: str, work: Callable[[], Value]) -> Value:
-        """The first call of a `kind` may compile kernels, so it costs at most half the savings."""
+        """Call `work` on the executor, once the budget allows."""
         async with self._turn:
             await sleep(max(self._paid_up_at - BURST / SHARE - time.monotonic(), 0.0))
             loop = get_running_loop()
             return await loop.run_in_executor(self._executor, self._metered, kind, work)
 
     def _metered(self, kind: str, work: Callable[[], Value]) -> Value:
-        started = time.thread_time()
-        try:
-            return work()
-        finally:
-            cost = time.thread_time() - started + OVERHEAD
-            if kind not in self._kinds:
-                cost = min(cost, BURST / 2)
-            self._kinds.add(kind)
-            self._paid_up_at = max(self._paid_up_at, time.monotonic()) + cost / SHARE
+        with self._working:
+            started = time.thread_time()
+            try:
+                return work()
+            finally:
+                self._charge(kind, time.thread_time() - started + OVERHEAD)
+
+    def _charge(self, kind: str, cost: float) -> None:
+        if cost > BURST and self._slow_calls[kind] < FORGIVEN:
+            self._slow_calls[kind] += 1
+            cost = BURST / 2
+        self._paid_up_at = max(self._paid_up_at, time.monotonic()) + cost / SHARE

@@ -2,6 +2,7 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -54,27 +55,35 @@ def test_one_feature_and_extreme_values_still_have_places(worker, start, view):
     assert np.isfinite(np.array(drawn["nodes"] + drawn["records"], dtype=float)).all()
 
 
-def test_many_viewers_together_stay_within_the_share(monkeypatch):
+def seconds_waited(monkeypatch, costs):
+    """How long calls that all come at once, with these CPU costs, wait on a made-up clock."""
     clock = SimpleNamespace(wall=0.0, cpu=0.0)
 
     async def sleep(seconds):
         clock.wall += seconds
 
-    def work():
-        clock.cpu += 0.05
+    def work(cost):
+        clock.cpu += cost
 
     async def crowd(pool):
         shared = budget.Budget(pool)
-        await shared.spend("map", work)
-        assert clock.wall == 0
-        await asyncio.gather(*(shared.spend("map", work) for _ in range(400)))
+        await asyncio.gather(*(shared.spend("map", partial(work, cost)) for cost in costs))
 
     fake = SimpleNamespace(monotonic=lambda: clock.wall, thread_time=lambda: clock.cpu)
     monkeypatch.setattr(budget, "time", fake)
     monkeypatch.setattr(budget, "sleep", sleep)
     with ThreadPoolExecutor(1) as pool:
         asyncio.run(crowd(pool))
-    assert clock.cpu / clock.wall == pytest.approx(0.02, rel=0.05)
+    return clock.wall
+
+
+@pytest.mark.parametrize("cost", [0.05, 2.0])
+def test_many_viewers_together_stay_within_the_share(monkeypatch, cost):
+    assert 400 * cost / seconds_waited(monkeypatch, [cost] * 400) == pytest.approx(0.02, rel=0.05)
+
+
+def test_a_frame_that_compiles_kernels_does_not_freeze_the_page(monkeypatch):
+    assert seconds_waited(monkeypatch, [0.001, 0.001, 9.0, 0.004, 0.004]) == 0
 
 
 def test_an_idle_key_is_not_fetched_for_every_frame(worker, start):

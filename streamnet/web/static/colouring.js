@@ -6,7 +6,7 @@ import * as format from "./format.js";
 const MEASURES = {
   density: { title: "Density: share of records at a node", text: format.percent, rooted: true },
   error: {
-    title: "Error: distance from the map, in standard deviations",
+    title: "Error: distance from the map, in scaled units",
     text: format.number,
     rooted: true,
   },

@@ -121,7 +121,7 @@ function paintRuler(context, { scale, height }) {
   ]);
   context.stroke();
   context.fillText(
-    `${Number(length.toPrecision(1))} standard deviation${length === 1 ? "" : "s"}`,
+    `${Number(length.toPrecision(1))} scaled unit${length === 1 ? "" : "s"}`,
     x,
     y - 9,
   );
