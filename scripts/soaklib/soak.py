@@ -14,7 +14,7 @@ from scripts.soaklib.fleet import INPUT, OUTPUT, Fleet, MemoryWatch
 from scripts.soaklib.stream import PARTITIONS, Feeder, make_records
 
 MORTALS = 2
-FAULT_SECONDS = 12.0  # About how long a fault lasts. It only paces the feed.
+FAULT_SECONDS = 12.0  # A first guess at how long a fault lasts, to pace the feed.
 MEMORY_CHANGE_LIMIT = 0.10
 RESTART_LIMIT = 15.0
 
@@ -86,11 +86,13 @@ def _inflict(faults: Faults, kills: int, fleet: Fleet, feeder: Feeder) -> None:
     for _ in range(MORTALS):
         fleet.add()
     fleet.wait_until_publishing(feeder.ends())
+    durations = [FAULT_SECONDS]
     for done, fault in enumerate(plan):
-        feeder.seconds_left = (len(plan) - done) * (FAULT_SECONDS + BURST_SECONDS)
+        feeder.seconds_left = (len(plan) - done) * (statistics.mean(durations) + BURST_SECONDS)
         began = time.monotonic()
         fault()
         name, seconds = fault.__name__.replace("_", " "), time.monotonic() - began
+        durations.append(seconds)
         _say(f"{done + 1}/{len(plan)} {name}: {seconds:.1f} s, {feeder.sent:,} records sent")
     feeder.finish()
     fleet.wait_for_offsets(feeder.ends())
