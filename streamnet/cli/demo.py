@@ -62,7 +62,7 @@ def _demonstrate(settings: Settings) -> None:
                 for _ in stream(options, tally, total, settings.pace, stop):
                     check()
                     show()
-            Console(highlight=False, markup=False).print(report.summary(tally))
+            Console(highlight=False, markup=False).print(report.summary(tally, settings.alarm_rate))
             if _has_audience(settings) and not stop.is_set():
                 console.print(f"\nThe map stays at {url} until Ctrl-C.")
                 while not stop.is_set():

@@ -62,24 +62,25 @@ def _filled_gaps(result: Result, shuttle: Shuttle, row: int) -> Iterator[str]:
         yield f"{name}: {fill['value']:z.0f} ({interval}), truly {truth:.0f}"
 
 
-def summary(tally: Tally) -> RenderableType:
+def summary(tally: Tally, alarm_rate: float) -> RenderableType:
     marks = tally.marks()
     parts: list[RenderableType] = [latest_anomalies(tally), ""] if tally.latest else []
     parts.append(Text(f"Summary of {tally.results:,} records: {counts(tally)}", style="bold"))
     if not marks.scored:
         return Group(*parts, "None came after the warm-up, so there is nothing to measure.")
     table = Table.grid(Column(style="cyan", no_wrap=True), Column(), padding=(0, 2))
-    for row in (*_anomaly_rows(marks), *_fill_rows(marks.fills)):
+    for row in (*_anomaly_rows(marks, alarm_rate), *_fill_rows(marks.fills)):
         table.add_row(*row)
     if tally.results > len(tally.shuttle):
         table.add_row("measured on", f"the first {len(tally.shuttle):,} records; the rest repeat")
     return Group(*parts, table)
 
 
-def _anomaly_rows(marks: Marks) -> Iterator[tuple[str, str]]:
+def _anomaly_rows(marks: Marks, alarm_rate: float) -> Iterator[tuple[str, str]]:
     if marks.roc_auc is not None:
         precision = f"average precision {marks.average_precision:.3f}"
         yield "ranking", f"ROC-AUC {marks.roc_auc:.3f}, {precision}"
+    yield "threshold", f"set by --alarm-rate {alarm_rate:g}; a higher rate catches more"
     yield "caught", _share(marks.caught, marks.labelled, "labelled anomalies")
     yield (
         "false alarms",
@@ -95,4 +96,4 @@ def _fill_rows(fills: FillReport | None) -> Iterator[tuple[str, str]]:
 
 
 def _share(part: int, whole: int, what: str) -> str:
-    return f"{part:,} of {whole:,} {what}" + (f" ({part / whole:.1%})" if whole else "")
+    return f"{part:,} of {whole:,} {what}" + (f" ({part / whole:.2%})" if whole else "")
