@@ -1,6 +1,7 @@
 """Topics and their offsets, through kafka-python."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition, errors
@@ -26,7 +27,8 @@ class KafkaPythonAdmin:
     def settings(self, topic: str) -> dict[str, str]:
         resource = ConfigResource("topic", topic)
         try:
-            found = self._admin.describe_configs([resource], config_filter="all")
+            describe = partial(self._admin.describe_configs, [resource], config_filter="all")
+            found = within(PATIENCE, describe, f"describing {topic}")
         except errors.KafkaError:
             return {}
         return {name: entry["value"] for name, entry in found["topic"][topic].items()}
@@ -56,7 +58,7 @@ class KafkaPythonAdmin:
 def _finish(request: Callable[[], Any], topic: str) -> None:
     with translated(f"creating {topic}"):
         try:
-            request()
+            within(PATIENCE, request, f"creating {topic}")
         except (errors.TopicAlreadyExistsError, errors.InvalidPartitionsError):
             return  # Another worker was quicker.
         except errors.BrokerResponseError as error:

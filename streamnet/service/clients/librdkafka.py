@@ -2,8 +2,9 @@
 
 import warnings
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import filterfalse, groupby
 from typing import Any
 
@@ -11,7 +12,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Produ
 
 from streamnet.errors import SettingsError, StreamnetError
 from streamnet.service.clients import librdkafka_settings as settings
-from streamnet.service.clients.common import CLOSING_SECONDS, close_quietly, refusal
+from streamnet.service.clients.common import CLOSING_SECONDS, close_quietly, refusal, within
 from streamnet.service.clients.interface import (
     PATIENCE,
     Admin,
@@ -205,7 +206,7 @@ class _Writer:
         self, options: ServiceOptions, transactional_id: str | None, limits: SizeLimits
     ) -> None:
         self._input = options.input
-        self._in_transaction = False
+        self._in_transaction = self._abandoned = False
         self._known_topics: set[str] = set()
         self._failures: deque[KafkaError] = deque(maxlen=1)
         own = settings.writer(transactional_id, limits)
@@ -215,7 +216,8 @@ class _Writer:
         if transactional_id is not None:
             with translated("starting transactions"):
                 self._look_up(options.output)  # Or it waits half a second for a connection.
-                self._producer.init_transactions(PATIENCE)
+            start = partial(self._producer.init_transactions, PATIENCE)
+            self._bounded("starting transactions", start, PATIENCE)
 
     def _delivered(self, error: KafkaError | None, _message: Message) -> None:
         if error:
@@ -279,16 +281,29 @@ class _Writer:
             raise BrokerError(f"{waiting} messages were not delivered within {PATIENCE:g} s")
 
     def commit(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
-        offsets = _offsets(self._input, commits)
-        with translated("committing a transaction"):
+        def finish() -> None:
+            offsets = _offsets(self._input, commits)
             self._producer.send_offsets_to_transaction(offsets, assignment.proof, PATIENCE)
             self._producer.commit_transaction(PATIENCE)
+
+        self._bounded("committing a transaction", finish, PATIENCE)
         self._in_transaction = False
 
+    def _bounded(self, what: str, call: Callable[[], object], seconds: float) -> None:
+        """Transactional calls can overstay their time-out for ever when a broker restarts."""
+        with translated(what):
+            try:
+                within(seconds + 1, call, what)
+            except BrokerError:
+                self._abandoned = True
+                raise
+
     def close(self) -> None:
-        with suppress(KafkaException):
-            if self._in_transaction:
-                self._producer.abort_transaction(CLOSING_SECONDS)
+        if self._in_transaction and not self._abandoned:
+            with suppress(StreamnetError):
+                abort = partial(self._producer.abort_transaction, CLOSING_SECONDS)
+                self._bounded("aborting a transaction", abort, CLOSING_SECONDS)
         with suppress(KafkaException):
             self._producer.purge(blocking=False)
-        close_quietly(self._producer.close)
+        if not self._abandoned:  # Otherwise a thread is still inside it, and is its last user.
+            close_quietly(self._producer.close)

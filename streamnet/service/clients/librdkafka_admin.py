@@ -53,7 +53,7 @@ class LibrdkafkaAdmin:
         resource = ConfigResource(ConfigResource.Type.TOPIC, topic)
         try:
             found = self._admin.describe_configs([resource], request_timeout=PATIENCE)
-            return {name: entry.value for name, entry in found[resource].result().items()}
+            return {name: entry.value for name, entry in _answer(found[resource]).items()}
         except KafkaException:
             return {}
 
@@ -77,19 +77,28 @@ class LibrdkafkaAdmin:
         wanted = {TopicPartition(topic, number): spec for number in partitions}
         with translated(f"asking for the offsets of {topic}"):
             self._admin.poll(0)  # Empties its queue of log lines.
+            # It goes by cached leaders, which a broker's restart leaves stale for minutes.
+            self._admin.list_topics(topic, timeout=_OFFSETS_SECONDS)
             found = self._admin.list_offsets(
                 wanted, isolation_level=level, request_timeout=_OFFSETS_SECONDS
             )
-            return {each.partition: answer.result().offset for each, answer in found.items()}
+            return {each.partition: _answer(request).offset for each, request in found.items()}
 
     def close(self) -> None:
         close_quietly(lambda: delattr(self, "_admin"))  # It closes only by being dropped.
 
 
+def _answer(request: Any) -> Any:
+    try:
+        return request.result(PATIENCE + 1)
+    except TimeoutError:
+        raise KafkaException(KafkaError(KafkaError._TIMED_OUT)) from None
+
+
 def _finish(request: Any, topic: str) -> None:
     with translated(f"creating {topic}"):
         try:
-            request.result()
+            _answer(request)
         except KafkaException as exception:
             error = exception.args[0]
             if error.code() < 0 or error.code() == KafkaError.REQUEST_TIMED_OUT:
