@@ -3,12 +3,11 @@
 import time
 from collections.abc import Mapping
 
-from streamnet.service.clients.interface import Admin, BrokerError
+from streamnet.service.clients.interface import STALL_SECONDS, Admin, BrokerError
 from streamnet.service.metrics import Metrics
 from streamnet.service.partition import Partition
 
 _PROBE_SECONDS = 1.0
-_STALL_SECONDS = 60.0
 
 
 class Lag:
@@ -55,9 +54,8 @@ class Lag:
         self._moved = (time.monotonic(), 0)
 
     def _require_progress(self, unread: int, position: int) -> None:
-        """New connections mend a reader that has silently stopped, whatever the cause."""
         since, before = self._moved
         if position != before or not (unread or self.trouble):
             self._moved = (time.monotonic(), position)
-        elif time.monotonic() - since > _STALL_SECONDS:
-            raise BrokerError(f"nothing could be read from {self._topic} for {_STALL_SECONDS:g} s")
+        elif time.monotonic() - since > STALL_SECONDS:
+            raise BrokerError(f"nothing could be read from {self._topic} for {STALL_SECONDS:g} s")

@@ -14,7 +14,14 @@ from typing import NamedTuple
 
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.access import Watcher
-from streamnet.service.clients.interface import Assignment, Client, Commit
+from streamnet.service.clients.interface import (
+    PATIENCE,
+    STALL_SECONDS,
+    Assignment,
+    BrokerError,
+    Client,
+    Commit,
+)
 from streamnet.service.feed import Feed
 from streamnet.service.heap import Trimmer
 from streamnet.service.lag import Lag
@@ -83,11 +90,14 @@ class Session:
     def run(self) -> None:
         """Work until the worker is stopped or has been idle for long enough."""
         trimmer = Trimmer()
+        last_member = time.monotonic()
         while not self._status.stopping:
             self._status.beat()
             assignment = self._membership.poll()
             if assignment is None:
                 self._status.trouble = "joining the group"
+                if time.monotonic() - last_member > STALL_SECONDS:
+                    raise BrokerError(f"joining the group took more than {STALL_SECONDS:g} s")
                 continue
             with closing(self._serve(assignment)) as steps:
                 for _ in steps:
@@ -95,6 +105,7 @@ class Session:
                     trimmer.tick()
                     if self._membership.poll() is not assignment:
                         break
+            last_member = time.monotonic()
 
     def _serve(self, assignment: Assignment) -> Generator[None, None, None]:
         """Work for one generation of the group, pausing wherever it is safe to lose it."""
@@ -144,8 +155,10 @@ class Session:
         self._outbox.take_over(assignment)
         if not numbers:
             return
+        deadline = time.monotonic() + PATIENCE
         while (commits := self._membership.committed(numbers)) is None:
-            self._lag.update({})
+            if time.monotonic() > deadline:
+                raise BrokerError(f"the group's offsets were not to be had for {PATIENCE:g} s")
             yield
         held = self.partitions.items()
         self._release([number for number, each in held if each.committed != commits.get(number)])

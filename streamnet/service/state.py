@@ -11,7 +11,14 @@ import msgspec
 
 from streamnet.errors import ModelFileError
 from streamnet.service import blobs
-from streamnet.service.clients.interface import PATIENCE, Admin, BrokerError, Client, Reader
+from streamnet.service.clients.interface import (
+    PATIENCE,
+    STALL_SECONDS,
+    Admin,
+    BrokerError,
+    Client,
+    Reader,
+)
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
 from streamnet.service.topics import Topic
 
@@ -67,8 +74,12 @@ def scan_state(
         return scans
     with closing(client.reader(topic)) as reader:
         reader.assign(unread)
+        last_read = time.monotonic()
         while unread:
+            if time.monotonic() - last_read > STALL_SECONDS:
+                raise BrokerError(f"nothing could be read from {topic} for {STALL_SECONDS:g} s")
             for batch in reader.read(64, 0.1):
+                last_read = time.monotonic()
                 if batch.out_of_range:
                     raise BrokerError(f"{topic} was cut short while it was being read")
                 for message in zip(batch.offsets, batch.keys, batch.values, strict=True):

@@ -17,6 +17,7 @@ Edge = Literal["start", "stable", "end"]  # `stable` stops before the first open
 BY_KEY = -1  # In place of a partition: choose it by the key's murmur2 hash, as Java clients do.
 PATIENCE = 20.0  # Seconds for any one exchange with the brokers.
 TRANSACTION_TIMEOUT = 60.0
+STALL_SECONDS = 60.0  # A client can stop without a word. New connections mend that.
 
 
 class BrokerError(StreamnetError):
