@@ -39,8 +39,7 @@ class Replay:
 
     def expect(self, columns: Collection[str]) -> None:
         """Check the user's names against the file's header, if it has one."""
-        if columns:
-            self._require_label(columns)
+        self._require_label(columns)
         self._scorer.expect(columns)
 
     def add(self, batch: Batch) -> None:
@@ -60,6 +59,7 @@ class Replay:
     def finish(self) -> Report:
         model = self._scorer.model
         self._scorer.finish()
+        self._require_label(self._scorer.choice.known_names())
         self._require_scores()
         for name in filter(looks_like_labels, model.features):
             log.warning("%r was learnt as a feature; if it holds labels, use --label", name)
@@ -90,7 +90,8 @@ class Replay:
         self._was_alarm = bool(sequence[-1])
 
     def _require_label(self, fields: Collection[str]) -> None:
-        if self._labels and names.find(label := self._labels.column, fields) is None:
+        """With no fields there is nothing to judge by."""
+        if fields and self._labels and names.find(label := self._labels.column, fields) is None:
             hint = names.suggestion(label, sorted(fields))
             raise SettingsError(f"--label {label!r} matches no field; {hint}")
 
@@ -110,7 +111,6 @@ class Replay:
     def _label_report(self) -> LabelReport | None:
         if not self._labels:
             return None
-        self._require_label(self._scorer.choice.known_names())
         self._labels.finish()
         meanings, scores, alarms = map(np.concatenate, zip(*self._marked, strict=True))
         return label_report(self._labels.column, meanings, scores, alarms)

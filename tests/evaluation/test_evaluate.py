@@ -18,6 +18,7 @@ from streamnet.evaluation.options import LabelOptions
 from streamnet.evaluation.replay import Replay
 from streamnet.evaluation.trials import Hider
 from streamnet.online.model import Model
+from streamnet.online.options import ModelOptions
 from streamnet.records.batch import Batch
 from streamnet.records.options import FieldOptions
 
@@ -156,14 +157,15 @@ def test_batch_sizes_change_nothing_though_fields_come_and_go():
         return replay.finish()
 
     whole = replayed(900)
-    assert whole.statuses == {"ok": 770, "warming": 128, "empty": 1, "rejected": 1}
+    warmup = ModelOptions().warmup
+    assert whole.statuses == {"ok": 898 - warmup, "warming": warmup, "empty": 1, "rejected": 1}
     assert whole.features == tuple(whole.fills["scattered"].features) == ("a", "b", "c", "late")
     assert replayed(7) == whole
 
 
 def test_json_may_carry_the_label_on_anomalies_alone(write, evaluate):
     records = history(600)
-    for record in records[:200]:
+    for record in records[: ModelOptions().warmup]:
         record["fault"] = 0
     expected = evaluate(write(records), "--label", "fault")
     for record in records:
@@ -198,7 +200,7 @@ def test_a_file_shorter_than_the_warm_up_is_refused_with_the_mend(write, run):
 
 
 def test_one_class_gives_false_alarms_but_no_ranking(write, run, evaluate):
-    path = write(history(400, faults=0))
+    path = write(history(800, faults=0))
     labels = evaluate(path, "--label", "fault")["labels"]
     assert (labels["roc_auc"], labels["recall"]) == (None, None)
     assert labels["false_alarm_rate"] < 0.05
