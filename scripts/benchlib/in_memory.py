@@ -36,11 +36,11 @@ def update_alone() -> Iterator[Row]:
     model = _new_model(points)
     model.process(points[:BATCH])
     first = model.maps()[0]
-    net, distances = Net(first.graph, first.nodes, 1e-3, 1e-4), np.empty(len(first.nodes))
+    net = Net(first.graph, first.nodes, 1e-3, 1e-4)
 
     def ours() -> float:
         memory = Level.holding(net, points[:BATCH], np.ones(BATCH)).memory
-        return per_cpu_second(len(points), lambda: learn_points(memory, points, distances))
+        return per_cpu_second(len(points), lambda: learn_points(memory, points))
 
     ours()
     speed, theirs = medians(ours, lambda: _minisom_speed(points))

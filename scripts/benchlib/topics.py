@@ -52,7 +52,7 @@ def topic_to_topic(kafka: Topics, folder: Path, costs: Costs) -> Iterator[Row]:
         speeds = [median_speed(each) for each in zip(*rounds, strict=True)]
         yield from _speed_rows(*(speed.per_cpu_second for speed in speeds))
         yield _memory_row(resident, ours.sent)
-        costs.worker_rate = min(speeds[0])
+        costs.worker_rate = speeds[0].per_cpu_second
         costs.record_bytes = statistics.mean(map(len, messages))
         with closing(kafka.scan(ours.output)) as results:
             costs.result_bytes = statistics.mean(map(len, islice(results, len(messages))))
