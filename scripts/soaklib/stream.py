@@ -14,7 +14,7 @@ PARTITIONS = 4
 KEYS_PER_PARTITION = 4
 KEY_RUN = 37  # Records in a row under one key.
 UNREADABLE_EVERY = 2_500
-TICK = 0.02
+TICK = 0.1
 
 
 def make_records(count: int) -> list[list[bytes]]:
