@@ -1,14 +1,12 @@
 """The one way to compile a loop with numba.
 
-No kernel uses fast-math: a model must go on from a snapshot, on a processor with wider or
-narrower vectors, to the same results. Loops are therefore written to vectorise without
-reordering sums.
+No kernel uses fast-math, so no sum depends on the width of the processor's vectors.
 """
 
 import functools
 import hashlib
 import os
-import sys
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +15,8 @@ import numba
 from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^from streamnet\.?([\w.]*) import (.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -44,24 +44,22 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 @functools.cache
-def _sources(module_name: str) -> frozenset[str]:
-    """The files of a module and of the package's kernels and tuples that it imports, in depth."""
-    module = sys.modules[module_name]
-    imported = {
-        value.__module__
-        for value in vars(module).values()
-        if hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
-    }
-    ours = [name for name in imported - {module_name} if name.startswith("streamnet.")]
-    return frozenset({str(module.__file__), __file__}.union(*map(_sources, ours)))
+def _imports(file: Path) -> list[Path]:
+    """The package's files that a file imports at its top level."""
+    found = []
+    for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+        base = _PACKAGE.joinpath(*module.split("."))
+        found += [base.with_suffix(".py"), *(base / f"{name}.py" for name in names.split(", "))]
+    return [path for path in found if path.is_file()]
 
 
 @functools.cache
-def _stamp(module_name: str) -> bytes:
-    digest = hashlib.sha256()
-    for path in sorted(_sources(module_name)):
-        digest.update(Path(path).read_bytes())
-    return digest.digest()
+def _stamp(file: Path) -> bytes:
+    """A digest of a file and all that it imports, whose kernels and constants it may hold."""
+    files = [file]
+    for each in files:
+        files.extend(path for path in _imports(each) if path not in files)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
@@ -71,19 +69,18 @@ class _Locator(caching._CacheLocator):  # type: ignore[misc]
     they ignore a cache that cannot be written, as in a container with a read-only root.
     """
 
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        self._function = function
+    def __init__(self, file: str) -> None:
         self._py_file = file
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
-        return cls(function, file)
+        return cls(file)
 
     def get_cache_path(self) -> str:
         return _cache_folder(Path(self._py_file).parent)
 
     def get_source_stamp(self) -> bytes:
-        return _stamp(self._function.__module__)
+        return _stamp(Path(self._py_file))
 
     def get_disambiguator(self) -> str:
         return "kernel"

@@ -1,9 +1,9 @@
 """The envelope of everything that streamnet stores: versioned, checksummed, and free of code.
 
-    line 1   `streamnet KIND VERSION`, in ASCII
-    4 bytes  CRC-32 of line 1 and the body, little-endian
-    body     zlib: a line of JSON with `meta` and each array's name, type and shape,
-             then the arrays' little-endian bytes in that order
+line 1   `streamnet KIND VERSION`, in ASCII
+4 bytes  CRC-32 of line 1 and the body, little-endian
+body     Zstandard: a line of JSON with `meta` and each array's name, type and shape,
+         then the arrays' little-endian bytes in that order
 """
 
 import json
@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import zstandard
 from numpy.typing import NDArray
 
 from streamnet.errors import ModelFileError
@@ -29,7 +30,7 @@ def pack(kind: str, version: int, meta: Mapping[str, Any], arrays: Arrays) -> by
     index = [(name, array.dtype.str, array.shape) for name, array in stored.items()]
     header = json.dumps({"meta": meta, "arrays": index}, separators=(",", ":")).encode()
     content = b"".join([header, b"\n", *(array.tobytes() for array in stored.values())])
-    title, body = f"streamnet {kind} {version}\n".encode(), zlib.compress(content, 1)
+    title, body = f"streamnet {kind} {version}\n".encode(), zstandard.compress(content, 1)
     return title + _checksum(title, body) + body
 
 
@@ -50,8 +51,8 @@ def unpack(data: bytes, kind: str, newest_version: int) -> tuple[int, dict[str, 
     if checksum != _checksum(title[0], body):
         raise damaged("its checksum does not match")
     try:
-        return version, *_read_body(zlib.decompressobj().decompress(body, _LARGEST_BODY))
-    except (zlib.error, ValueError, KeyError, TypeError):
+        return version, *_read_body(_decompressed(body))
+    except (zstandard.ZstdError, ValueError, KeyError, TypeError):
         raise damaged("its content cannot be read") from None
 
 
@@ -62,6 +63,12 @@ def damaged(symptom: str) -> ModelFileError:
 
 def _checksum(title: bytes, body: bytes) -> bytes:
     return zlib.crc32(body, zlib.crc32(title)).to_bytes(4, "little")
+
+
+def _decompressed(body: bytes) -> bytes:
+    if zstandard.frame_content_size(body) > _LARGEST_BODY:
+        raise ValueError("too large")
+    return zstandard.decompress(body)
 
 
 def _read_body(content: bytes) -> tuple[dict[str, Any], Arrays]:

@@ -8,8 +8,8 @@ from scipy import ndimage
 from scripts.reproducelib import generated
 from streamnet.elastic.annealing import anneal, start_on_components
 from streamnet.elastic.fitting import residuals, rms_length
-from streamnet.elastic.shaping import STEPS, STIFFENINGS, usual_moduli
-from streamnet.elastic.solver import Net
+from streamnet.elastic.shaping import STEPS, STIFFENINGS
+from streamnet.elastic.solver import Net, usual_moduli
 from streamnet.elastic.topologies import grid, regular_graph
 from streamnet.online.model import Model
 from streamnet.plots.colourings import colouring

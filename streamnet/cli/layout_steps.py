@@ -1,12 +1,10 @@
 """The steps of `streamnet layout`, apart from its settings so that `--help` starts quickly."""
 
-import io
 import logging
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 from rich.console import Console
@@ -58,7 +56,6 @@ def lay_out(path: str, options: LayoutOptions, fields: FieldOptions, form: FileO
     if options.out:
         scene = Scene(summary, places, source.labels, _names(source.items), chosen, cloud)
         draw_layout(scene, options.out)
-    cast(io.TextIOWrapper, sys.stdout).reconfigure(encoding="utf-8")
     write_csv(sys.stdout, _table(source, places, everything=not options.zoom))
 
 

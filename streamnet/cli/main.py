@@ -2,10 +2,12 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
 
+from streamnet.cli.logs import printable, start_logging
 from streamnet.errors import SettingsError, StreamnetError
 
 COMMANDS = {
@@ -26,11 +28,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = _parser().parse_args(arguments[:1] or ["--help"]).command
     # The matrices are small, so BLAS threads only spin; parallelism comes from workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # Whatever the locale: it carries users' text.
     try:
         status = _run(command, arguments[1:])
         sys.stdout.flush()
     except StreamnetError as error:
-        print(f"streamnet: {error}", file=sys.stderr)
+        print(f"streamnet: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, SettingsError) else 1
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -42,7 +46,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(command: str, arguments: list[str]) -> int:
-    from streamnet.cli.logs import start_logging
     from streamnet.cli.settings import read_settings
 
     module = importlib.import_module(f"streamnet.cli.{command}")

@@ -1,6 +1,5 @@
 """`streamnet score`: a result for each record of a file."""
 
-import io
 import logging
 import sys
 from collections import Counter
@@ -93,7 +92,6 @@ def _csv_writer(
 ) -> "Callable[[Batch, list[bytes]], None]":
     from streamnet.records.csv_output import ScoredTable
 
-    cast(io.TextIOWrapper, sys.stdout).reconfigure(encoding="utf-8")
     table = ScoredTable(sys.stdout, columns, scorer.model.options.predict)
     return lambda batch, results: table.write(batch.records, results)
 

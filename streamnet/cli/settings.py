@@ -9,6 +9,7 @@ import difflib
 import importlib
 import json
 import os
+import re
 import tomllib
 import types
 import typing
@@ -96,6 +97,8 @@ def _parser(command: str, kind: type[CommandSettings]) -> argparse.ArgumentParse
         allow_abbrev=False,
         argument_default=argparse.SUPPRESS,
     )
+    # Otherwise `--missing-value -1e30` would be taken for two flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d|-inf")
     added: set[str] = set()
     for owner in kind.__mro__:
         names = [

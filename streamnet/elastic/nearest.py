@@ -1,58 +1,45 @@
 """The closest nodes to a point.
 
-Kernels take nodes feature by feature, as (d, p) `columns`, so that the loops run over nodes and
-vectorise. A gap (NaN) is left out of every distance.
+Kernels take nodes feature by feature, as (d, p) `columns`, so that one instruction serves many
+nodes. A gap (NaN) is left out of every distance.
 """
 
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, lean_kernel
-
-_INDEX_BITS = (1 << 16) - 1
-_FARTHEST = np.iinfo(np.int64).max
+from streamnet.lanes import WIDTH, every, greater, least, lesser, load, replaced, tag_of, tagged
 
 
 @inline_kernel
-def measure_distances(columns: Floats, point: Floats, distances: Floats) -> None:
-    """Write the squared distance from the point to each node."""
-    size, features = columns.shape[1], len(point)
-    for j in range(size):
-        distances[j] = 0.0
-    for f in range(0, features, 2):  # Two features to a pass halves the loads and stores.
-        g = min(f + 1, features - 1)
-        first, second = point[f], point[g]
-        use_first, use_second = not np.isnan(first), g > f and not np.isnan(second)
-        for j in range(size):
-            a = first - columns[f, j] if use_first else 0.0
-            b = second - columns[g, j] if use_second else 0.0
-            distances[j] += a * a + b * b
+def two_closest(columns: Floats, point: Floats) -> tuple[int, int, float]:
+    """The closest node, the second-closest, and the squared distance to the first.
 
-
-@inline_kernel
-def closest_except(distance_bits: Ints, skipped: int) -> int:
-    """The closest node other than `skipped`, from the distances viewed as integers.
-
-    Non-negative floats sort like their bits. With the node's number in the lowest bits, the search
-    is an integer minimum, which vectorises, and near-ties go to the lower number.
+    Each distance carries its node's number in its lowest bits, so a minimum finds both, and
+    near-ties go to the lower number whatever rounding does.
     """
-    best = _FARTHEST
-    for j in range(len(distance_bits)):
-        key = (distance_bits[j] & ~_INDEX_BITS) | j
-        best = min(best, _FARTHEST if j == skipped else key)
-    return best & _INDEX_BITS if best != _FARTHEST else skipped
+    size = columns.shape[1]
+    first = second = every(np.inf)
+    for start in range(0, size, WIDTH):
+        squares = every(1e-300)  # Tagging a zero would make a subnormal number, which is slow.
+        for f in range(len(point)):
+            if not np.isnan(point[f]):
+                offsets = every(point[f]) - load(columns[f], start)
+                squares = squares + offsets * offsets
+        squares = tagged(squares, start, size)
+        first, second = lesser(first, squares), lesser(second, greater(first, squares))
+    nearest = least(first)
+    return tag_of(nearest), tag_of(least(replaced(first, nearest, second))), nearest
 
 
 @lean_kernel
-def _assign(columns: Floats, rows: Floats, distances: Floats, bits: Ints, taxons: Ints) -> None:
+def _assign(columns: Floats, rows: Floats, taxons: Ints) -> None:
     for i in range(len(rows)):
-        measure_distances(columns, rows[i], distances)
-        taxons[i] = closest_except(bits, -1)
+        taxons[i] = two_closest(columns, rows[i])[0]
 
 
 def closest_nodes(nodes: Floats, rows: Floats) -> Ints:
     """(n,) the taxon of each of (n, d) rows among (p, d) nodes."""
-    distances, taxons = np.empty(len(nodes)), np.empty(len(rows), dtype=np.int64)
-    columns, rows = np.ascontiguousarray(nodes.T), np.ascontiguousarray(rows)
-    _assign(columns, rows, distances, distances.view(np.int64), taxons)
+    taxons = np.empty(len(rows), dtype=np.int64)
+    _assign(np.ascontiguousarray(nodes.T), np.ascontiguousarray(rows), taxons)
     return taxons

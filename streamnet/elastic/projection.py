@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, kernel, lean_kernel
 from streamnet.elastic.graph import Graph
-from streamnet.elastic.nearest import closest_except, measure_distances
+from streamnet.elastic.nearest import two_closest
 from streamnet.elastic.simplex import (
     along_line,
     on_segment,
@@ -63,19 +63,19 @@ def project(
     graph: Graph, nodes: Floats, rows: Floats, *, exhaustive: bool = False, reach: float = REACH
 ) -> Projection:
     """Project (n, d) rows on (p, d) nodes, trying the simplices at the closest node, or all."""
-    found, distances = blank_projection(graph, *rows.shape), np.empty(graph.size)
+    found = blank_projection(len(rows), rows.shape[1], len(graph.periods))
     columns, rows = np.ascontiguousarray(nodes.T), np.ascontiguousarray(rows)
-    bits = distances.view(np.int64)
-    _project_rows(mesh_of(graph), columns, rows, exhaustive, reach, distances, bits, found)
+    _project_rows(mesh_of(graph), columns, rows, exhaustive, reach, found)
     return found
 
 
-def blank_projection(graph: Graph, rows: int, features: int) -> Projection:
+@kernel
+def blank_projection(rows: int, features: int, axes: int) -> Projection:
     """Room for the projections of some rows."""
     return Projection(
         np.empty(rows, dtype=np.int64),
         np.empty(rows, dtype=np.int64),
-        np.empty((rows, len(graph.periods))),
+        np.empty((rows, axes)),
         np.empty((rows, features)),
         np.empty(rows),
     )
@@ -128,7 +128,7 @@ def _in_solid(columns: Floats, row: Floats, corners: Ints, bounded: bool) -> tup
 
 @inline_kernel
 def _closest_mix(columns: Floats, row: Floats, corners: Ints, bounded: bool) -> tuple[float, Mix]:
-    """The gain over the first corner, and the weights of the others. Unbounded, there is no gain."""
+    """The gain over the first corner (0 if not bounded), and the weights of the others."""
     if corners[3] >= 0:
         return _in_solid(columns, row, corners, bounded)
     if corners[1] < 0:
@@ -186,19 +186,20 @@ def _write_point(columns: Floats, row: Floats, corners: Ints, mix: Mix, point: F
     return float(np.sqrt(squared))
 
 
+@inline_kernel
+def _squared_distance(columns: Floats, row: Floats, node: int) -> float:
+    squared = 0.0
+    for f in range(len(row)):
+        squared += 0.0 if np.isnan(row[f]) else (row[f] - columns[f, node]) ** 2
+    return squared
+
+
 @lean_kernel
 def _project_rows(
-    mesh: Mesh,
-    columns: Floats,
-    rows: Floats,
-    exhaustive: bool,
-    reach: float,
-    distances: Floats,
-    bits: Ints,
-    found: Projection,
+    mesh: Mesh, columns: Floats, rows: Floats, exhaustive: bool, reach: float, found: Projection
 ) -> None:
     for i in range(len(rows)):
-        project_row(mesh, columns, rows[i], exhaustive, reach, distances, bits, found, i)
+        project_row(mesh, columns, rows[i], exhaustive, reach, found, i)
 
 
 @inline_kernel
@@ -208,25 +209,23 @@ def project_row(
     row: Floats,
     exhaustive: bool,
     reach: float,
-    distances: Floats,
-    bits: Ints,
     found: Projection,
     i: int,
-) -> None:
-    """Write one row's projection as entry i. `bits` views the (p,) scratch `distances`."""
-    measure_distances(columns, row, distances)
-    node = closest_except(bits, -1)
-    found.node[i] = node
-    found.instability[i] = mesh.nodes_between[node, closest_except(bits, node)]
+) -> float:
+    """Write one row's projection as entry i, and return its squared distance from its node."""
+    node, second, squared = two_closest(columns, row)
+    found.node[i], found.instability[i] = node, mesh.nodes_between[node, second]
     first, last = (0, len(mesh.fans)) if exhaustive else (mesh.starts[node], mesh.starts[node + 1])
     best, best_gain, mix = first, -np.inf, (0.0, 0.0, 0.0)
     for fan in range(first, last):
         gain, candidate = _closest_mix(columns, row, mesh.fans[fan], True)
-        gain += distances[node] - distances[mesh.fans[fan, 0]]
+        if exhaustive:
+            gain -= _squared_distance(columns, row, mesh.fans[fan, 0])
         # Simplices that share the closest point tie; rounding must not choose among them.
-        if gain > best_gain + 1e-10 * distances[node]:
+        if gain > best_gain + 1e-10 * squared:
             best, best_gain, mix = fan, gain, candidate
     corners = mesh.fans[best]
     mix = _extend(mesh.border, columns, row, corners, mix, reach)
     _write_position(mesh, corners, mix, found.position[i])
     found.distance[i] = _write_point(columns, row, corners, mix, found.point[i])
+    return squared

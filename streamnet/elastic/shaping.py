@@ -17,7 +17,12 @@ from streamnet.elastic.lumps import Lump, missed_direction
 from streamnet.elastic.nearest import closest_nodes
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.skeleton import skeleton, unconnected
-from streamnet.elastic.solver import Net, approximation_energy, elastic_energies, moduli
+from streamnet.elastic.solver import (
+    Net,
+    approximation_energy,
+    elastic_energies,
+    usual_moduli,
+)
 from streamnet.elastic.topologies import regular_graph
 
 STIFFENINGS = (300, 100, 30, 10, 3, 1)
@@ -31,15 +36,6 @@ TURNS = 12  # Other planes that a ring is started in.
 SHORT_LINE = 400  # Growing a longer line takes minutes, so it is done only on request.
 _PRODUCTS = {1: "line", 2: "grid", 3: "cube"}
 _EDGE = np.array([[0, 1]])
-
-
-def usual_moduli(graph: Graph) -> tuple[float, float]:
-    """λ and μ that let a regular net follow standardised data without crumpling."""
-    if graph.dimension != 2:
-        return moduli(graph, 3e-5, 1e-7) if graph.dimension == 1 else moduli(graph, 1e-3, 3e-4)
-    # A surface that cannot lie flat is bent at rest, and a grid's modulus would shrink it.
-    curved = graph.periods.any() or len(graph.periods) == 3
-    return moduli(graph, 3e-4, 1e-6 if curved else 1e-4)
 
 
 class Shaper:

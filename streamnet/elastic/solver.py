@@ -57,6 +57,15 @@ def moduli(graph: Graph, stretch: float, bend: float) -> tuple[float, float]:
     )
 
 
+def usual_moduli(graph: Graph) -> tuple[float, float]:
+    """λ and μ that let a regular net follow standardised data without crumpling."""
+    if graph.dimension != 2:
+        return moduli(graph, 3e-5, 1e-7) if graph.dimension == 1 else moduli(graph, 1e-3, 3e-4)
+    # A surface that cannot lie flat is bent at rest, and a grid's modulus would shrink it.
+    curved = graph.periods.any() or len(graph.periods) == 3
+    return moduli(graph, 3e-4, 1e-6 if curved else 1e-4)
+
+
 @kernel
 def _sum_by_taxon(rows: Floats, weights: Floats, taxons: Ints, size: int) -> tuple[Floats, Floats]:
     sums, counts = np.zeros((size, rows.shape[1])), np.zeros((size, rows.shape[1]))
@@ -82,10 +91,11 @@ def solve(net: Net, dictionary: Dictionary) -> Floats:
     order = bands(net.graph).order
     shares = _shares(dictionary.counts)
     right = (shares * dictionary.means + _anchor(net) * net.nodes)[order]
-    nodes = np.empty(right.shape)
     for features in _alike(shares):
         lower = factorise(net, shares[:, features[0]])
-        nodes[order[:, None], features] = lapack.dpbtrs(lower.T, right[:, features], lower=1)[0]
+        right[:, features] = lapack.dpbtrs(lower.T, right[:, features], lower=1)[0]
+    nodes = np.empty(right.shape)
+    nodes[order] = right
     return nodes
 
 
@@ -157,6 +167,8 @@ def _shares(counts: Floats) -> Floats:
 
 
 def _alike(shares: Floats) -> list[Ints]:
+    if (shares == shares[:, :1]).all():
+        return [np.arange(shares.shape[1])][: shares.shape[1]]
     groups: dict[bytes, list[int]] = {}
     for feature, column in enumerate(shares.T):
         groups.setdefault(column.tobytes(), []).append(feature)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import kernel, lean_kernel
-from streamnet.elastic.nearest import closest_except, measure_distances
+from streamnet.elastic.nearest import two_closest
 
 
 @kernel
@@ -41,15 +41,14 @@ def relax(stiffness: Floats, columns: Floats, rows: Floats, weights: Floats, rou
     In a row's gap, its node's own value stands in, so all features share one matrix.
     """
     features, size = columns.shape
-    distances, matrix = np.empty(size), np.empty((size, size))
+    matrix = np.empty((size, size))
     moves, forces = np.empty((features, size)), np.empty((features, size))
     energy = 0.0
     for _ in range(rounds):
         energy = _elastic_forces(stiffness, columns, matrix, forces)
         for i in range(len(rows)):
-            measure_distances(columns, rows[i], distances)
-            node = closest_except(distances.view(np.int64), -1)
-            energy += weights[i] * distances[node]
+            node, _, squared_distance = two_closest(columns, rows[i])
+            energy += weights[i] * squared_distance
             matrix[node, node] += weights[i]
             for f in range(features):
                 if not np.isnan(rows[i, f]):

@@ -10,13 +10,12 @@ from streamnet.elastic.projection import Projection, mesh_of
 from streamnet.online.answers import OK, Answers
 from streamnet.online.calibration import Calibration, surprise_of
 from streamnet.online.drift import WORST_SURPRISE
+from streamnet.online.explaining import explain_anomalies
 from streamnet.online.frame import Frame
-from streamnet.online.judge import Judge
+from streamnet.online.judge import PEEK, Judge
 from streamnet.online.level import Level
 from streamnet.online.recent import ERROR, SURPRISE, UNSTABLE, WEIGHT
 from streamnet.online.update import follow_errors
-
-LEARN, WATCH, PEEK = 1.0, 0.0, -1.0  # Learn the rows; only count them; leave no trace.
 
 
 @dataclass
@@ -39,29 +38,17 @@ class Atlas:
     ) -> None:
         """Score each row and then learn it. Write the answers, and the rows' marks and taxons."""
         scaled, first = self.frame.scaled(rows), self.levels[0]
-        found, errors, weights = self.judge.judge(
-            first, scaled, self.calibration.suspect_error, trust
-        )
+        found, errors, weights = self.judge.judge(first, scaled, self.calibration.doubt, trust)
         curve = self.calibration.curve
         if _write_verdicts(found, errors, weights, curve, threshold, answers, marks, taxons):
-            self._explain(scaled, found, answers)
-        rebuilt = found.point
+            mesh, judge = mesh_of(first.graph), self.judge
+            explain_anomalies(mesh, judge.columns, judge.norms, self.frame, scaled, found, answers)
+        rebuilt, learn = found.point, trust != PEEK
         residuals = np.subtract(scaled, rebuilt, out=scaled)
-        found = found._replace(point=np.empty((1, rebuilt.shape[1])))
         for depth, level in enumerate(self.levels[1:], start=1):
-            if level.graph is not first.graph:
-                found = found._replace(position=np.empty((1, len(level.graph.periods))))
+            mesh = mesh_of(level.graph)
             follow_errors(
-                mesh_of(level.graph),
-                level.memory,
-                residuals,
-                weights,
-                trust != PEEK,
-                rebuilt,
-                answers.errors,
-                depth,
-                found,
-                np.empty(level.graph.size),
+                mesh, level.memory, residuals, weights, learn, rebuilt, answers.errors, depth
             )
         _write_reconstruction(rebuilt, weights, *self.frame, answers.reconstruction)
 
@@ -81,14 +68,6 @@ class Atlas:
             level.rescale(change.of_differences())
         self.judge.rescale(change)
         self.frame = frame
-
-    def _explain(self, scaled: Floats, found: Projection, answers: Answers) -> None:
-        odd, width = answers.anomaly.nonzero()[0], scaled.shape[1]
-        blame, expected = self.judge.explain(
-            self.levels[0], scaled[odd], found.point[odd], found.node[odd]
-        )
-        answers.blame[odd, :width] = blame
-        answers.expected[odd, :width] = self.frame.unscaled(expected) + 0 * blame
 
 
 @lean_kernel

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamnet.arrays import Floats
+from streamnet.compiled import lean_kernel
 
 BLOCK = 64
 WORST_SURPRISE = 2.0  # Capped, so that a short burst, however wild, is not a drift.
@@ -22,39 +23,32 @@ class Watch:
     Attributes:
         tolerance: a rise this small is left to ordinary learning.
         evidence: the summed rise beyond it that makes a change.
+        blocks: how far each of the latest blocks was above the usual value.
+        high_blocks: how many of the latest blocks in a row were above the tolerance.
     """
 
     usual: float
     tolerance: float
     evidence: float
-    blocks: Floats = field(default_factory=lambda: np.empty(0))
+    blocks: Floats = field(default_factory=lambda: np.zeros(_HISTORY))
+    high_blocks: int = 0
 
-    def add(self, values: Floats) -> None:
+    def add(self, marks: Floats, column: int) -> None:
         """Add whole blocks of values; a NaN says nothing, so it counts as usual."""
-        means = (
-            np.where(np.isnan(values), self.usual, values).reshape(-1, BLOCK).sum(axis=1) / BLOCK
-        )
-        self.blocks = np.concatenate([self.blocks, means])[-_HISTORY:]
-
-    def restart(self, usual: float) -> None:
-        """Forget the blocks so far, and take another value as the usual one."""
-        self.usual, self.blocks = usual, np.empty(0)
-
-    def high_blocks(self) -> int:
-        """How many of the latest blocks in a row are high."""
-        high = self.blocks[::-1] > self.usual + self.tolerance
-        return len(high) if high.all() else int(high.argmin())
+        self.high_blocks = _add_blocks(self.blocks, marks, column, self.usual, self.tolerance)
 
     def has_changed(self) -> bool:
         """Whether a rise has lasted, and lasts still."""
-        rises = self.blocks - (self.usual + self.tolerance)
-        if not self.high_blocks() or rises[rises > 0].sum() < self.evidence:
+        if (
+            not self.high_blocks
+            or np.maximum(self.blocks - self.tolerance, 0).sum() < self.evidence
+        ):
             return False
         from river.drift import PageHinkley  # It takes most of a second to import.
 
         detector = PageHinkley(delta=self.tolerance, threshold=self.evidence, mode="up")
         # It compares with its own running mean, so show it the usual value first.
-        for value in [self.usual] * (8 * _HISTORY) + self.blocks.tolist():
+        for value in [0.0] * (8 * _HISTORY) + self.blocks.tolist():
             detector.update(value)
             if detector.drift_detected:
                 return True
@@ -69,3 +63,18 @@ def watch_errors() -> Watch:
 def watch_folds(topographic_error: float) -> Watch:
     """A watch on the share of unstable rows."""
     return Watch(topographic_error, tolerance=0.2, evidence=5.0)
+
+
+@lean_kernel
+def _add_blocks(blocks: Floats, marks: Floats, column: int, usual: float, tolerance: float) -> int:
+    for start in range(0, len(marks), BLOCK):
+        for place in range(len(blocks) - 1):
+            blocks[place] = blocks[place + 1]
+        rise = 0.0
+        for i in range(start, start + BLOCK):
+            rise += 0.0 if np.isnan(marks[i, column]) else marks[i, column] - usual
+        blocks[-1] = rise / BLOCK
+    high = 0
+    while high < len(blocks) and blocks[-1 - high] > tolerance:
+        high += 1
+    return high

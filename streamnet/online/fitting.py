@@ -8,13 +8,12 @@ import numpy as np
 from streamnet.arrays import Floats
 from streamnet.elastic.annealing import anneal, start_on_components
 from streamnet.elastic.graph import Graph
-from streamnet.elastic.solver import Net, moduli
-from streamnet.online.calibration import SUSPECT_SHARE
-from streamnet.online.judge import Judge
-from streamnet.online.judging import FAR, SUSPECT_WEIGHT
+from streamnet.elastic.solver import Net, usual_moduli
+from streamnet.online.calibration import NO_DOUBT, doubt_among, trust_in
+from streamnet.online.judge import PEEK, Habits, Judge
+from streamnet.online.judging import FAR
 from streamnet.online.level import Level
 
-STRETCH, BEND = 1e-3, 1e-4  # λ0 and μ0. Neither matters much within a factor of ten.
 _STIFFENINGS = (100.0, 10.0, 1.0)
 
 
@@ -34,8 +33,9 @@ class Points(NamedTuple):
 
 
 def standard_net(graph: Graph) -> Net:
-    """A net with the usual moduli, not yet placed."""
-    return Net(graph, np.empty((graph.size, 0)), *moduli(graph, STRETCH, BEND))
+    """A net not yet placed: stiffer than a batch fit's, so that it bends less to anomalies."""
+    stretch, bend = usual_moduli(graph)
+    return Net(graph, np.empty((graph.size, 0)), 3 * stretch, 2 * bend)
 
 
 def annealed(net: Net, points: Points, keep_shape: bool = False) -> Net:
@@ -49,15 +49,15 @@ def annealed(net: Net, points: Points, keep_shape: bool = False) -> Net:
 
 
 def first_weights(rows: Floats, suspicious: bool) -> Floats:
-    """Weights before there is a map: far rows count little, and if `suspicious` so do the farthest."""
+    """Weights before there is a map: far rows count little; if `suspicious`, the farthest too."""
     known = ~np.isnan(rows)
     squares = (np.where(known, rows, 0.0) ** 2).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     weights = np.minimum(1.0, FAR / np.maximum(squares, 1e-300)) * known.any(axis=1)
-    return np.asarray(weights * _trust(squares) if suspicious else weights)
+    return np.asarray(weights * _trust(np.log(squares + 1e-3)) if suspicious else weights)
 
 
 def rehearse(
-    net: Net, past: Points, sample: Points, keep_shape: bool, whiten: bool
+    net: Net, past: Points, sample: Points, keep_shape: bool, habits: Habits
 ) -> tuple[Net, Floats, Floats]:
     """Fit to the first half of the sample, and judge the second.
 
@@ -71,7 +71,7 @@ def rehearse(
     first = sample.part(slice(half))
     net = annealed(net, past.joined(first), keep_shape)
     level = Level.holding(net, *past.joined(first))
-    errors = Judge.of(level, *first, whiten).judge(level, sample.rows, np.inf, -1.0)[1]
+    errors = Judge.of(level, *first, habits).judge(level, sample.rows, NO_DOUBT, PEEK)[1]
     trust = np.concatenate([_trust(errors[:half]), _trust(errors[half:])])
     weights = first_weights(sample.rows, suspicious=False) * trust
     errors[:half] = np.nan
@@ -89,6 +89,5 @@ def error_maps(first: Level, nets: list[Net], sample: Points, refit: bool) -> li
 
 
 def _trust(errors: Floats) -> Floats:
-    ordered = np.sort(errors[~np.isnan(errors)])
-    limit = ordered[int((1 - SUSPECT_SHARE) * len(ordered))] if len(ordered) else np.inf
-    return np.where(errors > limit + 1e-6, SUSPECT_WEIGHT, 1.0)
+    doubt = doubt_among(np.sort(errors[~np.isnan(errors)]))
+    return np.array([trust_in(error, doubt) for error in errors.tolist()])

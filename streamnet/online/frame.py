@@ -9,7 +9,7 @@ from streamnet.compiled import lean_kernel
 
 FARTHEST = 1e6  # In scaled units; squares and their sums stay far from overflow.
 ROUNDING = 1e-12  # Values that differ by less than this share of their size are equal.
-_DEPARTURE = 100.0  # Any change in a constant feature is this far: no other choice is unit-free.
+_DEPARTURE = 6.0  # Any change in a constant feature is this far: no other choice is unit-free.
 
 
 class Frame(NamedTuple):

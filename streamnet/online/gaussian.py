@@ -7,6 +7,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.lanes import WIDTH, every, load, store
 
 MOST_COUPLED = 320  # Features beyond these get no covariances, whose cost is quadratic.
 
@@ -14,7 +15,7 @@ MOST_COUPLED = 320  # Features beyond these get no covariances, whose cost is qu
 def precision_of(covariance: Floats) -> Floats:
     """The inverse of a positive definite matrix, exactly symmetric."""
     inverse = np.linalg.inv(covariance)
-    return np.ascontiguousarray(inverse + inverse.T) / 2
+    return np.ascontiguousarray((inverse + inverse.T) / 2)
 
 
 @inline_kernel
@@ -29,13 +30,19 @@ def list_gaps(row: Floats, gaps: Ints) -> int:
 
 @inline_kernel
 def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
-    """Write `vector @ matrix`, row by row so that it vectorises."""
-    for g in range(matrix.shape[1]):
-        product[g] = 0.0
-    for f in range(len(matrix)):
-        factor = vector[f]
-        for g in range(matrix.shape[1]):
-            product[g] += factor * matrix[f, g]
+    """Write `vector @ matrix` at the start of `product`."""
+    for start in range(0, matrix.shape[1], WIDTH):
+        sums = every(0.0)
+        for f in range(len(matrix)):
+            sums = sums + every(vector[f]) * load(matrix[f], start)
+        store(product[: matrix.shape[1]], start, sums)
+
+
+@inline_kernel
+def add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    """`target += factor * source`, as far as the target goes."""
+    for start in range(0, len(target), WIDTH):
+        store(target, start, load(target, start) + every(factor) * load(source, start))
 
 
 @lean_kernel

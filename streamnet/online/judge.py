@@ -1,22 +1,32 @@
 """What a normal row looks like, seen from the first map."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Floats, Ints
-from streamnet.compiled import lean_kernel
-from streamnet.elastic.projection import Projection, blank_projection, mesh_of, project
+from streamnet.arrays import Floats
+from streamnet.compiled import kernel
+from streamnet.elastic.projection import Projection, mesh_of
+from streamnet.lanes import WIDTH, every, least, lesser, load, tag_of, tagged
 from streamnet.online import judging
 from streamnet.online.frame import Change
 from streamnet.online.gaussian import MOST_COUPLED, precision_of
-from streamnet.online.judging import Norms, Scatter, Scratch
+from streamnet.online.judging import Norms, Scatter
 from streamnet.online.level import Level
 
+LEARN, WATCH, PEEK = 1.0, 0.0, -1.0  # Learn the rows; only count them; leave no trace.
 NEAR_SHARE = 0.15  # A cluster with this share of the weight is normal; a smaller one is remote.
-_SHRINKAGE = 0.03
+_SHRINKAGE = 0.05
+_ALONG_THE_MAP = 0.01
 _LEAST_VARIANCE = 1e-3
-_CULPRIT_SHARE = 0.25  # Features with this part of the largest blame are left out together.
+
+
+class Habits(NamedTuple):
+    """How to read a stream's features: the `Norms.limits`, and whether covariances count."""
+
+    limits: Floats
+    whiten: bool
 
 
 @dataclass
@@ -33,70 +43,50 @@ class Judge:
     columns: Floats
 
     @classmethod
-    def of(cls, level: Level, rows: Floats, weights: Floats, whiten: bool) -> "Judge":
+    def of(cls, level: Level, rows: Floats, weights: Floats, habits: Habits) -> "Judge":
         """A judge for a level that has just been fitted to these rows."""
         features = rows.shape[1]
-        coupled = min(features, MOST_COUPLED) if whiten else 0
+        coupled = min(features, MOST_COUPLED) if habits.whiten else 0
         scatter = Scatter(np.zeros((coupled, coupled)), np.zeros(features), np.zeros(features))
         points = level.project(rows).point
         # Gaps need a covariance to be filled from: begin with one that ties no features together.
         variances = _mean_squares(np.clip(rows - points, -5, 5), weights)
-        start = Norms(np.diag(1 / variances[:coupled]), variances, points[:0], points[:0])
+        start = Norms(
+            np.diag(1 / variances[:coupled]), variances, points[:0], points[:0], habits.limits
+        )
         judge = cls(start, scatter, level.memory.columns)
-        judging.add_residuals(start, scatter, rows, points, weights, judge._scratch())
-        judge.refresh(level, whiten)
+        judging.add_residuals(start, scatter, rows, points, weights)
+        judge.refresh(level, habits)
         return judge
 
     def judge(
-        self, level: Level, rows: Floats, suspect_error: float, trust: float
+        self, level: Level, rows: Floats, doubt: tuple[float, float], trust: float
     ) -> tuple[Projection, Floats, Floats]:
         """Each row's projection, error and weight; see `judge_rows`."""
-        found = blank_projection(level.graph, *rows.shape)
-        errors, weights = np.empty(len(rows)), np.empty(len(rows))
-        judging.judge_rows(
-            mesh_of(level.graph),
-            level.memory,
-            self.norms,
-            self.scatter,
-            rows,
-            suspect_error,
-            trust,
-            found,
-            errors,
-            weights,
-            self._scratch(),
-            np.empty(level.graph.size),
-        )
-        return found, errors, weights
+        mesh = mesh_of(level.graph)
+        return judging.judge_rows(mesh, level.memory, self.norms, self.scatter, rows, doubt, trust)
 
-    def explain(
-        self, level: Level, rows: Floats, points: Floats, nodes: Ints
-    ) -> tuple[Floats, Floats]:
-        """Each known feature's share of the blame, and its expected value in scaled units."""
-        blame, scratch = np.empty(rows.shape), self._scratch()
-        judging.share_blame(self.norms, rows, points, nodes, blame, scratch)
-        # The culprits have dragged the projection along, so project again without them.
-        culprits = blame >= _CULPRIT_SHARE * np.fmax.reduce(blame, axis=1, keepdims=True)
-        innocent = np.where(culprits, np.nan, rows)
-        expected = project(level.graph, self.columns.T, innocent).point
-        judging.expect_values(self.norms, innocent, expected, scratch)
-        # With nothing left to go by, expect the nearest normal rows.
-        lost = np.isnan(innocent).all(axis=1, keepdims=True)
-        return blame, np.where(lost, self.norms.centres[nodes], expected)
-
-    def refresh(self, level: Level, whiten: bool) -> None:
+    def refresh(self, level: Level, habits: Habits) -> None:
         """Take the norms anew from the level and the residuals so far."""
         products, squares, weights = self.scatter
         variances = squares / np.maximum(weights, 1e-300)
         coupled, weight = len(products), max(weights.max(), 1e-300)
         # The fewer the rows for each feature, the less their covariances are believed.
-        shrinkage = max(_SHRINKAGE, coupled / (coupled + weight)) if whiten else 1.0
+        shrinkage = max(_SHRINKAGE, coupled / (coupled + weight)) if habits.whiten else 1.0
         floor = shrinkage * variances.mean() + _LEAST_VARIANCE
-        covariance = products * ((1 - shrinkage) / weight) + floor * np.eye(coupled)
-        self.columns = level.memory.columns.copy()
-        self.norms = Norms(
-            precision_of(covariance), (1 - shrinkage) * variances + floor, *_neighbourhoods(level)
+        # Along the map there are no residuals at all, until a row falls just past its border.
+        masses, means = _masses_and_means(level)
+        share = _ALONG_THE_MAP + 1 / len(variances) ** 3  # With few features, little else is left.
+        along = (means - masses @ means) * np.sqrt(share * masses)[:, None]
+        covariance = (
+            products * ((1 - shrinkage) / weight) + along[:, :coupled].T @ along[:, :coupled]
         )
+        precision = precision_of(covariance + floor * np.eye(coupled))
+        variances = (1 - shrinkage) * variances + floor + (along * along).sum(axis=0).mean()
+        variances[:coupled] = 1 / precision.diagonal()
+        self.columns = level.memory.columns.copy()
+        near = _neighbourhoods(self.columns, masses, means)
+        self.norms = Norms(precision, variances, *near, habits.limits)
 
     def forget(self, keep: float) -> None:
         """Multiply the weight of the residuals so far."""
@@ -109,38 +99,40 @@ class Judge:
         self.scatter.products[:] *= np.outer(ratio, ratio)
         self.scatter.squares[:] *= change.ratio**2
 
-    def _scratch(self) -> Scratch:
-        coupled, features = len(self.scatter.products), len(self.scatter.squares)
-        gaps = np.empty(coupled, dtype=np.int64)
-        return Scratch(np.empty((3, features)), gaps, np.empty((coupled, coupled)))
-
 
 def _mean_squares(residuals: Floats, weights: Floats) -> Floats:
     known = ~np.isnan(residuals)
     return np.asarray((weights @ np.where(known, residuals, 0) ** 2 + 1) / (weights @ known + 1))
 
 
-def _neighbourhoods(level: Level) -> tuple[Floats, Floats]:
-    """For each node, the mean and variance of the nearest `NEAR_SHARE` of the dictionary."""
+def _masses_and_means(level: Level) -> tuple[Floats, Floats]:
+    """Each taxon's share of the weight, and its mean; its node stands in where it has none."""
     means, counts = level.dictionary
-    masses = counts.max(axis=1)
-    nodes = level.memory.columns.T
-    means = np.where(counts > 0, means, nodes)
-    distances = (means * means).sum(axis=1) - 2 * (nodes @ means.T)
-    shares = np.zeros(distances.shape)
-    _take_nearest(
-        distances.argsort(axis=1), masses / max(NEAR_SHARE * masses.sum(), 1e-300), shares
-    )
+    masses = counts.max(axis=1) + 1e-300
+    return masses / masses.sum(), np.where(counts > 0, means, level.memory.columns.T)
+
+
+def _neighbourhoods(columns: Floats, masses: Floats, means: Floats) -> tuple[Floats, Floats]:
+    """For each node, the mean and variance of the nearest `NEAR_SHARE` of the dictionary."""
+    distances = (means * means).sum(axis=1) - 2 * (columns.T @ means.T)
+    shares = _nearest_shares(distances, masses / NEAR_SHARE)
     centres = shares @ means
     return centres, np.maximum(shares @ (means * means) - centres * centres, 0.0)
 
 
-@lean_kernel
-def _take_nearest(ranked: Ints, masses: Floats, shares: Floats) -> None:
-    for node in range(len(ranked)):
-        wanted = 1.0
-        for taxon in ranked[node]:
-            shares[node, taxon] = min(masses[taxon], wanted)
+@kernel
+def _nearest_shares(distances: Floats, masses: Floats) -> Floats:
+    """For each row of distances, take masses from the nearest on, until they sum to 1."""
+    shares = np.zeros(distances.shape)
+    for node in range(len(distances)):
+        wanted, row = 1.0, distances[node]
+        for _ in range(len(masses)):
+            nearest = every(np.inf)
+            for start in range(0, len(masses), WIDTH):
+                nearest = lesser(nearest, tagged(load(row, start), start, len(masses)))
+            taxon = tag_of(least(nearest))
+            shares[node, taxon], row[taxon] = min(masses[taxon], wanted), 1e300
             wanted -= masses[taxon]
             if wanted <= 0:
                 break
+    return shares

@@ -1,8 +1,9 @@
-"""The first map's pass over a batch: project, judge, explain, and only then learn.
+"""The first map's pass over a batch: project, judge, and only then learn.
 
-A row's error is the sum of two logarithms. One measures its residual against the covariance of
-residuals. The other measures its distance from the nearest part of the dictionary's weight, and
-so catches a small cluster of anomalies that has drawn a node to itself.
+A row's error is the sum of three logarithms. One measures its residual against the covariance of
+residuals. One takes the single feature that the others predict worst. The last measures the
+distance from the nearest part of the dictionary's weight, and so catches a small cluster of
+anomalies that has drawn a node to itself.
 """
 
 from typing import NamedTuple
@@ -10,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.elastic.projection import REACH, Mesh, Projection, project_row
-from streamnet.online.gaussian import gap_covariance, list_gaps, multiply
+from streamnet.compiled import inline_kernel, kernel
+from streamnet.elastic.projection import REACH, Mesh, Projection, blank_projection, project_row
+from streamnet.online.calibration import trust_in
+from streamnet.online.gaussian import add_multiple, gap_covariance, list_gaps, multiply
 from streamnet.online.update import Memory, count_traffic, learn_point
 
 RESIDUAL, PULL, OFFSET = range(3)
-SUSPECT_WEIGHT = 0.005
-_LINEAR = 4.0  # Beyond this, a deviation counts by its logarithm: one heavy tail is not everything.
-_NOISE = 0.1  # Keeps a logarithm from rewarding a residual that is 0 by chance.
+_NOISE = 0.2  # Keeps a logarithm from rewarding a residual that is 0 by chance.
+_NEAR = 0.15  # The same for the distance from the dictionary.
+_ADJOINING = 0.4
+_STRIKING = 100.0  # From about ten deviations on, one feature alone begins to count.
 FAR = 25.0  # Past this mean squared distance, a point's pull falls as it moves away.
 
 
@@ -27,15 +30,17 @@ class Norms(NamedTuple):
 
     Attributes:
         precision: (c, c) the inverse covariance of residuals.
-        variances: (d,) each feature's residual variance.
+        variances: (d,) each feature's residual variance, given the other features.
         centres: (p, d) the mean of the weight nearest to each node.
         spreads: (p, d) its variance.
+        limits: (d,) how far a deviation counts in full; low for a feature with heavy tails.
     """
 
     precision: Floats
     variances: Floats
     centres: Floats
     spreads: Floats
+    limits: Floats
 
 
 class Scatter(NamedTuple):
@@ -55,23 +60,25 @@ class Scratch(NamedTuple):
 
 
 @inline_kernel
-def _tamed(deviation: float) -> float:
-    if abs(deviation) <= _LINEAR:
+def _tamed(deviation: float, limit: float) -> float:
+    """Past the limit the square grows like a logarithm, as in a heavy-tailed likelihood."""
+    if abs(deviation) <= limit:
         return deviation
-    return float(np.copysign(_LINEAR * (1 + np.log(abs(deviation) / _LINEAR)), deviation))
+    return float(np.copysign(limit * np.sqrt(1 + 2 * np.log(abs(deviation) / limit)), deviation))
 
 
 @inline_kernel
-def _residual_length(
+def residual_length(
     norms: Norms, row: Floats, point: Floats, scratch: Scratch
 ) -> tuple[float, int]:
     """The squared Mahalanobis length over the known features, and the number of coupled gaps.
 
-    It leaves the residual in the scratch, with each gap's conditional mean filled in.
+    It leaves the residual in the scratch, with each gap's conditional mean filled in, and its
+    product with the precision.
     """
     residual, pull = scratch.vectors[RESIDUAL], scratch.vectors[PULL]
     for f in range(len(row)):
-        residual[f] = 0.0 if np.isnan(row[f]) else _tamed(row[f] - point[f])
+        residual[f] = 0.0 if np.isnan(row[f]) else _tamed(row[f] - point[f], norms.limits[f])
     multiply(norms.precision, residual, pull)
     for f in range(len(norms.precision), len(row)):
         pull[f] = residual[f] / norms.variances[f]
@@ -84,20 +91,43 @@ def _residual_length(
     length = 0.0
     for f in range(len(row)):
         length += residual[f] * pull[f]
+    for a in range(count):
+        gap = scratch.gaps[a]
+        add_multiple(pull[: len(norms.precision)], residual[gap], norms.precision[gap])
     return max(length, 0.0), count
 
 
 @inline_kernel
-def _remoteness(norms: Norms, row: Floats, node: int, offsets: Floats) -> tuple[float, int]:
+def _error(norms: Norms, pull: Floats, length: float, remoteness: float, known: int) -> float:
+    worst = 0.0
+    for f in range(len(pull)):
+        worst = max(worst, pull[f] ** 2 * norms.variances[f])
+    # A mean over fewer features varies more. Narrow it, so that gaps do not raise alarms.
+    usual = 1 + (length - known) / np.sqrt(known * len(pull))
+    return float(np.log((usual + _NOISE) * (remoteness / known + _NEAR) * (1 + worst / _STRIKING)))
+
+
+@inline_kernel
+def remoteness_of(norms: Norms, row: Floats, node: int, offsets: Floats) -> tuple[float, int]:
     """The summed squared distance from the weight near the node, and the known features."""
     total, known = 0.0, 0
     for f in range(len(row)):
         offsets[f] = 0.0
         if not np.isnan(row[f]):
-            offsets[f] = _tamed(row[f] - norms.centres[node, f])
+            offsets[f] = _tamed(row[f] - norms.centres[node, f], norms.limits[f])
             total += offsets[f] ** 2 + norms.spreads[node, f]
             known += 1
     return total, known
+
+
+@inline_kernel
+def _closeness(remoteness: float) -> float:
+    """The weight of a row for lying next to the bulk, however doubtful it is.
+
+    Some rows are always the worst. Without this, the end of a curve that the map once missed
+    would stay the worst, and so would never be learnt.
+    """
+    return min(max(2 - remoteness / _ADJOINING, 0.0), 1.0)
 
 
 @inline_kernel
@@ -107,9 +137,7 @@ def _add_residual(
     """A gap adds its expected products, as in the EM algorithm."""
     residual = scratch.vectors[RESIDUAL]
     for f in range(len(scatter.products)):
-        factor = weight * residual[f]
-        for g in range(len(scatter.products)):
-            scatter.products[f, g] += factor * residual[g]
+        add_multiple(scatter.products[f], weight * residual[f], residual)
     for a in range(count):
         for b in range(count):
             scatter.products[scratch.gaps[a], scratch.gaps[b]] += weight * scratch.covariance[a, b]
@@ -118,88 +146,59 @@ def _add_residual(
         scatter.weights[f] += 0.0 if np.isnan(row[f]) else weight
 
 
-@lean_kernel
+@kernel
+def scratch_for(norms: Norms) -> Scratch:
+    """Room to measure rows against these norms."""
+    coupled, features = len(norms.precision), len(norms.variances)
+    gaps = np.empty(coupled, dtype=np.int64)
+    return Scratch(np.empty((3, features)), gaps, np.empty((coupled, coupled)))
+
+
+@kernel
 def judge_rows(
     mesh: Mesh,
     memory: Memory,
     norms: Norms,
     scatter: Scatter,
     rows: Floats,
-    suspect_error: float,
+    doubt: tuple[float, float],
     trust: float,
-    found: Projection,
-    errors: Floats,
-    weights: Floats,
-    scratch: Scratch,
-    distances: Floats,
-) -> None:
-    """Write each row's projection, error and weight; NaN for the last two if nothing is known.
+) -> tuple[Projection, Floats, Floats]:
+    """Each row's projection, error and weight; NaN for the last two if nothing is known.
 
-    A row is learnt with weight `trust`, or a small part of it from `suspect_error` on. A negative
+    A row is learnt with weight `trust`, or less as its error raises `doubt`. A negative
     trust leaves even the quality figures alone.
     """
-    bits = distances.view(np.int64)
+    found = blank_projection(len(rows), rows.shape[1], len(mesh.periods))
+    errors, weights = np.empty(len(rows)), np.empty(len(rows))
+    scratch, steps = scratch_for(norms), np.empty(len(memory.order))
     for i in range(len(rows)):
         row = rows[i]
-        project_row(mesh, memory.columns, row, False, REACH, distances, bits, found, i)
-        node = found.node[i]
-        remoteness, known = _remoteness(norms, row, node, scratch.vectors[OFFSET])
+        squared_distance = project_row(mesh, memory.columns, row, False, REACH, found, i)
+        remoteness, known = remoteness_of(norms, row, found.node[i], scratch.vectors[OFFSET])
         errors[i] = weights[i] = np.nan
         if not known:
             continue
-        length, count = _residual_length(norms, row, found.point[i], scratch)
-        errors[i] = np.log((length / known + _NOISE) * (remoteness / known + 1e-3))
-        weight = max(trust, 0.0) * (1.0 if errors[i] <= suspect_error else SUSPECT_WEIGHT)
-        weights[i] = weight = weight * min(1.0, FAR * known / max(distances[node], 1e-300))
+        length, count = residual_length(norms, row, found.point[i], scratch)
+        errors[i] = _error(norms, scratch.vectors[PULL], length, remoteness, known)
+        most = max(trust, 0.0) * min(1.0, FAR * known / squared_distance)
+        believed = most * trust_in(errors[i], doubt)
+        weights[i] = weight = max(believed, most * _closeness(remoteness / known))
         if trust >= 0:
-            count_traffic(memory.traffic, found, i, weight, distances[node])
+            count_traffic(memory.traffic, found, i, weight, squared_distance)
         if weight > 0:
-            _add_residual(scatter, row, scratch, count, weight)
-            learn_point(memory, row, node, weight, distances)
+            _add_residual(scatter, row, scratch, count, believed)
+            learn_point(memory, row, found.node[i], weight, steps)
+    return found, errors, weights
 
 
-@lean_kernel
+@kernel
 def add_residuals(
-    norms: Norms, scatter: Scatter, rows: Floats, points: Floats, weights: Floats, scratch: Scratch
+    norms: Norms, scatter: Scatter, rows: Floats, points: Floats, weights: Floats
 ) -> None:
     """Add the residuals of rows that are already on the map."""
+    scratch = scratch_for(norms)
     for i in range(len(rows)):
         if weights[i] > 0:
-            count = _residual_length(norms, rows[i], points[i], scratch)[1]
+            count = residual_length(norms, rows[i], points[i], scratch)[1]
             _add_residual(scatter, rows[i], scratch, count, weights[i])
-
-
-@lean_kernel
-def share_blame(
-    norms: Norms, rows: Floats, points: Floats, nodes: Ints, blame: Floats, scratch: Scratch
-) -> None:
-    """Write each known feature's share: how much of the two measures would go with it."""
-    residual, pull, offsets = (
-        scratch.vectors[RESIDUAL],
-        scratch.vectors[PULL],
-        scratch.vectors[OFFSET],
-    )
-    for i in range(len(rows)):
-        remoteness, known = _remoteness(norms, rows[i], nodes[i], offsets)
-        length = _residual_length(norms, rows[i], points[i], scratch)[0]
-        multiply(norms.precision, residual, pull)
-        total = 0.0
-        for f in range(rows.shape[1]):
-            coupled = f < len(norms.precision)
-            gain = pull[f] ** 2 / norms.precision[f, f] if coupled else pull[f] * residual[f]
-            gain = gain / (length + known) + offsets[f] ** 2 / (remoteness + 1e-3)
-            blame[i, f] = np.nan if np.isnan(rows[i, f]) else gain**2 + 1e-30
-            total += 0.0 if np.isnan(rows[i, f]) else blame[i, f]
-        for f in range(rows.shape[1]):
-            blame[i, f] /= total
-
-
-@lean_kernel
-def expect_values(norms: Norms, rows: Floats, points: Floats, scratch: Scratch) -> None:
-    """Turn projections into each feature's expected value, given the row's other features."""
-    residual, pull = scratch.vectors[RESIDUAL], scratch.vectors[PULL]
-    for i in range(len(rows)):
-        _residual_length(norms, rows[i], points[i], scratch)
-        multiply(norms.precision, residual, pull)
-        for f in range(len(norms.precision)):
-            points[i, f] += residual[f] - pull[f] / norms.precision[f, f]

@@ -1,9 +1,9 @@
 """The model's settings."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from streamnet.elastic.options import Topology
 from streamnet.errors import ModelFileError
@@ -15,13 +15,14 @@ _FIXED = {"warmup", "preset", "topology", "nodes", "levels"}  # These shape what
 class ModelOptions(Options):
     """Model options"""
 
-    warmup: int = Field(128, ge=8, le=100_000, description="records to collect before scoring")
+    warmup: int = Field(256, ge=8, le=100_000, description="records to collect before scoring")
     alarm_rate: float = Field(
         0.001, gt=0, lt=1, title="R", description="share of normal records to flag as anomalies"
     )
     freeze_after: int | None = Field(None, ge=0, description="stop learning after N records")
     preset: Literal["general", "sensors"] = Field(
-        "general", description="`sensors` suits slow, autocorrelated signals"
+        "general",
+        description="`sensors` suits slow, autocorrelated signals; its alarm rate is 0.01",
     )
     predict: tuple[str, ...] = Field(
         (), title="NAME", description="estimate this feature from the others in every result"
@@ -36,6 +37,13 @@ class ModelOptions(Options):
         10_000, ge=100, title="N", description="records until a record counts half; inf for never"
     )
     exact: bool = Field(False, description="move all nodes for each record, not only the closest")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        """Smoothed records alarm in runs, so a larger share of them is still few incidents."""
+        sensors = isinstance(given, dict) and given.get("preset") == "sensors"
+        return {"alarm_rate": 0.01} | given if sensors else given
 
     @property
     def threshold(self) -> float:

@@ -78,7 +78,9 @@ def pool(
         atlas.levels[1:] = fitting.error_maps(
             first, [level.net for level in others], sample, refit=True
         )
-        atlas.judge, atlas.calibration = restart.judged_in_sample(first, sample, options)
+        atlas.judge, atlas.calibration = restart.judged_in_sample(
+            first, sample, restart.habits_of(learnt.scales, options)
+        )
         learnt.epoch = restart.new_epoch(atlas, recent, len(recent))
     for level in atlas.levels[1:]:
         level.resolve(options.exact)

@@ -75,8 +75,8 @@ class Recent:
         """Before it first wraps: keep only these features, and the rows that have any of them."""
         self.trim()
         useful = np.flatnonzero(~np.isnan(self.rows[:, kept]).all(axis=1))
-        self.rows = self.rows[np.ix_(useful, kept)]
-        self.smoothed = self.smoothed[np.ix_(useful if len(self.smoothed) else useful[:0], kept)]
+        self.rows = self.rows[useful].take(kept, axis=1)
+        self.smoothed = self.smoothed[useful[: len(self.smoothed)]].take(kept, axis=1)
         self.marks, self.taxons, self.clock = self.marks[useful], self.taxons[useful], len(useful)
 
     def trim(self) -> None:

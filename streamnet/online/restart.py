@@ -10,12 +10,12 @@ from streamnet.elastic.solver import Net
 from streamnet.elastic.topologies import regular_graph
 from streamnet.online import fitting, smoothing
 from streamnet.online.atlas import Atlas
-from streamnet.online.calibration import Calibration
+from streamnet.online.calibration import NO_DOUBT, Calibration
 from streamnet.online.drift import watch_errors, watch_folds
 from streamnet.online.filling.filler import Filler
 from streamnet.online.fitting import Points
-from streamnet.online.frame import Frame, widened
-from streamnet.online.judge import Judge
+from streamnet.online.frame import Change, Frame, widened
+from streamnet.online.judge import PEEK, Habits, Judge
 from streamnet.online.level import Level, as_points
 from streamnet.online.options import ModelOptions
 from streamnet.online.recent import WEIGHT, Recent
@@ -33,7 +33,16 @@ def start(recent: Recent, options: ModelOptions) -> Learnt:
     rows = frame.scaled(recent.mapped[places])
     sample = Points(rows, fitting.first_weights(rows, suspicious=True))
     nets = [fitting.standard_net(regular_graph(options.topology, options.nodes))] * options.levels
-    atlas = _fit(recent, places, frame, nets, sample.part(slice(0)), sample, False, options)
+    atlas = _fit(
+        recent,
+        places,
+        frame,
+        nets,
+        sample.part(slice(0)),
+        sample,
+        False,
+        habits_of(scales, options),
+    )
     filler = Filler.of(recent.rows[places], atlas.rebuild)
     return Learnt(scales, atlas, new_epoch(atlas, recent, len(places)), filler, recent.clock)
 
@@ -41,15 +50,15 @@ def start(recent: Recent, options: ModelOptions) -> Learnt:
 def start_from_fit(
     recent: Recent, frame: Frame, nets: Sequence[Net], sample: Points, options: ModelOptions
 ) -> Learnt:
-    """Take over nets as they are. The ring holds the last rows of the sample they were fitted to."""
+    """Take over nets as they are. The ring holds the last rows of their sample."""
     places = recent.latest(len(recent))
+    scales = _scales_of(recent.mapped[places], suspicious=False)
+    scales.adopt(frame, float(sample.weights.sum()))
     first = Level.holding(nets[0], *sample)
     levels = [first, *fitting.error_maps(first, list(nets[1:]), sample, refit=False)]
-    atlas = Atlas(frame, levels, *judged_in_sample(first, sample, options))
+    atlas = Atlas(frame, levels, *judged_in_sample(first, sample, habits_of(scales, options)))
     recent.taxons[places] = first.project(sample.rows[-len(places) :]).node
     recent.marks[places, WEIGHT] = sample.weights[-len(places) :]
-    scales = Scales.of(recent.rows[places])
-    scales.adopt(frame, float(sample.weights.sum()))
     filler = Filler.of(recent.rows[places], atlas.rebuild)
     epoch = new_epoch(atlas, recent, len(sample.rows))
     return Learnt(scales, atlas, epoch, filler, recent.clock, keep_shape=True)
@@ -59,40 +68,40 @@ def relearn(
     learnt: Learnt, recent: Recent, count: int, past_share: float, options: ModelOptions
 ) -> None:
     """Accept the latest rows as normal, and anneal to them and to a share of the past."""
-    places, old = recent.latest(count), learnt.atlas
-    rows, features = recent.mapped[places], recent.rows.shape[1]
-    fresh = _scales_of(rows, suspicious=False)
-    known = Scales(widened(learnt.scales.table, features, np.nan))
+    places, old, features = recent.latest(count), learnt.atlas, recent.rows.shape[1]
     old_frame = Frame(*(widened(part, features, np.nan) for part in old.frame))
+    known = Scales(widened(learnt.scales.table, features, np.nan))
+    fresh = _scales_of(recent.mapped[places], suspicious=False)
     uprooted = learnt.lineage is None and _are_worlds_apart(known.frame(), fresh.frame())
     past_share = 0.0 if uprooted else past_share
     learnt.scales = known.merged(fresh, 1 - past_share)
     frame = frame_for(learnt.scales, recent, options)
     if learnt.lineage:  # The pool sets the units of the features that it knows.
         frame = Frame(*np.where(old_frame.scale > 0, old_frame, frame))
+    # An uprooted net keeps its place in scaled units, and so moves along with the data.
     change = (frame if uprooted else old_frame).change_to(frame)
-    nets = [
-        replace(level.net, nodes=change.applied(widened(level.net.nodes, features, 0.0)))
-        for level in old.levels
-    ]
-
-    scaled = frame.scaled(rows)
-    means, masses = as_points(old.levels[0].own)
-    past_weight = min(len(rows) * past_share / (1 - past_share), masses.sum())
-    past = Points(
-        change.applied(widened(means, features, np.nan)),
-        masses * past_weight / max(masses.sum(), 1e-300),
-    )
-    sample = Points(scaled, fitting.first_weights(scaled, suspicious=False))
-    learnt.atlas = _fit(recent, places, frame, nets, past, sample, learnt.keep_shape, options)
+    nets, past = _carried_over(old.levels, change, len(places) * past_share / (1 - past_share))
+    rows = frame.scaled(recent.mapped[places])
+    sample = Points(rows, fitting.first_weights(rows, suspicious=False))
+    habits = habits_of(learnt.scales, options)
+    learnt.atlas = _fit(recent, places, frame, nets, past, sample, learnt.keep_shape, habits)
     learnt.epoch = new_epoch(learnt.atlas, recent, len(places))
-    if (
-        uprooted
-        or (np.isnan(old_frame.scale) != np.isnan(frame.scale)).any()
-        or features > len(old.frame.scale)
-    ):
+    joined = np.isnan(old_frame.scale) != np.isnan(frame.scale)
+    if uprooted or joined.any() or features > len(old.frame.scale):
         learnt.filler = Filler.of(recent.rows[places], learnt.atlas.rebuild)
         learnt.last_lesson = recent.clock
+
+
+def _carried_over(levels: list[Level], change: Change, weight: float) -> tuple[list[Net], Points]:
+    """The nets in new units, and the first one's dictionary as points of at most this weight."""
+    features = len(change.ratio)
+    nets = [
+        replace(level.net, nodes=change.applied(widened(level.net.nodes, features, 0.0)))
+        for level in levels
+    ]
+    means, masses = as_points(levels[0].own)
+    factor = min(1.0, weight / max(masses.sum(), 1e-300))
+    return nets, Points(change.applied(widened(means, features, np.nan)), masses * factor)
 
 
 def reanneal(learnt: Learnt, recent: Recent, options: ModelOptions) -> None:
@@ -115,7 +124,7 @@ def renew_first_map(learnt: Learnt, recent: Recent, net: Net, options: ModelOpti
     first.count_traffic(*sample)
     first.resolve(options.exact)
     atlas.levels[0] = first
-    atlas.judge.refresh(first, whitens(options))
+    atlas.judge.refresh(first, habits_of(learnt.scales, options))
 
 
 def recent_sample(atlas: Atlas, recent: Recent) -> Points:
@@ -124,12 +133,10 @@ def recent_sample(atlas: Atlas, recent: Recent) -> Points:
     return Points(atlas.frame.scaled(recent.mapped[places]), recent.marks[places, WEIGHT])
 
 
-def judged_in_sample(
-    first: Level, sample: Points, options: ModelOptions
-) -> tuple[Judge, Calibration]:
+def judged_in_sample(first: Level, sample: Points, habits: Habits) -> tuple[Judge, Calibration]:
     """A judge and a calibration from rows that the map already holds."""
-    judge = Judge.of(first, *sample, whitens(options))
-    return judge, Calibration.of(judge.judge(first, sample.rows, np.inf, -1.0)[1])
+    judge = Judge.of(first, *sample, habits)
+    return judge, Calibration.of(judge.judge(first, sample.rows, NO_DOUBT, PEEK)[1])
 
 
 def frame_for(scales: Scales, recent: Recent, options: ModelOptions) -> Frame:
@@ -141,9 +148,9 @@ def frame_for(scales: Scales, recent: Recent, options: ModelOptions) -> Frame:
     return Frame(frame.center, frame.scale * widening)
 
 
-def whitens(options: ModelOptions) -> bool:
+def habits_of(scales: Scales, options: ModelOptions) -> Habits:
     """Whitening would undo the wider scales that wandering sensors are given."""
-    return options.preset != "sensors"
+    return Habits(scales.limits(), whiten=options.preset != "sensors")
 
 
 def new_epoch(atlas: Atlas, recent: Recent, rows: int) -> Epoch:
@@ -161,18 +168,15 @@ def _fit(
     past: Points,
     sample: Points,
     keep_shape: bool,
-    options: ModelOptions,
+    habits: Habits,
 ) -> Atlas:
-    net, weights, errors = fitting.rehearse(nets[0], past, sample, keep_shape, whitens(options))
+    net, weights, errors = fitting.rehearse(nets[0], past, sample, keep_shape, habits)
     sample = Points(sample.rows, weights)
     first = Level.holding(net, *past.joined(sample))
     recent.marks[:, WEIGHT], recent.taxons[:] = 0.0, 0
     recent.marks[places, WEIGHT], recent.taxons[places] = weights, first.project(sample.rows).node
     levels = [first, *fitting.error_maps(first, nets[1:], sample, refit=True)]
-    if options.exact:
-        for level in levels:
-            level.resolve(exact=True)
-    return Atlas(frame, levels, Judge.of(first, *sample, whitens(options)), Calibration.of(errors))
+    return Atlas(frame, levels, Judge.of(first, *sample, habits), Calibration.of(errors))
 
 
 def _scales_of(rows: Floats, suspicious: bool) -> Scales:

@@ -10,12 +10,13 @@ from streamnet.online.frame import ROUNDING, Frame
 
 _CLIP = 5.0  # No value counts as farther out than this many spreads.
 _FEWEST_VALUES = 8
-CENTER, SPREAD, WEIGHT, USUAL, SEEN, DEPARTURES, LOG_STEP = range(7)
+_LEAST_LIMIT, _OFTEN = 2.0, 0.001
+CENTER, SPREAD, WEIGHT, USUAL, SEEN, DEPARTURES, LOG_STEP, CLIPPED = range(8)
 
 
 @dataclass
 class Scales:
-    """Running statistics, as a (7, d) table.
+    """Running statistics, as a (8, d) table.
 
     Besides the clipped mean and standard deviation it follows how often and how far a feature
     leaves its usual value. A flag that is rarely set has next to no deviation, so its scale comes
@@ -28,7 +29,7 @@ class Scales:
     def of(cls, rows: Floats) -> "Scales":
         """A first guess from quantiles, with no weight yet."""
         counts = (~np.isnan(rows)).sum(axis=0)
-        table = np.zeros((7, rows.shape[1]))
+        table = np.zeros((8, rows.shape[1]))
         table[CENTER] = table[USUAL] = _quantile(rows, 0.5)
         offsets = abs(rows - table[CENTER])
         offsets[offsets <= ROUNDING * abs(table[CENTER])] = np.nan
@@ -39,7 +40,7 @@ class Scales:
 
     def learn(self, rows: Floats, weights: Floats, keep: float) -> None:
         """Add weighted rows, after multiplying the weight of the past by `keep`."""
-        self.table[[WEIGHT, SEEN, DEPARTURES]] *= keep
+        self.table[[WEIGHT, SEEN, DEPARTURES, CLIPPED]] *= keep
         _learn(self.table, rows, weights)
 
     def adopt(self, frame: Frame, weight: float) -> None:
@@ -57,6 +58,17 @@ class Scales:
         scale = np.maximum(table[SPREAD], np.where(share < 0.5, least, 0.0))
         scale[scale <= ROUNDING * abs(table[CENTER])] = 0.0
         return Frame(table[CENTER].copy(), scale)
+
+    def limits(self) -> Floats:
+        """(d,) how many scaled units a deviation counts in full.
+
+        A feature that is often far out says little more by being farther still, and must not drown
+        the others. One that has never been far out is believed.
+        """
+        often = self.table[CLIPPED] / np.maximum(self.table[SEEN], 1e-300)
+        return np.asarray(
+            _LEAST_LIMIT * (1 + _OFTEN / np.maximum(np.nan_to_num(often), _OFTEN / 15))
+        )
 
     def merged(self, other: "Scales", share: float) -> "Scales":
         """The statistics of a mixture in which `other` has the given share."""
@@ -77,7 +89,7 @@ def _quantile(rows: Floats, level: float) -> Floats:
     ordered, columns = np.sort(rows, axis=0), np.arange(rows.shape[1])
     below, above = (ordered[side(place).astype(np.int64), columns] for side in (np.floor, np.ceil))
     # Halfway between two equal groups would be a value that never occurs.
-    return np.nan_to_num(np.where(place % 1 <= 0.5, below, above))
+    return np.asarray(np.nan_to_num(np.where(place % 1 <= 0.5, below, above)))
 
 
 @lean_kernel
@@ -98,6 +110,7 @@ def _learn_moments(statistics: Floats, values: Floats, weights: Floats) -> None:
     for i in range(len(values)):
         if not np.isnan(values[i]):
             offset = (values[i] - statistics[CENTER]) / unit if unit > 0 else 0.0
+            statistics[CLIPPED] += abs(offset) > _CLIP
             offset = min(max(offset, -_CLIP), _CLIP)
             total += weights[i]
             first += weights[i] * offset

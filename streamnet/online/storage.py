@@ -49,7 +49,7 @@ def size_of(state: object) -> int:
         return sum(map(size_of, state))
     if isinstance(state, Graph):
         return 0
-    return sum(size_of(getattr(state, name)) for name in _fields(type(state)))
+    return sum(size_of(getattr(state, name)) for name in _fields_of(state))
 
 
 @cache
@@ -59,13 +59,18 @@ def _fields(kind: Any) -> dict[str, Any]:
     return {}
 
 
+def _fields_of(value: object) -> dict[str, Any]:
+    kind: Any = type(value)
+    return _fields(kind)
+
+
 def _flatten(value: Any, arrays: Arrays, graphs: dict[int, Any]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[str(len(arrays))] = value
         return str(len(arrays) - 1)
     if isinstance(value, Graph) and id(value) in graphs:
         return graphs[id(value)]
-    if fields := _fields(type(value)):
+    if fields := _fields_of(value):
         tree = {name: _flatten(getattr(value, name), arrays, graphs) for name in fields}
         return graphs.setdefault(id(value), tree) if isinstance(value, Graph) else tree
     if isinstance(value, list):

@@ -11,10 +11,10 @@ from streamnet.arrays import Floats
 from streamnet.elastic.topologies import regular_graph
 from streamnet.online import restart, smoothing, upkeep
 from streamnet.online.answers import Answers, blank_answers
-from streamnet.online.atlas import LEARN, PEEK, WATCH
 from streamnet.online.filling.estimates import fill_gaps, predict_feature
 from streamnet.online.filling.history import blank_history
 from streamnet.online.frame import widened
+from streamnet.online.judge import LEARN, PEEK, WATCH
 from streamnet.online.options import ModelOptions
 from streamnet.online.recent import TICK, Recent
 from streamnet.online.reports import Event, EventKind
@@ -70,7 +70,7 @@ class Stream:
             if count == len(rows):
                 self._step(learnt, rows, answers, options)
             else:
-                part = Answers(*[table[done : done + count] for table in answers])
+                part = Answers._make([table[done : done + count] for table in answers])
                 self._step(learnt, rows[done : done + count], part, options)
             done += count
             self._keep_up(learnt, options, timer)
@@ -86,7 +86,9 @@ class Stream:
             marks, taxons = np.empty((len(rows), 4)), np.empty(len(rows), dtype=np.int64)
             self.learnt.atlas.answer(mapped, PEEK, options.threshold, answers, marks, taxons)
             self._predict(self.learnt, rows, answers, options)
-        fill_gaps(self.history, self.learnt and self.learnt.filler, rows, answers, advance=False)
+        fill_gaps(
+            self.history, self.learnt.filler if self.learnt else None, rows, answers, advance=False
+        )
         return answers
 
     def remember(self, rows: Floats, options: ModelOptions) -> slice:

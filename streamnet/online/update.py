@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.elastic.nearest import closest_except, measure_distances
-from streamnet.elastic.projection import REACH, Mesh, Projection, project_row
+from streamnet.compiled import inline_kernel, kernel, lean_kernel
+from streamnet.elastic.nearest import two_closest
+from streamnet.elastic.projection import REACH, Mesh, Projection, blank_projection, project_row
 
 HITS, UNSTABLE, SQUARED_ERROR, WEIGHT, SQUARED_DISTANCE = range(5)
 _WORST_ERROR = 100.0  # One wild record must not own a gauge for thousands of records.
@@ -118,16 +118,15 @@ def count_rows(
         count_traffic(traffic, found, i, weights[i], squared)
 
 
-@lean_kernel
-def learn_points(memory: Memory, points: Floats, distances: Floats) -> None:
+@kernel
+def learn_points(memory: Memory, points: Floats) -> None:
     """The bare update for (n, d) points: closest node, dictionary, node shift and `a_kk`."""
-    bits = distances.view(np.int64)
+    scratch = np.empty(len(memory.order))
     for point in points:
-        measure_distances(memory.columns, point, distances)
-        learn_point(memory, point, closest_except(bits, -1), 1.0, distances)
+        learn_point(memory, point, two_closest(memory.columns, point)[0], 1.0, scratch)
 
 
-@lean_kernel
+@kernel
 def follow_errors(
     mesh: Mesh,
     memory: Memory,
@@ -137,23 +136,33 @@ def follow_errors(
     rebuilt: Floats,
     errors: Floats,
     level: int,
-    found: Projection,
-    distances: Floats,
 ) -> None:
     """One error map's pass: project each residual, learn it, and leave what remains of it.
 
     The projection is added to `rebuilt`. Rows whose weight is NaN have no known feature.
     """
-    bits = distances.view(np.int64)
+    found, scratch = blank_projection(1, residuals.shape[1], 0), np.empty(len(memory.order))
     for i in range(len(residuals)):
-        if np.isnan(weights[i]):
-            continue
-        residual = residuals[i]
-        project_row(mesh, memory.columns, residual, False, REACH, distances, bits, found, 0)
-        errors[i, level] = found.distance[0]
-        if learn:
-            count_traffic(memory.traffic, found, 0, weights[i], distances[found.node[0]])
-            learn_point(memory, residual, found.node[0], weights[i], distances)
-        for f in range(len(residual)):
-            residual[f] -= found.point[0, f]
-            rebuilt[i, f] += found.point[0, f]
+        if not np.isnan(weights[i]):
+            _follow(mesh, memory, residuals[i], weights[i], learn, rebuilt[i], found, scratch)
+            errors[i, level] = found.distance[0]
+
+
+@inline_kernel
+def _follow(
+    mesh: Mesh,
+    memory: Memory,
+    residual: Floats,
+    weight: float,
+    learn: bool,
+    rebuilt: Floats,
+    found: Projection,
+    scratch: Floats,
+) -> None:
+    squared_distance = project_row(mesh, memory.columns, residual, False, REACH, found, 0)
+    if learn:
+        count_traffic(memory.traffic, found, 0, weight, squared_distance)
+        learn_point(memory, residual, found.node[0], weight, scratch)
+    for f in range(len(residual)):
+        residual[f] -= found.point[0, f]
+        rebuilt[f] += found.point[0, f]

@@ -3,17 +3,20 @@
 All of it is timed in rows, never by a clock, so the results do not depend on batches or restarts.
 """
 
+import math
+
 import numpy as np
 
 from streamnet.online import restart
-from streamnet.online.drift import BLOCK, USUAL_SURPRISE, WORST_SURPRISE
+from streamnet.online.drift import BLOCK, USUAL_SURPRISE, WORST_SURPRISE, watch_folds
 from streamnet.online.filling.filler import LEAD_IN
+from streamnet.online.frame import widened
 from streamnet.online.options import ModelOptions
 from streamnet.online.recent import ERROR, SURPRISE, TICK, UNSTABLE, WEIGHT, Recent
 from streamnet.online.reports import EventKind
 from streamnet.online.state import Learnt
 
-Change = tuple[EventKind, str]
+Mend = tuple[EventKind, str]
 _RETAXONED = 256  # Rows of the sample that may change taxon at a re-solve.
 _SETTLING = 2048  # A young map is still unfolding; do not judge its shape.
 _STALE = 0.4  # The share of nodes that must die for the map to be stale.
@@ -21,20 +24,21 @@ _FEWEST_ROWS = 128
 
 
 def next_resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> int:
-    """When the next re-solve is due: often while the map is young, then every 1,024 rows."""
+    """When the next re-solve is due: often while the map is young, then every 2,048 rows."""
     epoch = learnt.epoch
-    longest = min(1024, recent.capacity, options.half_life / 8)
+    longest = min(2 * recent.capacity, 2048, options.half_life / 4)
     return epoch.last_resolve + int(min(max((epoch.last_resolve - epoch.start) / 4, 32), longest))
 
 
 def resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> None:
     """Forget a little, follow the scales, move rows between taxons, and solve every map anew."""
     atlas, epoch = learnt.atlas, learnt.epoch
-    places = recent.latest(recent.clock - epoch.last_resolve)
+    passed = recent.clock - epoch.last_resolve
+    places = recent.latest(passed)
     marks, age = recent.marks[places], recent.clock - epoch.start
-    keep = 0.5 ** (len(places) / options.half_life)
-    learnt.scales.learn(recent.mapped[places], marks[:, WEIGHT].copy(), keep)
-    _forget(learnt, recent, keep, keep * (1 - len(places) / age))
+    keep = 0.5 ** (passed / options.half_life)
+    learnt.scales.learn(recent.mapped[places], marks[:, WEIGHT] * (passed / len(places)), keep)
+    _forget(learnt, recent, keep, keep * (1 - passed / age))
     oldest = recent.latest(len(recent))[:_RETAXONED]
     rows, weights = atlas.frame.scaled(recent.mapped[oldest]), recent.marks[oldest, WEIGHT]
     recent.taxons[oldest] = atlas.levels[0].retaxon(rows, weights, recent.taxons[oldest])
@@ -44,9 +48,9 @@ def resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> None:
             atlas.move_to(frame)
     for level in atlas.levels:
         level.resolve(options.exact)
-    atlas.judge.refresh(atlas.levels[0], restart.whitens(options))
+    atlas.judge.refresh(atlas.levels[0], restart.habits_of(learnt.scales, options))
     # While a drift is suspected, its errors must not become the usual ones and hide it.
-    if epoch.errors.high_blocks() < 2:
+    if epoch.errors.high_blocks < 2:
         atlas.calibration.learn(marks[:, ERROR], age)
     epoch.last_resolve = recent.clock
 
@@ -60,13 +64,13 @@ def teach_filler(learnt: Learnt, recent: Recent, options: ModelOptions, urgent: 
     young = recent.clock <= 8192
     new = min(waited, len(recent) - 1, 1024 if needed and young else 384)
     rows = recent.rows[recent.latest(new + LEAD_IN)]
-    keep = 0.5 ** (new / options.half_life)
+    keep = 0.5 ** (min(waited, 4 * new) / options.half_life)
     tested = 1024 if needed and young else 192
     learnt.filler.learn(rows, new, tested, learnt.atlas.rebuild, keep, recent.clock)
     learnt.last_lesson, learnt.gaps_seen = recent.clock, False
 
 
-def grow(learnt: Learnt, recent: Recent, options: ModelOptions) -> Change | None:
+def grow(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
     """Take one step of growth from the dictionary, if there is room."""
     first = learnt.atlas.levels[0]
     if options.grow_to is None or first.graph.size >= options.grow_to or learnt.lineage:
@@ -81,13 +85,13 @@ def grow(learnt: Learnt, recent: Recent, options: ModelOptions) -> Change | None
     return "grown", f"the map has grown to {grown.graph.size} nodes"
 
 
-def check(learnt: Learnt, recent: Recent, options: ModelOptions) -> Change | None:
-    """At a tick: look for a drift, new features, or a map in bad shape, and mend the first found."""
+def check(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
+    """At a tick: look for a drift, new features or a map in bad shape, and mend the first."""
     epoch = learnt.epoch
     rows = min(TICK, recent.clock - epoch.start) // BLOCK * BLOCK
-    marks = recent.marks[recent.latest(rows)]
-    epoch.errors.add(marks[:, SURPRISE])
-    epoch.folds.add(marks[:, UNSTABLE])
+    end = (recent.clock - 1) % recent.capacity + 1
+    epoch.errors.add(recent.marks[end - rows : end], SURPRISE)
+    epoch.folds.add(recent.marks[end - rows : end], UNSTABLE)
     return (
         _accept_drift(learnt, recent, options)
         or _admit_features(learnt, recent, options)
@@ -111,25 +115,24 @@ def _forget(learnt: Learnt, recent: Recent, keep: float, keep_of_residuals: floa
     learnt.atlas.judge.forget(keep_of_residuals)
 
 
-def _accept_drift(learnt: Learnt, recent: Recent, options: ModelOptions) -> Change | None:
+def _accept_drift(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
     watch = learnt.epoch.errors
     if not watch.has_changed():
         return None
     # The first high block also holds rows from before the change.
-    blocks = min(max(watch.high_blocks() - 1, 3), 12)
-    odd = (watch.blocks[-blocks:].mean() - USUAL_SURPRISE) / (WORST_SURPRISE - USUAL_SURPRISE)
+    blocks = min(max(watch.high_blocks - 1, 3), 12)
+    odd = watch.blocks[-blocks:].mean() / (WORST_SURPRISE - USUAL_SURPRISE)
     # If only some rows are odd, the others stand for the past already.
     restart.relearn(learnt, recent, blocks * BLOCK, max(0.7 * max(odd, 0.0), 0.1), options)
     return "drift", f"the error has stayed high; the last {blocks * BLOCK} records are now normal"
 
 
-def _admit_features(learnt: Learnt, recent: Recent, options: ModelOptions) -> Change | None:
+def _admit_features(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
     """Bring in features that have had values for long enough to be scaled."""
     scale = learnt.atlas.frame.scale
-    waiting = np.ones(recent.rows.shape[1], dtype=np.bool_)
-    waiting[: len(scale)] = np.isnan(scale)
-    if not waiting.any():
+    if len(scale) == recent.rows.shape[1] and not math.isnan(scale.max()):
         return None
+    waiting = np.isnan(widened(scale, recent.rows.shape[1], np.nan))
     known = ~np.isnan(recent.rows[recent.latest(768)][:, waiting])
     ages = len(known) - known.argmax(axis=0)
     ready = (known.sum(axis=0) >= 16) & (ages >= _FEWEST_ROWS)
@@ -139,16 +142,16 @@ def _admit_features(learnt: Learnt, recent: Recent, options: ModelOptions) -> Ch
     return "reanneal", f"{int(ready.sum())} more feature(s) have joined the map"
 
 
-def _mend_shape(learnt: Learnt, recent: Recent, options: ModelOptions) -> Change | None:
+def _mend_shape(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
     epoch, first = learnt.epoch, learnt.atlas.levels[0]
     if recent.clock - epoch.start <= _SETTLING:
-        epoch.folds.restart(first.topographic_error())
+        epoch.folds = watch_folds(first.topographic_error())
         epoch.dead_nodes = first.dead_nodes()
         return None
     if epoch.folds.has_changed():
         reason = "the topographic error has stayed high, so the map had folded"
     elif (
-        recent.clock % (4 * TICK) == 0
+        recent.clock % (16 * TICK) == 0
         and first.dead_nodes() > epoch.dead_nodes + _STALE * first.graph.size
     ):
         reason = "many nodes had lost their records, so the map was stale"

@@ -46,9 +46,11 @@ def draw_layout(scene: Scene, path: Path) -> None:
         _draw_items(axes, scene, colours)
         if scene.cloud:
             shades = [colours.get(label, "black") for label in scene.cloud.labels] or "black"
-            axes.scatter(*scene.cloud.places.T, s=14, c=shades, marker="x", linewidths=0.8)
+            x, y = scene.cloud.places.T
+            axes.scatter(x, y, s=14, c=shades, marker="x", linewidths=0.8)
         if scene.chosen is not None:
-            axes.scatter(*scene.places[scene.chosen], s=160, c="black", marker="*", ec="white")
+            x, y = scene.places[scene.chosen]
+            axes.scatter(x, y, s=160, c="black", marker="*", ec="white")
         if colours:
             _draw_legend(axes, colours, dict(scene.cloud.shares()) if scene.cloud else {})
         if scene.names:
@@ -62,8 +64,10 @@ def _draw_items(axes: "Axes", scene: Scene, colours: dict[str, str]) -> None:
     places = scene.places[first]
     size = float(np.clip(3000 / len(places) ** 0.8, 1, 24))
     shades = [colours.get(scene.labels[index], GREY) for index in first] if colours else "C0"
+    x, y = places.T
     axes.scatter(
-        *places.T,
+        x,
+        y,
         s=size * np.minimum(np.sqrt(counts), 20),
         c=shades,
         alpha=0.3 if scene.cloud else 0.6,

@@ -49,7 +49,7 @@ def _square(table: Table, rows: Ints) -> Distances | None:
     for cells in (table.column(other) for other in table.columns if other not in column):
         if {cells[row] for row in rows} == set(names):
             names = [cells[row] for row in rows]
-    values = table.rows[np.ix_(rows, [column[name] for name in names])]
+    values = table.rows[np.ix_(rows, np.array([column[name] for name in names]))]
     np.fill_diagonal(values, np.nan_to_num(values.diagonal()))
     return Distances(names, names, np.where(np.isnan(values), values.T, values))
 

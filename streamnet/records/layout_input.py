@@ -51,7 +51,7 @@ def read_items(
     path: str, options: LayoutOptions, fields: FieldOptions, form: FileOptions, basis: Items | None
 ) -> LayoutInput:
     """Read the kind of item that the options or a saved `basis` call for, or the file shows."""
-    kind = "strings" if options.column else options.kind
+    kind: str | None = "strings" if options.column else options.kind
     if basis is not None and kind not in (None, basis.kind):
         raise InputError(f"{options.model} is a layout of {basis.kind}, so it cannot place {kind}")
     kind = kind if basis is None else basis.kind
@@ -95,7 +95,7 @@ def _looks_like_table(lines: Sequence[str]) -> bool:
         return True
     header, *body = (re.split(r"[,;|\t]", line) for line in lines)
     fitting = [_numbers(cells) for cells in body if len(cells) >= len(header) > 1]
-    return not _numbers(header) and np.count_nonzero(fitting) > 0.8 * len(body)
+    return not _numbers(header) and sum(map(bool, fitting)) > 0.8 * len(body)
 
 
 def _numbers(cells: Sequence[str]) -> int:
@@ -126,7 +126,9 @@ def _from_table(
     # By name, so that the order of the columns cannot turn the map.
     used = sorted(np.flatnonzero(known.any(axis=0)).tolist(), key=table.features.__getitem__)
     features = [table.features[index] for index in used]
-    return Rows.of(table.rows[np.ix_(rows, used)], features, options.standardise), rows
+    return Rows.of(
+        table.rows[np.ix_(rows, np.array(used, dtype=np.int64))], features, options.standardise
+    ), rows
 
 
 def _only_column(table: Table, label: str | None) -> str:

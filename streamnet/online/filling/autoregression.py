@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, kernel
 from streamnet.online.frame import Change
 from streamnet.online.gaussian import eliminate, list_gaps, multiply, precision_of
 
 _SLOW = 0.1
 _RIDGE = 1.0
-_WILD = 8.0  # Past this mean squared innovation a row loses weight, so spikes teach little.
+_WILD = 8.0  # Past this squared innovation a row loses weight, so spikes teach little.
 
 
 class Dynamics(NamedTuple):
@@ -74,22 +74,17 @@ class Autoregression:
         slopes = np.vstack([0.5 * np.eye(features), np.zeros((features + 1, features))])
         return cls(np.zeros((3 * features + 1,) * 2), _dynamics(slopes, np.eye(features)))
 
-    def estimate(self, rows: Floats, past: Past, means: Floats, variances: Floats) -> None:
-        """Write each gap's mean and variance, and move `past` on."""
-        nothing = np.empty((0, 0))
-        _filter(self.dynamics, past, rows, means, variances, nothing, nothing, *_room(rows))
-
     def after(self, rows: Floats) -> Past:
         """The filter's state after these consecutive rows."""
         past, unused = Past.at(rows[0]), np.empty(rows.shape)
-        self.estimate(rows, past, unused, unused)
+        estimate_by_filter(self.dynamics, past, rows, unused, unused, unused[:0], unused[:0])
         return past
 
     def learn(self, rows: Floats, past: Past, keep: float) -> None:
-        """Add the rows that follow `past`, after multiplying the weight of earlier ones by `keep`."""
+        """Add the rows that follow `past`; the weight of earlier ones is multiplied by `keep`."""
         self.moments *= keep
         lessons, unused = np.empty((len(rows), len(self.moments))), np.empty(rows.shape)
-        _filter(self.dynamics, past, rows, unused, unused, lessons, self.moments, *_room(rows))
+        estimate_by_filter(self.dynamics, past, rows, unused, unused, lessons, self.moments)
         self.moments += lessons.T @ lessons
         self._fit()
 
@@ -140,12 +135,6 @@ def _dynamics(slopes: Floats, noise: Floats) -> Dynamics:
     precision = precision_of(noise)
     pulls = slopes[: len(noise)] @ precision
     return Dynamics(np.ascontiguousarray(slopes), precision, pulls, pulls @ slopes[: len(noise)].T)
-
-
-def _room(rows: Floats) -> tuple[Floats, Ints, Floats]:
-    features = rows.shape[1]
-    joint = np.empty((2 * features, 2 * features))
-    return np.empty((4, 2 * features)), np.empty(features, dtype=np.int64), joint
 
 
 @inline_kernel
@@ -202,7 +191,7 @@ def _write_lesson(
     lesson: Floats,
     moments: Floats,
 ) -> None:
-    """The row and its inputs, times the root of its weight; the gaps' covariance goes to the sums."""
+    """Write the row and its inputs, times its weight's root; add the gaps' covarianc."""
     features, before = len(gaps), past.gaps[-1]
     squares = 0.0
     multiply(dynamics.slopes, past.inputs, vectors[3])
@@ -220,8 +209,8 @@ def _write_lesson(
             moments[one, other] += weight * joint[a, b]
 
 
-@lean_kernel
-def _filter(
+@kernel
+def estimate_by_filter(
     dynamics: Dynamics,
     past: Past,
     rows: Floats,
@@ -229,11 +218,11 @@ def _filter(
     variances: Floats,
     lessons: Floats,
     moments: Floats,
-    vectors: Floats,
-    gaps: Ints,
-    joint: Floats,
 ) -> None:
-    features, current, innovation = len(gaps), vectors[0], vectors[1]
+    """Write each gap's mean and variance, and move `past` on. Given room, write lessons too."""
+    features = rows.shape[1]
+    vectors, joint = np.empty((4, 2 * features)), np.empty((2 * features, 2 * features))
+    gaps, current, innovation = np.empty(features, dtype=np.int64), vectors[0], vectors[1]
     for i in range(len(rows)):
         count, before = list_gaps(rows[i], gaps), past.gaps[-1]
         if count or before:

@@ -19,7 +19,19 @@ SOFT_SENSOR = 4  # The kind for `predict`, which may not use the feature's own p
 TESTS, SQUARED_ERROR, COVERED = range(3)
 _KINDS = 5
 _POOLED_TESTS = 20.0  # A feature borrows this many tests from all features together.
+_FIRST_AIMS = (0.91, 0.91, 0.92, 0.95, 0.91)  # The cells of one outage are hardly separate tests.
+_AIM_STEP = 3e-4
 _BINS, _BIN_WIDTH, _LEAST_RATIO = 40, 0.2, -5.0  # A histogram of log(error / stated deviation).
+
+
+def _first_ratios() -> Floats:
+    """Twenty made-up tests, from a normal distribution somewhat wider than the stated one."""
+    ratios = np.exp(_LEAST_RATIO + _BIN_WIDTH * (np.arange(_BINS) + 0.5)) / 1.3
+    density = ratios * np.exp(-(ratios**2) / 2)
+    return np.asarray(20 * density / density.sum())
+
+
+_FIRST_RATIOS = _first_ratios()
 
 
 @dataclass
@@ -30,6 +42,7 @@ class Blend:
         products: (kinds, d, experts, experts) sums of products of the experts' errors.
         ratios: (kinds, d, bins) how the blend's errors compare with its stated deviation.
         record: (d, 3) the tests, squared errors and covered cells, each before it was learnt.
+        aims: (kinds,) the share of past tests that an interval must cover to cover 90% of new ones.
     """
 
     products: Floats
@@ -37,6 +50,7 @@ class Blend:
     record: Floats
     weights: Floats
     widths: Floats
+    aims: Floats
 
     @classmethod
     def blank(cls, features: int) -> "Blend":
@@ -46,7 +60,13 @@ class Blend:
         weights[:SOFT_SENSOR, :, [AUTOREGRESSION, MIXTURE]] = 0.5
         weights[SOFT_SENSOR, :, MIXTURE] = 1.0
         evidence = np.zeros((*shape, EXPERTS, EXPERTS)), np.zeros((*shape, _BINS))
-        return cls(*evidence, np.zeros((features, 3)), weights, np.full(shape, NORMAL_90))
+        return cls(
+            *evidence,
+            np.zeros((features, 3)),
+            weights,
+            np.full(shape, NORMAL_90),
+            np.array(_FIRST_AIMS),
+        )
 
     def learn(
         self, opinions: Floats, ages: Floats, truth: Floats, hidden: Bools, keep: float
@@ -59,7 +79,9 @@ class Blend:
             sums *= keep
         cells = np.ascontiguousarray(opinions[:, hidden].T)
         tests = np.column_stack([truth[hidden], ages[hidden], np.nonzero(hidden)[1]])
-        _weigh_experts(cells, tests, self.weights, self.widths, self.products, self.record)
+        _weigh_experts(
+            cells, tests, self.weights, self.widths, self.products, self.record, self.aims
+        )
         counts = self.ratios.sum(axis=2)
         _fit_weights(self._with_pool(self.products, counts), self.weights)
         _count_ratios(cells, tests, self.weights, self.ratios)
@@ -74,19 +96,17 @@ class Blend:
         """Each feature's products, with a few tests' worth of the other features' pattern."""
         sizes = np.maximum(np.einsum("kfee->kfe", products).mean(axis=2), 1e-300)[..., None, None]
         patterns = products / sizes
-        shares = (_POOLED_TESTS / (counts + 1))[..., None, None]
-        return np.asarray(patterns + shares * patterns.mean(axis=1, keepdims=True) * _POOL)
+        shares = (_POOLED_TESTS / 4 / (counts + 1))[..., None, None]
+        return np.asarray(patterns + shares * patterns.mean(axis=1, keepdims=True))
 
     def _fit_widths(self) -> None:
         pool = self.ratios.sum(axis=1, keepdims=True)
-        pool = pool + 1e-3 * pool[:SOFT_SENSOR].sum(axis=0)
+        pool = pool + _FIRST_RATIOS
         counts = self.ratios + _POOLED_TESTS * pool / np.maximum(
             pool.sum(axis=2, keepdims=True), 1e-300
         )
-        _fit_quantiles(counts, self.widths)
-
-
-_POOL = 0.25
+        counts += _FIRST_RATIOS / 4
+        _fit_quantiles(counts, self.aims, self.widths)
 
 
 @inline_kernel
@@ -108,14 +128,22 @@ def combine(opinions: Floats, weights: Floats) -> tuple[float, float]:
 
 @lean_kernel
 def _weigh_experts(
-    cells: Floats, tests: Floats, weights: Floats, widths: Floats, products: Floats, record: Floats
+    cells: Floats,
+    tests: Floats,
+    weights: Floats,
+    widths: Floats,
+    products: Floats,
+    record: Floats,
+    aims: Floats,
 ) -> None:
     for i in range(len(cells)):
         truth, kind, f = tests[i, 0], kind_of(tests[i, 1]), int(tests[i, 2])
         mean, deviation = combine(cells[i], weights[kind, f])
         record[f, TESTS] += 1
         record[f, SQUARED_ERROR] += (mean - truth) ** 2
-        record[f, COVERED] += abs(mean - truth) <= widths[kind, f] * deviation
+        covered = abs(mean - truth) <= widths[kind, f] * deviation
+        record[f, COVERED] += covered
+        aims[kind] = min(max(aims[kind] + _AIM_STEP * (0.9 - covered), 0.87), 0.99)
         damping = 1 / max(1.0, (mean - truth) ** 2 / 9)  # A spike that all miss tells nothing.
         for a in range(EXPERTS):
             for b in range(EXPERTS):
@@ -152,12 +180,12 @@ def _count_ratios(cells: Floats, tests: Floats, weights: Floats, ratios: Floats)
 
 
 @lean_kernel
-def _fit_quantiles(counts: Floats, widths: Floats) -> None:
+def _fit_quantiles(counts: Floats, aims: Floats, widths: Floats) -> None:
     for kind in range(_KINDS):
         for f in range(counts.shape[1]):
             wanted = 0.0
             for count in counts[kind, f]:
-                wanted += 0.9 * count
+                wanted += aims[kind] * count
             for place in range(_BINS):
                 count = counts[kind, f, place]
                 if count >= wanted > 0:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, kernel
 from streamnet.online.answers import Answers
-from streamnet.online.filling import blend
 from streamnet.online.filling.autoregression import Past
-from streamnet.online.filling.blend import combine, kind_of
-from streamnet.online.filling.filler import Filler
+from streamnet.online.filling.blend import LAST_VALUE, MAPS, MIXTURE, combine, kind_of
+from streamnet.online.filling.filler import BOUND, Filler
 from streamnet.online.filling.history import (
     AGE,
     COUNT,
@@ -31,9 +30,9 @@ def fill_gaps(
     """
     tables = rows, answers.reconstruction, answers.estimate, answers.low, answers.high
     if advance:
-        return _fill(history, filler, filler and filler.past, *tables)
+        return _fill(history, filler, filler.past if filler else None, *tables)
     for i in np.flatnonzero(np.isnan(rows).any(axis=1)):
-        past = filler and filler.past.copied()
+        past = filler.past.copied() if filler else None
         _fill(history.copy(), filler, past, *(table[i : i + 1] for table in tables))
     return False
 
@@ -59,29 +58,30 @@ def _fill(history: Floats, filler: Filler | None, past: Past | None, *tables: Fl
         opinions, (center, scale) = filler.opinions(rows, past), filler.frame
         weights, widths = filler.blend.weights, filler.blend.widths
     return _write_estimates(
-        history,
-        rows,
-        rebuilt,
-        opinions,
-        center,
-        scale,
-        weights,
-        widths,
-        value,
-        low,
-        high,
-        np.empty(6),
+        history, rows, rebuilt, opinions, center, scale, weights, widths, value, low, high
     )
 
 
 @inline_kernel
-def _plain_estimate(facts: Floats, rebuilt: float) -> tuple[float, float]:
-    """For a feature that the experts do not know: the maps' value or the mean, with its spread."""
-    reach = NORMAL_90 * facts[SPREAD] * (1 + 2 / facts[COUNT])
-    return (facts[MEAN] if np.isnan(rebuilt) else rebuilt), reach
+def _blended(
+    facts: Floats, rebuilt: float, cell: Floats, center: float, scale: float, weights: Floats
+) -> tuple[float, float]:
+    """Add the last value and the maps to a cell's opinions, and blend them in the user's units."""
+    cell[LAST_VALUE] = min(max((facts[LAST] - center) / scale, -BOUND), BOUND)
+    mapped = (rebuilt - center) / scale
+    cell[MAPS] = mapped if abs(mapped) < BOUND else cell[MIXTURE]
+    mean, deviation = combine(cell, weights)
+    return center + scale * mean, scale * deviation
 
 
-@lean_kernel
+@inline_kernel
+def _plain(facts: Floats, rebuilt: float, constant: bool) -> tuple[float, float]:
+    """For a feature that the experts do not know: the last value, the maps' or the mean."""
+    value = facts[LAST] if constant else facts[MEAN] if np.isnan(rebuilt) else rebuilt
+    return value, NORMAL_90 * facts[SPREAD] * (1 + 2 / max(facts[COUNT], 1))
+
+
+@kernel
 def _write_estimates(
     history: Floats,
     rows: Floats,
@@ -94,35 +94,25 @@ def _write_estimates(
     value: Floats,
     low: Floats,
     high: Floats,
-    cell: Floats,
 ) -> bool:
-    needed = False
+    needed, cell = False, np.empty(6)
     for i in range(len(rows)):
         for f in range(rows.shape[1]):
-            facts, expert = history[f], f < len(scale) and scale[f] > 0
-            if not np.isnan(rows[i, f]):
-                if not expert:
-                    note_moments(facts, rows[i, f])
-            elif not np.isnan(facts[LAST]):
-                if expert:
+            facts, spread = history[f], scale[f] if f < len(scale) else np.nan
+            if np.isnan(rows[i, f]) and not np.isnan(facts[LAST]):
+                if spread > 0:
                     for k in range(len(cell)):
                         cell[k] = opinions[k, i, f]
-                    cell[blend.LAST_VALUE] = min(
-                        max((facts[LAST] - center[f]) / scale[f], -30.0), 30.0
-                    )
-                    mapped = (rebuilt[i, f] - center[f]) / scale[f]
-                    cell[blend.MAPS] = mapped if abs(mapped) < 30 else cell[blend.MIXTURE]
                     kind, needed = kind_of(facts[AGE]), True
-                    mean, deviation = combine(cell, weights[kind, f])
-                    mean, reach = (
-                        center[f] + scale[f] * mean,
-                        scale[f] * widths[kind, f] * deviation,
+                    mean, reach = _blended(
+                        facts, rebuilt[i, f], cell, center[f], spread, weights[kind, f]
                     )
-                elif f < len(scale) and scale[f] == 0:
-                    mean, reach = facts[LAST], NORMAL_90 * facts[SPREAD]
+                    reach *= widths[kind, f]
                 else:
-                    mean, reach = _plain_estimate(facts, rebuilt[i, f])
+                    mean, reach = _plain(facts, rebuilt[i, f], spread == 0)
                 value[i, f] = mean = bounded(facts, mean)
                 low[i, f], high[i, f] = bounded(facts, mean - reach), bounded(facts, mean + reach)
+            elif not np.isnan(rows[i, f]) and not spread > 0:
+                note_moments(facts, rows[i, f])
             note_value(facts, rows[i, f])
     return needed

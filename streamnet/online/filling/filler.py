@@ -6,20 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamnet.arrays import Bools, Floats
-from streamnet.compiled import lean_kernel
+from streamnet.compiled import kernel, lean_kernel
 from streamnet.online.filling import blend
-from streamnet.online.filling.autoregression import Autoregression, Past
+from streamnet.online.filling.autoregression import (
+    Autoregression,
+    Dynamics,
+    Past,
+    estimate_by_filter,
+)
 from streamnet.online.filling.blend import Blend
-from streamnet.online.filling.mixture import Mixture
+from streamnet.online.filling.mixture import Mixture, Table, estimate_by_mixture
 from streamnet.online.frame import Frame
 from streamnet.online.gaussian import MOST_COUPLED
 from streamnet.online.scales import Scales
 
 Rebuild = Callable[[Floats], Floats]
 LEAD_IN = 16
-_FARTHEST = 30.0  # Bounds what one glitch can do to the linear experts.
-_RUNS = np.array([1, 1, 1, 1, 1, 1, 2, 2, 3, 3, 4, 6, 12, 24, 48])  # Lengths of hidden runs.
-_MEAN_PAUSE = 32
+BOUND = 30.0  # In scaled units: limits what one glitch can do to the linear experts.
+_RUNS = (1,) * 34 + (2,) * 6 + (3, 3, 4, 6, 8, 12, 32, 48)  # Lengths of hidden runs.
+_RUN_CHANCE = 0.07
 
 
 @dataclass
@@ -56,19 +61,17 @@ class Filler:
         return filler
 
     def opinions(self, rows: Floats, past: Past) -> Floats:
-        """(6, n, c) room for `Blend`'s opinions, with the regression's and the mixture's written."""
-        scaled = self._scaled(rows)
-        opinions = np.empty((6, *scaled.shape))
-        self.autoregression.estimate(scaled, past, opinions[0], opinions[4])
-        self.mixture.estimate(scaled, opinions[1], opinions[5])
-        return opinions
+        """(6, n, c) room for all opinions, with the regression's and the mixture's written."""
+        return _ask_experts(
+            self.frame, self.autoregression.dynamics, past, self.mixture.table, rows
+        )
 
     def soft_sensor(self, rows: Floats, feature: int) -> tuple[Floats, Floats]:
-        """A feature's estimate from the others alone, and half its interval, in the user's units."""
+        """A feature's estimate from the others alone, and half its interval; both unscaled."""
         scaled = self._scaled(rows)
         scaled[:, feature] = np.nan
         means, variances = np.empty((2, *scaled.shape))
-        self.mixture.estimate(scaled, means, variances)
+        estimate_by_mixture(self.mixture.table, scaled, means, variances)
         center, scale = self.frame.center[feature], self.frame.scale[feature]
         reach = self.blend.widths[blend.SOFT_SENSOR, feature] * np.sqrt(variances[:, feature])
         return center + scale * means[:, feature], scale * reach
@@ -103,7 +106,7 @@ class Filler:
         rows = rows[-(tested + LEAD_IN) :]
         truth = self._scaled(rows)
         hidden = np.zeros(truth.shape, dtype=np.bool_)
-        hidden[-tested:] = _hide(tested, truth.shape[1], seed)
+        hidden[-tested:] = _hide(np.random.default_rng(seed).random((tested, truth.shape[1])))
         hidden &= ~np.isnan(truth) & (self.frame.scale > 0)
         shown = rows.copy()
         shown[:, : truth.shape[1]][hidden] = np.nan
@@ -123,33 +126,48 @@ class Filler:
             self.frame = frame
 
     def _scaled(self, rows: Floats) -> Floats:
-        scaled = np.empty((len(rows), len(self.frame.scale)))
-        _scale_within_bounds(rows, self.frame.center, self.frame.scale, scaled)
-        return scaled
+        return _scaled_within_bounds(self.frame, rows)
 
 
 def _coupled(rows: Floats) -> Floats:
     return np.ascontiguousarray(rows[:, :MOST_COUPLED])
 
 
-def _hide(rows: int, features: int, seed: int) -> Bools:
-    """Cells to hide, as real gaps come: most alone, some in long runs."""
-    random = np.random.Generator(np.random.PCG64(seed))
-    lengths = np.empty((features, 2 * (rows // 8 + 2)), dtype=np.int64)
-    lengths[:, ::2] = random.integers(1, 2 * _MEAN_PAUSE, lengths[:, ::2].shape)
-    lengths[:, 1::2] = random.choice(_RUNS, lengths[:, 1::2].shape)
-    switches = np.zeros((rows + 1, features), dtype=np.bool_)
-    switches[np.minimum(lengths.cumsum(axis=1), rows), np.arange(features)[:, None]] = True
-    return np.logical_xor.accumulate(switches[:rows], axis=0)
+@kernel
+def _hide(draws: Floats) -> Bools:
+    """Cells to hide, from uniform draws, as real gaps come: most alone, some in long runs."""
+    hidden = np.zeros(draws.shape, dtype=np.bool_)
+    for f in range(draws.shape[1]):
+        left = -1
+        for i in range(len(draws)):
+            if left < 0 and draws[i, f] < _RUN_CHANCE:
+                left = _RUNS[int(draws[i, f] / _RUN_CHANCE * len(_RUNS))]
+            hidden[i, f] = left > 0
+            left -= 1
+    return hidden
 
 
-@lean_kernel
-def _scale_within_bounds(rows: Floats, center: Floats, scale: Floats, scaled: Floats) -> None:
-    """A feature with no spread, or no scale yet, is a known 0: it tells nothing and costs nothing."""
+@kernel
+def _ask_experts(
+    frame: Frame, dynamics: Dynamics, past: Past, table: Table, rows: Floats
+) -> Floats:
+    scaled = _scaled_within_bounds(frame, rows)
+    opinions, nothing = np.empty((6, len(scaled), scaled.shape[1])), np.empty((0, 0))
+    estimate_by_filter(dynamics, past, scaled, opinions[0], opinions[4], nothing, nothing)
+    estimate_by_mixture(table, scaled, opinions[1], opinions[5])
+    return opinions
+
+
+@kernel
+def _scaled_within_bounds(frame: Frame, rows: Floats) -> Floats:
+    """A feature with no spread, or no scale yet, is a known 0: it tells and costs nothing."""
+    center, scale = frame
+    scaled = np.empty((len(rows), len(scale)))
     for i in range(len(rows)):
         for f in range(len(scale)):
             value = (rows[i, f] - center[f]) / scale[f] if scale[f] > 0 else 0.0
-            scaled[i, f] = np.copysign(_FARTHEST, value) if abs(value) > _FARTHEST else value
+            scaled[i, f] = np.copysign(BOUND, value) if abs(value) > BOUND else value
+    return scaled
 
 
 @lean_kernel

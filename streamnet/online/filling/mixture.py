@@ -11,20 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, kernel
 from streamnet.elastic.nearest import closest_nodes
 from streamnet.elastic.solver import tally
+from streamnet.lanes import WIDTH, every, least, lesser, load, store, total
 from streamnet.online.frame import Change
 from streamnet.online.gaussian import gap_covariance, list_gaps, multiply, precision_of
 
 _TAXONS = 256
 _RENEWED = 12  # So many of the lightest taxons make way for new rows at each lesson.
 _SOFTNESS = 1.3  # The likelihood is this much wider than the residuals.
-_LANES = 8
 
 
 class Table(NamedTuple):
-    """The dictionary as the kernel needs it; q taxons, padded to a multiple of `_LANES`.
+    """The dictionary as the kernel needs it; q taxons, padded to a multiple of `WIDTH`.
 
     Attributes:
         precision: (d, d) of the residuals.
@@ -53,23 +53,13 @@ class Mixture:
         means, counts = np.zeros((1, features)), np.array([1e-3])
         return cls(means, counts, np.eye(features), 1.0, _table(means, counts, np.eye(features)))
 
-    def estimate(self, rows: Floats, means: Floats, variances: Floats) -> Floats:
-        """Write each gap's mean and variance, and return the sum of the gaps' covariances."""
-        features, taxons = self.table.pulls.shape
-        doubt = np.zeros((features, features))
-        room = np.empty((2 * features + 1, taxons)), np.empty((features + 2, features))
-        _estimate(
-            self.table, rows, means, variances, doubt, *room, np.empty(features, dtype=np.int64)
-        )
-        return doubt
-
     def learn(self, rows: Floats, keep: float) -> None:
         """Add rows, after multiplying the weight of the past by `keep`."""
         rows = rows[~np.isnan(rows).all(axis=1)]
         if not len(rows):
             return
         filled = rows.copy()
-        doubt = self.estimate(rows, filled, np.empty(rows.shape))
+        doubt = estimate_by_mixture(self.table, rows, filled, np.empty(rows.shape))
         seeded = self._seed(filled)
         taxons = closest_nodes(self.means, filled)
         # A row that has just become a node has no residual to tell of.
@@ -108,7 +98,7 @@ class Mixture:
 
 def _table(means: Floats, counts: Floats, covariance: Floats) -> Table:
     precision = precision_of(_SOFTNESS * covariance)
-    size = -(-len(means) // _LANES) * _LANES
+    size = -(-len(means) // WIDTH) * WIDTH
     pulls, priors = np.zeros((len(covariance), size)), np.full(size, -1e30)
     pulls[:, : len(means)] = precision @ means.T
     priors[: len(means)] = np.log(counts) - (pulls[:, : len(means)] * means.T).sum(axis=0) / 2
@@ -117,67 +107,61 @@ def _table(means: Floats, counts: Floats, covariance: Floats) -> Table:
 
 @inline_kernel
 def _weigh_taxons(
-    table: Table,
-    known: Floats,
-    pull: Floats,
-    gaps: Ints,
-    count: int,
-    covariance: Floats,
-    room: Floats,
-) -> None:
-    """Leave each taxon's log weight in the last row of `room`, and its guesses in the first rows."""
+    table: Table, known: Floats, pull: Floats, gaps: Ints, covariance: Floats, room: Floats
+) -> float:
+    """Leave each taxon's guess for each gap in `room`, and its log weight in the last row.
+
+    Returns the largest log weight.
+    """
+    lowest = every(np.inf)
+    for start in range(0, len(table.priors), WIDTH):
+        logs = load(table.priors, start)
+        for f in range(len(known)):
+            logs = logs + every(known[f]) * load(table.pulls[f], start)
+        for a in range(len(gaps)):
+            guess = every(0.0)
+            for b in range(len(gaps)):
+                slack = load(table.pulls[gaps[b]], start) - every(pull[gaps[b]])
+                guess = guess + every(covariance[a, b]) * slack
+            store(room[a], start, guess)
+            logs = logs + every(0.5) * guess * (
+                load(table.pulls[gaps[a]], start) - every(pull[gaps[a]])
+            )
+        store(room[-1], start, logs)
+        lowest = lesser(lowest, every(0.0) - logs)
+    return -float(least(lowest))
+
+
+@inline_kernel
+def _exponentiate(logs: Floats, largest: float) -> float:
+    """Close to `exp(log - largest)`, with a heavier tail, and far quicker. Returns the sum."""
+    sums = every(0.0)
+    for start in range(0, len(logs), WIDTH):
+        weights = every(8.0) / (every(8.0) + lesser(every(largest) - load(logs, start), every(1e9)))
+        for _ in range(3):
+            weights = weights * weights
+        store(logs, start, weights)
+        sums = sums + weights
+    return float(total(sums))
+
+
+@inline_kernel
+def _weighted_sums(weights: Floats, values: Floats) -> tuple[float, float]:
+    """Of the values, and of their squares."""
+    first = second = every(0.0)
+    for start in range(0, len(weights), WIDTH):
+        weighted = load(weights, start) * load(values, start)
+        first, second = first + weighted, second + weighted * load(values, start)
+    return total(first), total(second)
+
+
+@kernel
+def estimate_by_mixture(table: Table, rows: Floats, means: Floats, variances: Floats) -> Floats:
+    """Write each gap's mean and variance, and return the sum of the gaps' covariances."""
     features, taxons = table.pulls.shape
-    logs = room[2 * features]
-    multiply(table.pulls, known, logs)
-    for a in range(count):
-        for j in range(taxons):
-            room[features + a, j] = table.pulls[gaps[a], j] - pull[gaps[a]]
-    for a in range(count):
-        guesses, slack = room[a], room[features + a]
-        multiply(room[features : features + count], covariance[a], guesses)
-        for j in range(taxons):
-            logs[j] += 0.5 * guesses[j] * slack[j]
-    for j in range(taxons):
-        logs[j] += table.priors[j]
-
-
-@inline_kernel
-def _exponentiate(logs: Floats) -> None:
-    """Close to `exp(log - largest)`, with a slightly heavier tail; unlike `exp`, it vectorises."""
-    a = b = c = d = -np.inf
-    for j in range(0, len(logs), 4):
-        a, b, c, d = max(a, logs[j]), max(b, logs[j + 1]), max(c, logs[j + 2]), max(d, logs[j + 3])
-    largest = max(a, b, c, d)
-    for j in range(len(logs)):
-        logs[j] = (1.0 / (1.0 + min(largest - logs[j], 1e9) / 8)) ** 8
-
-
-@inline_kernel
-def _weighted_moments(weights: Floats, values: Floats) -> tuple[float, float]:
-    """The mean and the variance. Two chains of sums halve the wait for each addition."""
-    total = first = second = other_total = other_first = other_second = 0.0
-    for j in range(0, len(weights), 2):
-        one, other = weights[j] * values[j], weights[j + 1] * values[j + 1]
-        total, other_total = total + weights[j], other_total + weights[j + 1]
-        first, other_first = first + one, other_first + other
-        second, other_second = second + one * values[j], other_second + other * values[j + 1]
-    mean = (first + other_first) / (total + other_total)
-    return mean, max((second + other_second) / (total + other_total) - mean * mean, 0.0)
-
-
-@lean_kernel
-def _estimate(
-    table: Table,
-    rows: Floats,
-    means: Floats,
-    variances: Floats,
-    doubt: Floats,
-    room: Floats,
-    small_room: Floats,
-    gaps: Ints,
-) -> None:
-    features = len(gaps)
-    covariance, known, pull = small_room[:features], small_room[features], small_room[features + 1]
+    room, gaps = np.empty((features + 1, taxons)), np.empty(features, dtype=np.int64)
+    known, pull = np.empty(features), np.empty(features)
+    covariance, doubt = np.empty((features, features)), np.zeros((features, features))
     for i in range(len(rows)):
         count = list_gaps(rows[i], gaps)
         if not count:
@@ -186,11 +170,13 @@ def _estimate(
             known[f] = 0.0 if np.isnan(rows[i, f]) else rows[i, f]
         multiply(table.precision, known, pull)
         gap_covariance(table.precision, gaps, count, covariance)
-        _weigh_taxons(table, known, pull, gaps, count, covariance, room)
-        _exponentiate(room[2 * features])
+        largest = _weigh_taxons(table, known, pull, gaps[:count], covariance, room)
+        weight = _exponentiate(room[-1], largest)
         for a in range(count):
-            mean, variance = _weighted_moments(room[2 * features], room[a])
-            means[i, gaps[a]] = mean
-            variances[i, gaps[a]] = variance + covariance[a, a] / _SOFTNESS
+            first, second = _weighted_sums(room[-1], room[a])
+            means[i, gaps[a]] = first / weight
+            between = max(second / weight - (first / weight) ** 2, 0.0)
+            variances[i, gaps[a]] = between + covariance[a, a] / _SOFTNESS
             for b in range(count):
                 doubt[gaps[a], gaps[b]] += covariance[a, b] / _SOFTNESS
+    return doubt
