@@ -53,6 +53,8 @@ def translated(what: str) -> Iterator[None]:
         yield
     except KafkaException as error:
         raise failure(what, error.args[0]) from error
+    except SystemError as error:  # How a fatal error comes out if a callback meets it first.
+        raise BrokerError(f"{what} failed: {error.__cause__ or error}") from error
 
 
 def construct(kind: Any, options: ServiceOptions, own: settings.Settings) -> Any:
@@ -263,7 +265,7 @@ class _Writer:
             except BufferError:
                 self.flush()
                 self._producer.produce(topic, value, key, partition, on_delivery=delivered)
-        self._producer.poll(0)
+            self._producer.poll(0)
         return receipt
 
     def _look_up(self, topic: str) -> None:
