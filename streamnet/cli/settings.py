@@ -142,7 +142,7 @@ def _help(field: FieldInfo) -> str:
     elif field.is_required():
         text += " (required)"
     elif field.default is not None and field.default is not False:
-        text += f" (default: {field.default})"
+        text += f" (default: {str(field.default).removesuffix('.0')})"
     return text.replace("%", "%%")
 
 

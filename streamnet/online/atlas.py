@@ -66,6 +66,7 @@ class Atlas:
         self.levels[0].rescale(change)
         for level in self.levels[1:]:
             level.rescale(change.of_differences())
+        self.calibration.shift(self.judge.rise_by(change))
         self.judge.rescale(change)
         self.frame = frame
 

@@ -30,26 +30,41 @@ class Calibration:
         curve: (2, knots) errors and their surprises. It goes on straight past the last knot,
             which is an exponential tail.
         doubt: the errors between which trust falls.
+        caution: a fading margin on the curve. After a drift the map tightens for a while, so
+            errors rise ahead of the sample.
     """
 
     errors: Floats
     curve: Floats
     doubt: tuple[float, float]
+    caution: float = 0.0
 
     @classmethod
-    def of(cls, errors: Floats) -> "Calibration":
+    def of(cls, errors: Floats, far_share: float) -> "Calibration":
         """The calibration for a first sample."""
         calibration = cls(np.empty(0), np.empty((2, 0)), NO_DOUBT)
-        calibration.learn(errors, len(errors))
+        calibration.learn(errors, len(errors), far_share)
         return calibration
 
-    def learn(self, errors: Floats, age: int) -> None:
+    def learn(self, errors: Floats, age: int, far_share: float) -> None:
         """Add errors and fit again. While the map is young it improves fast, so early ones go."""
         window = min(_WINDOW, max(age * 3 // 4, 384))
-        self.errors = np.concatenate([self.errors, errors[~np.isnan(errors)]])[-window:].copy()
+        errors = errors[~np.isnan(errors)]
+        self.errors = np.concatenate([self.errors, errors])[-window:].copy()
         ordered = np.sort(self.errors) if len(self.errors) else np.zeros(1)
         self.doubt = doubt_among(ordered)
-        self.curve = _curve(_without_anomalies(ordered))
+        # A common cluster that stays within every feature's range is a mode, not an anomaly.
+        self.curve = _curve(
+            _without_anomalies(ordered, min(0.012 + 1.5 * far_share, MOST_ANOMALIES))
+        )
+        self.caution *= 0.5 ** (len(errors) / _WINDOW)
+        self.curve[0] += self.caution
+
+    def shift(self, rise: float) -> None:
+        """Allow for a change that raises every error alike."""
+        self.errors += rise
+        self.curve[0] += rise
+        self.doubt = self.doubt[0] + rise, self.doubt[1] + rise
 
 
 def doubt_among(ordered: Floats) -> tuple[float, float]:
@@ -68,11 +83,11 @@ def trust_in(error: float, doubt: tuple[float, float]) -> float:
     return float(_LEAST_TRUST ** min((error - doubt[0]) / (doubt[1] - doubt[0]), 1.0) ** 2)
 
 
-def _without_anomalies(ordered: Floats) -> Floats:
+def _without_anomalies(ordered: Floats, most: float) -> Floats:
     """Drop errors that stand apart from the bulk, or anomalies would hide one another."""
     size = len(ordered)
     spread = max(ordered[int(0.84 * size)] - ordered[size // 2], _LEAST_SPREAD)
-    top = ordered[int((1 - MOST_ANOMALIES) * size) :]
+    top = ordered[max(int((1 - most) * size) - 2, 0) :]
     chasms = np.flatnonzero(np.diff(top) > _CHASM * spread)
     limit = min(_valley(ordered, top[0], _BIN * spread), top[chasms[0] if len(chasms) else -1])
     return ordered[: ordered.searchsorted(limit, side="right")]

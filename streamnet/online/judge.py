@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Floats
+from streamnet.arrays import Bools, Floats
 from streamnet.compiled import kernel
 from streamnet.elastic.projection import Projection, mesh_of
 from streamnet.lanes import WIDTH, every, least, lesser, load, tag_of, tagged
@@ -23,9 +23,18 @@ _LEAST_VARIANCE = 1e-3
 
 
 class Habits(NamedTuple):
-    """How to read a stream's features: the `Norms.limits`, and whether covariances count."""
+    """How to read a stream's features.
+
+    Attributes:
+        limits: (d,) see `Norms`.
+        flags: (d,) the features whose steps are routine, however little of them has been learnt.
+        far_share: the share of the rows that are far out in some other feature.
+        whiten: whether covariances count.
+    """
 
     limits: Floats
+    flags: Bools
+    far_share: float
     whiten: bool
 
 
@@ -73,7 +82,7 @@ class Judge:
         coupled, weight = len(products), max(weights.max(), 1e-300)
         # The fewer the rows for each feature, the less their covariances are believed.
         shrinkage = max(_SHRINKAGE, coupled / (coupled + weight)) if habits.whiten else 1.0
-        floor = shrinkage * variances.mean() + _LEAST_VARIANCE
+        floor = shrinkage * variances.mean() + np.where(habits.flags, 1.0, _LEAST_VARIANCE)
         # Along the map there are no residuals at all, until a row falls just past its border.
         masses, means = _masses_and_means(level)
         share = _ALONG_THE_MAP + 1 / len(variances) ** 3  # With few features, little else is left.
@@ -81,7 +90,7 @@ class Judge:
         covariance = (
             products * ((1 - shrinkage) / weight) + along[:, :coupled].T @ along[:, :coupled]
         )
-        precision = precision_of(covariance + floor * np.eye(coupled))
+        precision = precision_of(covariance + np.diag(floor[:coupled]))
         variances = (1 - shrinkage) * variances + floor + (along * along).sum(axis=0).mean()
         variances[:coupled] = 1 / precision.diagonal()
         self.columns = level.memory.columns.copy()
@@ -92,6 +101,11 @@ class Judge:
         """Multiply the weight of the residuals so far."""
         for sums in self.scatter:
             sums *= keep
+
+    def rise_by(self, change: Change) -> float:
+        """How much errors rise in new units. Of their parts, only the remoteness has a unit."""
+        spreads = self.norms.spreads.mean(axis=0) + 0.01
+        return float(np.log((spreads @ change.ratio.clip(0.5, 2) ** 2) / spreads.sum()))
 
     def rescale(self, change: Change) -> None:
         """Carry the residuals over to new units; a refresh must follow."""

@@ -34,7 +34,7 @@ class ModelOptions(Options):
     )
     levels: int = Field(3, ge=1, le=8, description="number of maps; each learns the last's errors")
     half_life: float = Field(
-        10_000, ge=100, title="N", description="records until a record counts half; inf for never"
+        10_000.0, ge=100, title="N", description="records until a record counts half; inf for never"
     )
     exact: bool = Field(False, description="move all nodes for each record, not only the closest")
 

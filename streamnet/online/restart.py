@@ -22,6 +22,7 @@ from streamnet.online.recent import WEIGHT, Recent
 from streamnet.online.scales import Scales
 from streamnet.online.state import Epoch, Learnt
 
+_CAUTION = 0.35
 _ANOTHER_WORLD = 20.0  # After a shift of so many spreads, the past would only blunt the scales.
 
 
@@ -85,6 +86,7 @@ def relearn(
     sample = Points(rows, fitting.first_weights(rows, suspicious=False))
     habits = habits_of(learnt.scales, options)
     learnt.atlas = _fit(recent, places, frame, nets, past, sample, learnt.keep_shape, habits)
+    learnt.atlas.calibration.caution = _CAUTION
     learnt.epoch = new_epoch(learnt.atlas, recent, len(places))
     joined = np.isnan(old_frame.scale) != np.isnan(frame.scale)
     if uprooted or joined.any() or features > len(old.frame.scale):
@@ -136,7 +138,9 @@ def recent_sample(atlas: Atlas, recent: Recent) -> Points:
 def judged_in_sample(first: Level, sample: Points, habits: Habits) -> tuple[Judge, Calibration]:
     """A judge and a calibration from rows that the map already holds."""
     judge = Judge.of(first, *sample, habits)
-    return judge, Calibration.of(judge.judge(first, sample.rows, NO_DOUBT, PEEK)[1])
+    return judge, Calibration.of(
+        judge.judge(first, sample.rows, NO_DOUBT, PEEK)[1], habits.far_share
+    )
 
 
 def frame_for(scales: Scales, recent: Recent, options: ModelOptions) -> Frame:
@@ -150,7 +154,7 @@ def frame_for(scales: Scales, recent: Recent, options: ModelOptions) -> Frame:
 
 def habits_of(scales: Scales, options: ModelOptions) -> Habits:
     """Whitening would undo the wider scales that wandering sensors are given."""
-    return Habits(scales.limits(), whiten=options.preset != "sensors")
+    return Habits(scales.limits(), scales.flags(), scales.far_share(), options.preset != "sensors")
 
 
 def new_epoch(atlas: Atlas, recent: Recent, rows: int) -> Epoch:
@@ -176,7 +180,9 @@ def _fit(
     recent.marks[:, WEIGHT], recent.taxons[:] = 0.0, 0
     recent.marks[places, WEIGHT], recent.taxons[places] = weights, first.project(sample.rows).node
     levels = [first, *fitting.error_maps(first, nets[1:], sample, refit=True)]
-    return Atlas(frame, levels, Judge.of(first, *sample, habits), Calibration.of(errors))
+    return Atlas(
+        frame, levels, Judge.of(first, *sample, habits), Calibration.of(errors, habits.far_share)
+    )
 
 
 def _scales_of(rows: Floats, suspicious: bool) -> Scales:

@@ -4,23 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamnet.arrays import Floats
+from streamnet.arrays import Bools, Floats
 from streamnet.compiled import lean_kernel
 from streamnet.online.frame import ROUNDING, Frame
 
 _CLIP = 5.0  # No value counts as farther out than this many spreads.
 _FEWEST_VALUES = 8
 _LEAST_LIMIT, _OFTEN = 2.0, 0.001
-CENTER, SPREAD, WEIGHT, USUAL, SEEN, DEPARTURES, LOG_STEP, CLIPPED = range(8)
+CENTER, SPREAD, WEIGHT, USUAL, SEEN, DEPARTURES, LOG_STEP, UNEVENNESS, CLIPPED = range(9)
 
 
 @dataclass
 class Scales:
-    """Running statistics, as a (8, d) table.
+    """Running statistics, as a (9, d) table.
 
     Besides the clipped mean and standard deviation it follows how often and how far a feature
     leaves its usual value. A flag that is rarely set has next to no deviation, so its scale comes
-    from the size of its steps.
+    from the size of its steps, whose logarithms have the mean `LOG_STEP` and variance `UNEVENNESS`.
     """
 
     table: Floats
@@ -29,7 +29,7 @@ class Scales:
     def of(cls, rows: Floats) -> "Scales":
         """A first guess from quantiles, with no weight yet."""
         counts = (~np.isnan(rows)).sum(axis=0)
-        table = np.zeros((8, rows.shape[1]))
+        table = np.zeros((9, rows.shape[1]))
         table[CENTER] = table[USUAL] = _quantile(rows, 0.5)
         offsets = abs(rows - table[CENTER])
         offsets[offsets <= ROUNDING * abs(table[CENTER])] = np.nan
@@ -65,10 +65,20 @@ class Scales:
         A feature that is often far out says little more by being farther still, and must not drown
         the others. One that has never been far out is believed.
         """
-        often = self.table[CLIPPED] / np.maximum(self.table[SEEN], 1e-300)
-        return np.asarray(
-            _LEAST_LIMIT * (1 + _OFTEN / np.maximum(np.nan_to_num(often), _OFTEN / 15))
-        )
+        return _LEAST_LIMIT * (1 + _OFTEN / np.maximum(self._clipped_shares(), _OFTEN / 15))
+
+    def flags(self) -> Bools:
+        """(d,) the features that now and then step off a usual value, always by about as much."""
+        seen, departures = self.table[SEEN], self.table[DEPARTURES]
+        now_and_then = (departures >= np.maximum(1.5, 0.002 * seen)) & (departures < 0.5 * seen)
+        return np.asarray(now_and_then & (self.table[UNEVENNESS] < 0.1))
+
+    def far_share(self) -> float:
+        """About what share of the rows is far out in some feature other than a flag."""
+        return float(self._clipped_shares()[~self.flags()].sum())
+
+    def _clipped_shares(self) -> Floats:
+        return np.asarray(np.fmax(self.table[CLIPPED] / np.maximum(self.table[SEEN], 1e-300), 0.0))
 
     def merged(self, other: "Scales", share: float) -> "Scales":
         """The statistics of a mixture in which `other` has the given share."""
@@ -77,8 +87,8 @@ class Scales:
         within = np.hypot(np.sqrt(1 - share) * mine[SPREAD], np.sqrt(share) * theirs[SPREAD])
         between = np.sqrt(share * (1 - share)) * (mine[CENTER] - theirs[CENTER])
         table[SPREAD] = np.hypot(within, between)
-        steps = np.where(theirs[DEPARTURES] > 0, theirs, mine)[LOG_STEP]
-        table[USUAL], table[LOG_STEP] = theirs[USUAL], steps
+        steps = np.where(theirs[DEPARTURES] > 0, theirs, mine)[[LOG_STEP, UNEVENNESS]]
+        table[USUAL], table[[LOG_STEP, UNEVENNESS]] = theirs[USUAL], steps
         table = np.where(np.isnan(mine[SPREAD]), theirs, table)
         return Scales(np.where(np.isnan(theirs[SPREAD]), mine, table))
 
@@ -124,15 +134,17 @@ def _learn_moments(statistics: Floats, values: Floats, weights: Floats) -> None:
 
 @lean_kernel
 def _learn_steps(statistics: Floats, values: Floats) -> None:
-    usual, departures, sampled, log_steps = statistics[USUAL], 0, 0, 0.0
+    usual, departures, sampled, first, second = statistics[USUAL], 0, 0, 0.0, 0.0
     for value in values:
         statistics[SEEN] += not np.isnan(value)
         if abs(value - usual) > ROUNDING * abs(usual):
             departures += 1
             if sampled < 16:  # Enough for a typical size, and logarithms are slow.
-                sampled += 1
-                log_steps += np.log(abs(value - usual))
+                offset = np.log(abs(value - usual)) - statistics[LOG_STEP]
+                sampled, first, second = sampled + 1, first + offset, second + offset * offset
     if departures:
         statistics[DEPARTURES] += departures
         share = departures / statistics[DEPARTURES]
-        statistics[LOG_STEP] += share * (log_steps / sampled - statistics[LOG_STEP])
+        moved = share * first / sampled
+        statistics[LOG_STEP] += moved
+        statistics[UNEVENNESS] += share * (second / sampled - statistics[UNEVENNESS]) - moved**2

@@ -148,12 +148,18 @@ class Stream:
         if frozen:
             learnt.epoch.last_resolve = learnt.last_lesson = recent.clock
 
+    def _predicted(self, learnt: Learnt, options: ModelOptions) -> list[int]:
+        """The places of the features to predict, of those that the filler knows."""
+        if not options.predict:
+            return []
+        known = self.features[: len(learnt.filler.sensor_widths)]
+        return [known.index(name) for name in options.predict if name in known]
+
     def _predict(
         self, learnt: Learnt, rows: Floats, answers: Answers, options: ModelOptions
     ) -> None:
-        for name in options.predict:
-            if name in self.features:
-                predict_feature(learnt.filler, rows, self.features.index(name), answers)
+        for feature in self._predicted(learnt, options):
+            predict_feature(learnt.filler, rows, feature, answers)
 
     def _keep_up(self, learnt: Learnt, options: ModelOptions, timer: Timer) -> None:
         recent = self.recent
@@ -170,7 +176,9 @@ class Stream:
         if due or (freezing and recent.clock > learnt.epoch.last_resolve):
             with timer():
                 upkeep.resolve(learnt, recent, options)
-                upkeep.teach_filler(learnt, recent, options, urgent=freezing)
+                upkeep.teach_filler(
+                    learnt, recent, options, self._predicted(learnt, options), freezing
+                )
                 if change := upkeep.grow(learnt, recent, options):
                     self._note(*change)
             self.resolves += 1

@@ -27,7 +27,7 @@ def next_resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> int:
     """When the next re-solve is due: often while the map is young, then every 2,048 rows."""
     epoch = learnt.epoch
     longest = min(2 * recent.capacity, 2048, options.half_life / 4)
-    return epoch.last_resolve + int(min(max((epoch.last_resolve - epoch.start) / 4, 32), longest))
+    return epoch.last_resolve + int(min(max((epoch.last_resolve - epoch.start) / 3, 32), longest))
 
 
 def resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> None:
@@ -38,6 +38,10 @@ def resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> None:
     marks, age = recent.marks[places], recent.clock - epoch.start
     keep = 0.5 ** (passed / options.half_life)
     learnt.scales.learn(recent.mapped[places], marks[:, WEIGHT] * (passed / len(places)), keep)
+    habits = restart.habits_of(learnt.scales, options)
+    # While a drift is suspected, its errors must not become the usual ones and hide it.
+    if epoch.errors.high_blocks < 2:
+        atlas.calibration.learn(marks[:, ERROR], age, habits.far_share)
     _forget(learnt, recent, keep, keep * (1 - passed / age))
     oldest = recent.latest(len(recent))[:_RETAXONED]
     rows, weights = atlas.frame.scaled(recent.mapped[oldest]), recent.marks[oldest, WEIGHT]
@@ -48,24 +52,25 @@ def resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> None:
             atlas.move_to(frame)
     for level in atlas.levels:
         level.resolve(options.exact)
-    atlas.judge.refresh(atlas.levels[0], restart.habits_of(learnt.scales, options))
-    # While a drift is suspected, its errors must not become the usual ones and hide it.
-    if epoch.errors.high_blocks < 2:
-        atlas.calibration.learn(marks[:, ERROR], age)
+    atlas.judge.refresh(atlas.levels[0], habits)
     epoch.last_resolve = recent.clock
 
 
-def teach_filler(learnt: Learnt, recent: Recent, options: ModelOptions, urgent: bool) -> None:
+def teach_filler(
+    learnt: Learnt, recent: Recent, options: ModelOptions, predicted: list[int], urgent: bool
+) -> None:
     """Give the filler the new rows. A stream that has no gaps pays for few lessons."""
     waited = recent.clock - learnt.last_lesson
-    needed = urgent or learnt.gaps_seen or bool(options.predict)
-    if not needed and waited < min(8192, 3 * learnt.last_lesson):
+    needed = urgent or learnt.gaps_seen or bool(predicted)
+    if not needed and waited < min(16_384, 3 * learnt.last_lesson):
         return
     young = recent.clock <= 8192
     new = min(waited, len(recent) - 1, 1024 if needed and young else 384)
     rows = recent.rows[recent.latest(new + LEAD_IN)]
     keep = 0.5 ** (min(waited, 4 * new) / options.half_life)
     tested = 1024 if needed and young else 192
+    for feature in predicted:
+        learnt.filler.test_soft_sensor(rows[len(rows) - new :], feature)
     learnt.filler.learn(rows, new, tested, learnt.atlas.rebuild, keep, recent.clock)
     learnt.last_lesson, learnt.gaps_seen = recent.clock, False
 

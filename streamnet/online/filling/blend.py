@@ -15,11 +15,11 @@ from streamnet.online.frame import Change
 
 AUTOREGRESSION, MIXTURE, LAST_VALUE, MAPS = range(4)
 EXPERTS = 4
-SOFT_SENSOR = 4  # The kind for `predict`, which may not use the feature's own past.
 TESTS, SQUARED_ERROR, COVERED = range(3)
-_KINDS = 5
+_KINDS = 4
 _POOLED_TESTS = 20.0  # A feature borrows this many tests from all features together.
-_FIRST_AIMS = (0.91, 0.91, 0.92, 0.95, 0.91)  # The cells of one outage are hardly separate tests.
+_POOLED_PRODUCTS = np.array([[20.0], [30.0], [60.0], [150.0]])  # The same for weights, by kind.
+_FIRST_AIMS = (0.91, 0.91, 0.92, 0.95)  # The cells of one outage are hardly separate tests.
 _AIM_STEP = 3e-4
 _BINS, _BIN_WIDTH, _LEAST_RATIO = 40, 0.2, -5.0  # A histogram of log(error / stated deviation).
 
@@ -57,8 +57,7 @@ class Blend:
         """One that has seen no test."""
         shape = (_KINDS, features)
         weights = np.zeros((*shape, EXPERTS))
-        weights[:SOFT_SENSOR, :, [AUTOREGRESSION, MIXTURE]] = 0.5
-        weights[SOFT_SENSOR, :, MIXTURE] = 1.0
+        weights[:, :, [AUTOREGRESSION, MIXTURE]] = 0.5
         evidence = np.zeros((*shape, EXPERTS, EXPERTS)), np.zeros((*shape, _BINS))
         return cls(
             *evidence,
@@ -96,7 +95,7 @@ class Blend:
         """Each feature's products, with a few tests' worth of the other features' pattern."""
         sizes = np.maximum(np.einsum("kfee->kfe", products).mean(axis=2), 1e-300)[..., None, None]
         patterns = products / sizes
-        shares = (_POOLED_TESTS / 4 / (counts + 1))[..., None, None]
+        shares = (_POOLED_PRODUCTS / (counts + 1))[..., None, None]
         return np.asarray(patterns + shares * patterns.mean(axis=1, keepdims=True))
 
     def _fit_widths(self) -> None:
@@ -153,7 +152,7 @@ def _weigh_experts(
 @lean_kernel
 def _fit_weights(products: Floats, weights: Floats) -> None:
     """Least squares over weights that are positive and sum to 1, by trading between pairs."""
-    for kind in range(SOFT_SENSOR):
+    for kind in range(_KINDS):
         for f in range(products.shape[1]):
             sums, mix = products[kind, f], weights[kind, f]
             for turn in range(4 * EXPERTS * EXPERTS):
@@ -170,13 +169,10 @@ def _fit_weights(products: Floats, weights: Floats) -> None:
 @lean_kernel
 def _count_ratios(cells: Floats, tests: Floats, weights: Floats, ratios: Floats) -> None:
     for i in range(len(cells)):
-        f = int(tests[i, 2])
-        for kind in (kind_of(tests[i, 1]), SOFT_SENSOR):
-            mean, deviation = combine(cells[i], weights[kind, f])
-            place = (
-                np.log(abs(mean - tests[i, 0]) / deviation + 1e-300) - _LEAST_RATIO
-            ) / _BIN_WIDTH
-            ratios[kind, f, int(min(max(place, 0.0), _BINS - 1.0))] += 1
+        kind, f = kind_of(tests[i, 1]), int(tests[i, 2])
+        mean, deviation = combine(cells[i], weights[kind, f])
+        place = (np.log(abs(mean - tests[i, 0]) / deviation + 1e-300) - _LEAST_RATIO) / _BIN_WIDTH
+        ratios[kind, f, int(min(max(place, 0.0), _BINS - 1.0))] += 1
 
 
 @lean_kernel

@@ -39,8 +39,6 @@ def fill_gaps(
 
 def predict_feature(filler: Filler, rows: Floats, feature: int, answers: Answers) -> None:
     """Estimate a feature where it is known, from the other features alone."""
-    if feature >= len(filler.frame.scale):
-        return
     value, reach = filler.soft_sensor(rows, feature)
     known = ~np.isnan(rows[:, feature])
     np.copyto(answers.estimate[:, feature], value, where=known)

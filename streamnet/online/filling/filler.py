@@ -41,6 +41,7 @@ class Filler:
     past: Past
     mixture: Mixture
     blend: Blend
+    sensor_widths: Floats
 
     @classmethod
     def of(cls, rows: Floats, rebuild: Rebuild) -> "Filler":
@@ -53,7 +54,9 @@ class Filler:
             Past.at(np.zeros(features)),
             Mixture.blank(features),
         )
-        filler = cls(scales, scales.frame(), *experts, Blend.blank(features))
+        filler = cls(
+            scales, scales.frame(), *experts, Blend.blank(features), np.full(features, 2.0)
+        )
         half = len(rows) // 2
         filler._teach(rows[: half + 1], half, 1.0)
         filler.learn(rows, len(rows) - half - 1, len(rows), rebuild, 1.0, 0)
@@ -73,8 +76,17 @@ class Filler:
         means, variances = np.empty((2, *scaled.shape))
         estimate_by_mixture(self.mixture.table, scaled, means, variances)
         center, scale = self.frame.center[feature], self.frame.scale[feature]
-        reach = self.blend.widths[blend.SOFT_SENSOR, feature] * np.sqrt(variances[:, feature])
+        reach = self.sensor_widths[feature] * np.sqrt(variances[:, feature])
         return center + scale * means[:, feature], scale * reach
+
+    def test_soft_sensor(self, rows: Floats, feature: int) -> None:
+        """Set a soft sensor's interval by how it does on rows that are not learnt yet."""
+        value, reach = self.soft_sensor(rows, feature)
+        tested = ~np.isnan(rows[:, feature]) & (reach > 0)
+        if tested.any():
+            misses = abs(rows[tested, feature] - value[tested]) / reach[tested]
+            factor = np.clip(np.quantile(misses, 0.9), 0.25, 4.0)
+            self.sensor_widths[feature] *= factor ** (len(misses) / (len(misses) + 100))
 
     def learn(
         self, rows: Floats, new: int, tested: int, rebuild: Rebuild, keep: float, seed: int

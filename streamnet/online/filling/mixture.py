@@ -19,7 +19,7 @@ from streamnet.online.frame import Change
 from streamnet.online.gaussian import gap_covariance, list_gaps, multiply, precision_of
 
 _TAXONS = 256
-_RENEWED = 12  # So many of the lightest taxons make way for new rows at each lesson.
+_RENEWED = 24  # So many of the lightest taxons make way for new rows at each lesson.
 _SOFTNESS = 1.3  # The likelihood is this much wider than the residuals.
 
 
