@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, cast
 from pydantic import Field
 
 from streamnet.cli.settings import CommandSettings
-from streamnet.errors import InputError, SettingsError
+from streamnet.errors import InputError
+from streamnet.files import require_writable
 from streamnet.online.options import ModelOptions
 from streamnet.options import Positional
 from streamnet.records.options import FileOptions, ModelFileOptions, RecordOptions
@@ -35,8 +36,8 @@ class Settings(RecordOptions, ModelOptions, ModelFileOptions, FileOptions, Comma
 def main(settings: Settings) -> int:
     from streamnet.records.reader import open_records
 
-    if settings.save and not settings.save.parent.is_dir():
-        raise SettingsError(f"--save: there is no folder {settings.save.parent}")
+    if settings.save:
+        require_writable(settings.save)
     with open_records(settings.file, FileOptions.within(settings)) as source:
         scorer, summary = _scorer(settings), _Summary()
         scorer.expect(source.columns)

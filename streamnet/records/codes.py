@@ -7,7 +7,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 
-_CODE = re.compile(r"-1|-[1-9]0+|-?9{2,}(\.9+)?|-?3276[78]|65535|-?214748364[78]|4294967295")
+_CODE = re.compile(r"-1|-[1-9]00+|-?9{2,}(\.9+)?|-?3276[78]|65535|-?214748364[78]|4294967295")
 _LEAST_REPEATS = 3
 _LEAST_OTHERS = 8
 

@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 
 DELIMITERS = "\t;|,"  # In order of trust: a comma is the likeliest to be part of a value.
 _MOST_LINES_IN_A_CELL = 100
+_WORD = re.compile(r"(?:^# )?\S+")  # The mark of a comment, or of NumPy's header, is no cell.
 csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_BYTES))
 
 RowBlock = list[Row | BadRecordError]
@@ -55,17 +56,26 @@ def decode_lines(blocks: Iterable[list[bytes]]) -> Iterator[list[str]]:
 def _split(line: str, delimiter: str) -> list[str]:
     if '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    elif delimiter == " ":
+        cells = _WORD.findall(line)
     else:
-        cells = line.split(None if delimiter == " " else delimiter)
+        cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
 
 
 def has_number(line: str) -> bool:
-    return any(is_number(cell) for mark in DELIMITERS for cell in _split(line[:10_000], mark))
+    cells = (cell for mark in DELIMITERS for cell in _split(line[:10_000], mark))
+    return any(map(is_number, cells)) or _is_spaced_numbers([line[:10_000]])
+
+
+def _is_spaced_numbers(lines: Sequence[str]) -> bool:
+    """Whether the words are mostly numbers. Sentences have spaces and numbers too."""
+    words = [word for line in lines for word in line.split()]
+    return 2 * sum(map(is_number, words)) > len(words)
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """The one that gives most numbers; failing that, most rows of one width."""
+    """The one that gives most numbers, with spaces as the last resort; or else the most even."""
     lines = [line[:10_000] for line in lines if line.strip()][:60]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # A hint that Excel reads.
         return declared[1]
@@ -80,7 +90,9 @@ def find_delimiter(lines: Sequence[str]) -> str:
         numbers = sum(is_number(cell) for row in rows for cell in row)
         return numbers, max(widths.values(), default=0), not widths and delimiter == "\t"
 
-    return max(DELIMITERS, key=merit)
+    best, later = max(DELIMITERS, key=merit), lines[len(lines) // 2 :]
+    parted = sum(any(map(is_number, _split(line, best))) for line in later)
+    return " " if 2 * parted < len(later) and _is_spaced_numbers(later) else best
 
 
 class RowSplitter:

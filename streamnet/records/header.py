@@ -33,6 +33,7 @@ def find_header(sample: Sequence[Row], given_line: int | None) -> Header:
     numeric = _numeric_columns(sample)
     if not numeric:
         widest = max(sample[:20], key=_filled)
+        logger.info("line %d is taken for the header; add --header 0 if there is none", widest.line)
         return Header(widest.cells, widest.line)
     start = next((at for at, row in enumerate(sample) if _is_data(row, numeric)), len(sample) - 1)
     above, first = sample[:start], sample[start]

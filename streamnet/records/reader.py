@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 
 from streamnet.errors import InputError
@@ -21,7 +22,10 @@ from streamnet.records.sheets import SAMPLE_ROWS, Sheet
 from streamnet.records.streams import ByteStream, line_blocks, open_bytes
 from streamnet.records.values import Message
 
+logger = logging.getLogger(__name__)
+
 _MOST_IN_A_BATCH = 4096
+_LONG_RECORD = 1000  # Bytes. A lone record of this size is more likely a whole table.
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or protected Excel file; save it as xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or pipe it in from zstdcat",
@@ -58,6 +62,12 @@ class RecordSource:
                 row += len(messages)
         if row == 1:
             raise InputError(f"{self.name} has no records")
+        if row == 2 and isinstance(only := messages[0], bytes) and len(only) > _LONG_RECORD:
+            logger.warning(
+                "%s holds only one JSON record. If that is a table, write it as an array of "
+                "records: with `jq .NAME` if it wraps one, or with pandas' orient='records'",
+                self.name,
+            )
 
     def _open(self) -> Iterable[Sequence[Message]]:
         stream = self._stream

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from streamnet.arrays import Ints
+from streamnet.errors import InputError
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records import names
@@ -82,10 +83,21 @@ class Scorer:
         return scored
 
     def expect(self, columns: Collection[str]) -> None:
-        """Check the user's names against a file's header, if it has one, before any work."""
-        if columns:
-            fields = {*columns, *self.choice.features}
-            self.intake.check_names(fields, self.model.options.predict)
+        """Check the user's and the model's names against a file's header, if it has one."""
+        if not columns:
+            return
+        features = self.choice.features
+        self.intake.check_names({*columns, *features}, self.model.options.predict)
+        present = set(map(names.fold, columns))
+        absent = [name for name in features if names.fold(name) not in present]
+        if absent and len(absent) == len(features):
+            raise InputError(
+                f"the file has none of the model's features ({names.listing(absent, 5)}), but "
+                f"{names.listing(columns, 5)}; rename its columns, or leave out --model"
+            )
+        if absent:
+            message = f"the file has no column for {names.listing(absent)}; each is a gap"
+            self.intake.say_once(message, logging.WARNING, message)
 
     def finish(self) -> None:
         """At the end of a file, say what a longer file would have said. It changes nothing."""

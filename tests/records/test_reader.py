@@ -103,6 +103,34 @@ def test_an_ordinary_variation_reads_as_the_clean_form(form, chunk, write, monke
     assert_is_clean_table(read_table(write(VARIATIONS[form])))
 
 
+@pytest.mark.parametrize(
+    ("style", "columns"),
+    [
+        ({}, ("0", "1", "2")),
+        ({"header": "a b c"}, ("a", "b", "c")),
+        ({"header": '"a" "b" "c d"', "comments": "", "fmt": "%g"}, ("a", "b", "c d")),
+        ({"header": "    a     b     c", "comments": "", "fmt": "%5g"}, ("a", "b", "c")),
+    ],
+)
+def test_numbers_parted_by_spaces_are_a_table(style, columns, tmp_path):
+    rows = [[1.5, -2, 30], [4, 5.25, 6], [7, 8, 9], [12, 345, 678], [0, 1, 2]]
+    np.savetxt(tmp_path / "data", rows, **style)
+    table = read_table(str(tmp_path / "data"))
+    assert (table.columns, table.rows.tolist()) == (columns, rows)
+
+
+def test_spaces_do_not_part_sentences_or_thousands(write):
+    assert read_table(write("reason\ndisk 3 is full\nfan 2 has stopped\n")).columns == ("reason",)
+    assert read_table(write("load\n1 250\n980\n2 100\n")).rows.tolist() == [[1250], [980], [2100]]
+
+
+def test_a_table_wrapped_in_one_json_object_is_pointed_out(write, caplog):
+    assert len(messages(write(json.dumps(RECORDS[0])))) == 1
+    assert "only one JSON record" not in caplog.text
+    assert len(messages(write(json.dumps({"data": RECORDS * 10})))) == 1
+    assert "only one JSON record" in caplog.text
+
+
 def test_a_workbook_is_read_from_its_first_sheet_with_numbers(tmp_path):
     openpyxl = pytest.importorskip("openpyxl")
     book = openpyxl.Workbook()

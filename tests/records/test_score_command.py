@@ -71,6 +71,20 @@ def test_stopping_saving_and_going_on_is_like_not_stopping(cut, run, tmp_path):
     assert answers(first + second) == answers(run(as_lines(tmp_path / "c", feed()), *SMALL)[1])
 
 
+def test_a_table_without_the_models_features_is_pointed_out(run, tmp_path):
+    model = tmp_path / "model"
+    run(as_csv(tmp_path / "a", feed()), *SMALL, "--save", model)
+    status, _, log = run(as_csv(tmp_path / "b", [{"TEMP": 20.5, "rpm": 900.5}]), "--model", model)
+    assert (status, "no column for flow;" in log) == (0, True)
+    status, output, log = run(as_csv(tmp_path / "c", [{"x": 1.5, "y": 2.5}]), "--model", model)
+    assert (status, output, "none of the model's features" in log) == (1, "", True)
+
+
+def test_a_model_that_could_not_be_saved_is_refused_before_any_work(run, tmp_path):
+    status, output, log = run(as_csv(tmp_path / "feed", feed()), "--save", tmp_path)
+    assert (status, output, "it is a folder" in log) == (1, "", True)
+
+
 def test_a_bad_line_has_a_result_of_its_own_and_is_reported(run, tmp_path):
     (path := tmp_path / "feed").write_text('oops\n{"a": 1}\n{"a": 2}\n')
     status, output, log = run(path)
