@@ -11,7 +11,7 @@ from pydantic import Field
 from streamnet.cli.report_options import ReportOptions
 from streamnet.cli.settings import CommandSettings
 from streamnet.elastic.options import FitOptions, Topology
-from streamnet.errors import InputError
+from streamnet.errors import InputError, SettingsError
 from streamnet.files import require_writable
 from streamnet.online.options import ModelOptions
 from streamnet.options import Positional
@@ -58,6 +58,8 @@ def main(settings: Settings) -> int:
 
 
 def _read(settings: Settings) -> "Table":
+    from streamnet.evaluation.labels import looks_like_labels
+    from streamnet.records.names import suggestion
     from streamnet.records.table import read_table
 
     keep = tuple(name for name in (settings.label, settings.weight) if name)
@@ -66,7 +68,12 @@ def _read(settings: Settings) -> "Table":
     )
     if not table.features:
         raise InputError(f"{settings.file} has no numeric column to fit; check its format")
-    log.info("fitting %d rows of %d features", *table.rows.shape)
+    for name in settings.predict:
+        if name not in table.features:
+            hint = suggestion(name, table.features)
+            raise SettingsError(f"--predict {name!r} is not a feature; {hint}")
+    for name in filter(looks_like_labels, () if settings.features else table.features):
+        log.warning("%r is fitted as a feature; if it holds classes, use --label", name)
     return table
 
 
@@ -85,17 +92,14 @@ def _weights(table: "Table", column: str | None) -> "Floats":
 @contextmanager
 def _progress(levels: int) -> Iterator["Progress"]:
     """A bar on a terminal; elsewhere a log line for each map."""
-    from rich.console import Console
-    from rich.progress import Progress as Bar
+    from streamnet.cli.progress import progress_bar
 
-    console = Console(stderr=True)
-    visible = console.is_terminal and log.isEnabledFor(logging.INFO)
-    with Bar(console=console, transient=True, disable=not visible) as bar:
+    with progress_bar() as bar:
         task = bar.add_task("Fitting", total=levels)
 
         def show(level: int, share: float) -> None:
             bar.update(task, description=f"Fitting map {level + 1}", completed=level + share)
-            if share == 0 and not visible:
+            if share == 0 and bar.disable:
                 log.info("fitting map %d", level + 1)
 
         yield show

@@ -7,10 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from rich.console import Console
-from rich.progress import Progress
 
 from streamnet.arrays import Floats, Ints
+from streamnet.cli.progress import progress_bar
 from streamnet.errors import InputError, ModelFileError, SettingsError
 from streamnet.files import read_bytes, require_writable, write_atomically
 from streamnet.layout import explore
@@ -63,7 +62,7 @@ def _load(path: Path) -> Layout:
     try:
         return Layout.from_bytes(read_bytes(path))
     except ModelFileError as error:
-        raise ModelFileError(f"cannot load {path}: {error}") from None
+        raise ModelFileError(f"cannot use the layout {path}: {error}") from None
 
 
 def _check(source: LayoutInput, options: LayoutOptions) -> None:
@@ -104,9 +103,7 @@ def _zoomed(source: LayoutInput, chosen: int, count: int) -> LayoutInput:
 def _map(
     source: LayoutInput, options: LayoutOptions, saved: Layout | None
 ) -> tuple[Layout, Floats, float]:
-    console = Console(stderr=True)
-    quiet = not (console.is_terminal and log.isEnabledFor(logging.INFO))
-    with Progress(console=console, transient=True, disable=quiet) as bar:
+    with progress_bar() as bar:
         task = bar.add_task("Mapping the basis", total=None)
         layout = saved or Layout.fit(source.items, options.method, options.basis, _classes(source))
         bar.update(task, description="Placing", total=1.0)

@@ -40,3 +40,9 @@ def picture(path: Path, width: float = 8.0, height: float = 6.0) -> Iterator["Fi
         yield figure
         figure.savefig(content, format=path.suffix[1:].lower(), metadata={"Date": None})
     write_atomically(path, content.getvalue())
+
+
+def caption(text: str, longest: int = 40) -> str:
+    """A user's text, shortened and without the control characters that would break an SVG."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[: longest + 1])
+    return shown if len(shown) <= longest else shown[: longest - 1] + "…"

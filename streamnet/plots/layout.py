@@ -10,7 +10,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.layout.explore import Cloud
-from streamnet.plots.figure import picture
+from streamnet.plots.figure import caption, picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +80,7 @@ def _draw_legend(axes: "Axes", colours: dict[str, str], shares: dict[str, float]
     dots = [axes.scatter([], [], s=24, c=colour) for colour in colours.values()]
     # The space keeps matplotlib from hiding a name that starts with an underscore.
     texts = [
-        f" {_short(name)}" + (f": {shares[name]:.0%} of copies" if name in shares else "")
+        f" {caption(name)}" + (f": {shares[name]:.0%} of copies" if name in shares else "")
         for name in colours
     ]
     axes.legend(dots, texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -94,9 +94,8 @@ def _draw_names(axes: "Axes", scene: Scene) -> None:
     dots = axes.transData.transform(scene.places[order])
     taken: list[Bbox] = []
     for index in order:
-        text = axes.annotate(
-            _short(scene.names[index]), tuple(scene.places[index]), (0, 0), "data", "offset points"
-        )
+        name = caption(scene.names[index], LONGEST_NAME)
+        text = axes.annotate(name, tuple(scene.places[index]), (0, 0), "data", "offset points")
         text.set(size=8, in_layout=False)
         boxes = {side: _moved(text, side) for side in SIDES}
         free = [
@@ -124,9 +123,3 @@ def _areas(places: Floats, across: int) -> tuple[Ints, Ints]:
     _, first, counts = np.unique(places // side, axis=0, return_index=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     return first[order], counts[order]
-
-
-def _short(text: str) -> str:
-    """Control characters would make an SVG file unreadable."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:LONGEST_NAME])
-    return shown + "…" * (len(text) > LONGEST_NAME)

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from streamnet.arrays import Bools, Floats
 from streamnet.elastic.fitting import sample_of
 from streamnet.plots.colourings import Colouring
+from streamnet.plots.figure import caption
 from streamnet.plots.scene import Scene
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ INK = "#27323f"
 COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#6b4f2a")
 MARKERS = "o^sDv"
 MOST_POINTS = 10_000
-LONGEST_NAME = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +93,3 @@ def draw_colour_bar(axes: "Axes | list[Axes]", colouring: Colouring, scale: Scal
     figure = (axes[0] if isinstance(axes, list) else axes).figure
     bar = figure.colorbar(scale, ax=axes, shrink=0.6, aspect=25, label=caption(colouring.title))
     bar.outline.set_visible(False)
-
-
-def caption(text: str) -> str:
-    """A user's text, shortened and without the control characters that would break an SVG."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text)
-    return shown if len(shown) <= LONGEST_NAME else shown[: LONGEST_NAME - 1] + "…"

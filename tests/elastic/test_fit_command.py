@@ -5,11 +5,11 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from streamnet.online.model import Model
 
 from streamnet.cli.main import main
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.projection import project
+from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 
 TOPOLOGIES = get_args(FitOptions.model_fields["topology"].annotation)
@@ -104,6 +104,17 @@ def test_an_unusable_file_is_explained(tmp_path, capsys, text, flags, message):
     (tmp_path / "rows.csv").write_text(text)
     assert main(["fit", str(tmp_path / "rows.csv"), *flags]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_a_mistyped_prediction_is_refused_before_it_is_saved_with_the_model(tmp_path, capsys):
+    file = write(tmp_path / "rows.csv", arc(50), "speed,flow,heat")
+    assert main(["fit", file, "--predict", "flw"]) == 2
+    assert "did you mean 'flow'?" in capsys.readouterr().err
+
+
+def test_a_numeric_class_that_is_fitted_as_a_feature_is_pointed_out(tmp_path, capsys):
+    assert main(["fit", write(tmp_path / "rows.csv", arc(50), "a,b,class")]) == 0
+    assert "'class' is fitted as a feature" in capsys.readouterr().err
 
 
 def test_the_bladder_map_is_as_close_as_the_published_one(fit, shared_data):

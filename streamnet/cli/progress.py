@@ -1,0 +1,25 @@
+"""The progress bar of the commands that read a file."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on standard error that leaves no trace. It is disabled unless someone can watch it."""
+    console, terminal = Console(stderr=True), sys.stderr
+    watched = console.is_terminal and log.isEnabledFor(logging.INFO)
+    with Progress(console=console, transient=True, disable=not watched) as bar, ExitStack() as undo:
+        # The bar has replaced `sys.stderr` with a stream that prints above it, not through it.
+        for handler in logging.root.handlers:
+            if isinstance(handler, logging.StreamHandler) and handler.stream is terminal:
+                handler.setStream(sys.stderr)
+                undo.callback(handler.setStream, terminal)
+        yield bar
