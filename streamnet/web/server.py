@@ -39,7 +39,7 @@ def serve(access: WorkerAccess, live: LiveView, options: WebOptions) -> Iterator
                 host,
                 port,
             )
-        app = _application(access, live, readers, options, loopback=_is_loopback(host))
+        app = application(access, live, readers, options, loopback=_is_loopback(host))
         with _running(app, listener):
             yield f"http://{_in_a_url(host)}:{port}"
 
@@ -54,7 +54,7 @@ def _in_a_url(host: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
-def _application(
+def application(
     access: WorkerAccess,
     live: LiveView,
     readers: ThreadPoolExecutor,
@@ -62,6 +62,7 @@ def _application(
     *,
     loopback: bool,
 ) -> web.Application:
+    """All routes, behind the guard that the options and the address call for."""
     files = page_files()
     middlewares: list[Middleware] = [guards.errors_as_json]
     if options.http_token is not None:
