@@ -88,10 +88,14 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser(command: str, kind: type[CommandSettings]) -> argparse.ArgumentParser:
     summary = COMMANDS[command]
-    positional = [name for name, field in kind.model_fields.items() if Positional in field.metadata]
+    positional = [
+        name.upper() if field.is_required() else f"[{name.upper()}]"
+        for name, field in kind.model_fields.items()
+        if Positional in field.metadata
+    ]
     parser = _Parser(
         prog=f"streamnet {command}",
-        usage=" ".join(["%(prog)s", *map(str.upper, positional), "[options]"]),
+        usage=" ".join(["%(prog)s", *positional, "[options]"]),
         description=f"{summary[0].upper()}{summary[1:]}.",
         epilog=f"Each option can also be a {PREFIX}* variable or a key of the --config file.",
         allow_abbrev=False,

@@ -138,9 +138,10 @@ def recent_sample(atlas: Atlas, recent: Recent) -> Points:
 def judged_in_sample(first: Level, sample: Points, habits: Habits) -> tuple[Judge, Calibration]:
     """A judge and a calibration from rows that the map already holds."""
     judge = Judge.of(first, *sample, habits)
-    return judge, Calibration.of(
-        judge.judge(first, sample.rows, NO_DOUBT, PEEK)[1], habits.far_share
-    )
+    errors = judge.judge(first, sample.rows, NO_DOUBT, PEEK)[1]
+    # New rows will lie farther out than these, the more so the fewer there are for each node.
+    margin = min(3 * first.graph.size / len(errors), 3.0)
+    return judge, Calibration.of(errors + margin, habits.far_share)
 
 
 def frame_for(scales: Scales, recent: Recent, options: ModelOptions) -> Frame:

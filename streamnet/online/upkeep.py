@@ -144,7 +144,7 @@ def _admit_features(learnt: Learnt, recent: Recent, options: ModelOptions) -> Me
     if not ready.any():
         return None
     restart.relearn(learnt, recent, int(ages[ready].max()), 0.7, options)
-    return "reanneal", f"{int(ready.sum())} more feature(s) have joined the map"
+    return "reanneal", f"new features have joined the map: {int(ready.sum())}"
 
 
 def _mend_shape(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:

@@ -19,8 +19,8 @@ TESTS, SQUARED_ERROR, COVERED = range(3)
 _KINDS = 4
 _POOLED_TESTS = 20.0  # A feature borrows this many tests from all features together.
 _POOLED_PRODUCTS = np.array([[20.0], [30.0], [60.0], [150.0]])  # The same for weights, by kind.
-_FIRST_AIMS = (0.91, 0.91, 0.92, 0.95)  # The cells of one outage are hardly separate tests.
-_AIM_STEP = 3e-4
+_FIRST_AIMS = (0.9, 0.9, 0.91, 0.93)  # The cells of one outage are hardly separate tests.
+_AIM_STEP = 4e-4
 _BINS, _BIN_WIDTH, _LEAST_RATIO = 40, 0.2, -5.0  # A histogram of log(error / stated deviation).
 
 
