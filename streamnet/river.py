@@ -30,7 +30,7 @@ class _OnModel:
         self,
         *,
         warmup: int = _DEFAULT.warmup,
-        alarm_rate: float = _DEFAULT.alarm_rate,
+        alarm_rate: float | None = None,
         freeze_after: int | None = _DEFAULT.freeze_after,
         preset: Literal["general", "sensors"] = _DEFAULT.preset,
         topology: Topology = _DEFAULT.topology,
@@ -50,7 +50,8 @@ class _OnModel:
         self.levels = levels
         self.half_life = half_life
         self.exact = exact
-        self.model = Model((), ModelOptions(**vars(self)))
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        self.model = Model((), ModelOptions(**given))  # No alarm rate means the preset's.
         self._keys: dict[Hashable, None] = {}  # A set, in the order of the model's features.
 
     def learn_one(self, x: dict[Hashable, Any]) -> None:

@@ -1,5 +1,6 @@
 """docs/library.md says what the library does."""
 
+import ast
 import doctest
 import re
 from pathlib import Path
@@ -24,8 +25,8 @@ def test_the_examples_print_what_the_page_shows(tmp_path, monkeypatch):
 
 
 def test_the_options_and_their_defaults_are_the_real_ones():
-    listed = {name: default for name, default, _ in first_table("ModelOptions")}
-    assert listed == {f"`{name}`": f"`{value!r}`" for name, value in ModelOptions()}
+    listed = {row[0].strip("`"): row[1].strip("`") for row in first_table("ModelOptions")}
+    assert {name: ast.literal_eval(text) for name, text in listed.items()} == dict(ModelOptions())
 
 
 def test_the_answers_fields_are_the_real_ones():

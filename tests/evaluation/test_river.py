@@ -40,8 +40,8 @@ def test_rivers_own_checks_pass_with_none_skipped(kind, monkeypatch):
 
 
 def test_estimators_take_the_models_options_with_the_same_defaults():
-    defaults = ModelOptions().model_dump(exclude={"predict"})
-    assert ElasticMapDetector()._get_params() == defaults
+    assert ElasticMapDetector().model.options == ModelOptions()
+    assert ElasticMapDetector(preset="sensors").clone().model.options.alarm_rate == 0.01
     assert ElasticMapImputer(nodes=16).clone().model.options.nodes == 16
     with pytest.raises(ValueError, match="alarm_rate"):
         ElasticMapDetector(alarm_rate=2)
