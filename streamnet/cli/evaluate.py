@@ -1,7 +1,6 @@
 """`streamnet evaluate`: how well the model would have done on a file."""
 
 import json
-import logging
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,8 +17,6 @@ from streamnet.records.options import FieldOptions, FileOptions, ModelFileOption
 if TYPE_CHECKING:
     from streamnet.evaluation.replay import Replay
     from streamnet.records.reader import RecordSource
-
-log = logging.getLogger(__name__)
 
 
 class Settings(
@@ -64,12 +61,9 @@ def main(settings: Settings) -> int:
 
 def _replay_with_progress(replay: "Replay", source: "RecordSource") -> None:
     """A pipe has no size, so its bar only pulses beside the count."""
-    from rich.console import Console
-    from rich.progress import Progress
+    from streamnet.cli.progress import progress_bar
 
-    console = Console(stderr=True)
-    quiet = not (console.is_terminal and log.isEnabledFor(logging.INFO))
-    with Progress(console=console, transient=True, disable=quiet) as bar:
+    with progress_bar() as bar:
         task = bar.add_task("Replaying", total=source.size)
         for batch in source:
             replay.add(batch)

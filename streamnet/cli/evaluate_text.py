@@ -20,7 +20,6 @@ def print_report(report: Report) -> None:
     for line in _summary(report):
         console.print(printable(line), soft_wrap=True)
     for block in _fills(report):
-        console.print()
         console.print(block)
 
 
@@ -64,23 +63,23 @@ def _labels(labels: LabelReport) -> Iterator[str]:
 def _fills(report: Report) -> Iterator[RenderableType]:
     measured = {_PATTERNS[name]: fills for name, fills in report.fills.items() if fills}
     if not measured:
-        yield "Fills were not measured: too few scored records have values that vary."
+        yield "\nFills were not measured: too few scored records have values that vary."
         return
-    yield _table("Fill error on hidden cells, in standard deviations", dict(measured), ".3f")
+    yield Text("\nFill error on hidden cells, in standard deviations", style="bold")
+    yield _table(dict(measured), ".3f")
     pattern, fills = next(iter(measured.items()))
     shown = dict(list(fills.features.items())[:_MOST_FEATURES])
-    yield _table(f"By feature, in its own unit, for {pattern}", shown, ".4g")
+    yield Text(f"\nBy feature, in its own unit, for {pattern}", style="bold")
+    yield _table(shown, ".4g")
     if rest := len(fills.features) - len(shown):
-        yield f"--json has the other {rest:,}."
+        yield f"\n--json has the other {rest:,}."
 
 
-def _table(title: str, rows: dict[str, FillErrors], digits: str) -> Table:
+def _table(rows: dict[str, FillErrors], digits: str) -> Table:
     headers = "cells", "streamnet", "mean", "last value", "in 90% interval"
     table = Table(
         Column(overflow="fold"),
         *(Column(header, justify="right", no_wrap=True) for header in headers),
-        title=Text(title, style="bold"),
-        title_justify="left",
         header_style="",
         box=None,
         pad_edge=False,
