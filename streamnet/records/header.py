@@ -33,7 +33,8 @@ def find_header(sample: Sequence[Row], given_line: int | None) -> Header:
     numeric = _numeric_columns(sample)
     if not numeric:
         widest = max(sample[:20], key=_filled)
-        logger.info("line %d is taken for the header; add --header 0 if there is none", widest.line)
+        if _filled(widest) == 1:  # A list of strings looks the same with a header and without.
+            logger.info("line %d is taken for a header; if it is none, add --header 0", widest.line)
         return Header(widest.cells, widest.line)
     start = next((at for at, row in enumerate(sample) if _is_data(row, numeric)), len(sample) - 1)
     above, first = sample[:start], sample[start]

@@ -170,7 +170,9 @@ def test_a_choice_stored_in_the_first_format_goes_on_and_a_newer_one_is_refused(
         FieldChoice(["temp"], notes, FieldOptions())
 
 
-@pytest.mark.parametrize(("code", "warns"), [(-200, True), (9999, True), (0, False), (3, False)])
+@pytest.mark.parametrize(
+    ("code", "warns"), [(-200, True), (9999, True), (3, False), (0, False), (-40, False)]
+)
 def test_a_repeated_far_round_number_is_pointed_out_as_a_missing_value_code(code, warns, caplog):
     records = [r | {"temp": code} if at % 9 == 4 else r for at, r in enumerate(readings(600))]
     score(records)
