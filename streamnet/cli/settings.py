@@ -104,6 +104,7 @@ def _parser(command: str, kind: type[CommandSettings]) -> argparse.ArgumentParse
     # Otherwise `--missing-value -1e30` would be taken for two flags.
     parser._negative_number_matcher = re.compile(r"-\.?\d|-inf")
     added: set[str] = set()
+    groups: dict[str, argparse._ArgumentGroup] = {}
     for owner in kind.__mro__:
         names = [
             name
@@ -111,9 +112,10 @@ def _parser(command: str, kind: type[CommandSettings]) -> argparse.ArgumentParse
             if name in kind.model_fields and name not in added
         ]
         title = (owner.__doc__ or command).splitlines()[0].rstrip(".")
-        group = parser.add_argument_group(title)
+        if title not in groups:
+            groups[title] = parser.add_argument_group(title)
         for name in names:
-            _add_argument(group, name, kind.model_fields[name])
+            _add_argument(groups[title], name, kind.model_fields[name])
         added.update(names)
     return parser
 
