@@ -14,6 +14,7 @@ from streamnet.elastic.projection import project
 from streamnet.elastic.solver import Net
 
 PAIRED_ROWS = 2_000  # Measures that need all pairs use a sample of so many rows.
+ENOUGH_COMPLETE_ROWS = 500
 NEIGHBOURS, CLASS_NEIGHBOURS = 5, 3
 COMPONENTS = 5
 Labels = NDArray[np.str_]
@@ -44,7 +45,7 @@ class Judge:
     def __init__(self, rows: Floats, weights: Floats, labels: Labels | None = None) -> None:
         usable = ~np.isnan(rows).all(axis=1) & (weights > 0)
         self.rows, self.weights = rows[usable], weights[usable] / weights.max()
-        self.sample = sample_of(len(self.rows), PAIRED_ROWS)
+        self.sample = _rows_to_pair(self.rows)
         self.labels = None if labels is None else labels[usable][self.sample]
         distances = distances_with_gaps(self.rows[self.sample])
         self.pairs = natural_pairs(distances)
@@ -83,6 +84,14 @@ class Judge:
             float(kept.mean()),
             {} if self.labels is None else compactness(neighbours, self.labels),
         )
+
+
+def _rows_to_pair(rows: Floats) -> Ints:
+    """Complete rows, if there are enough: two rows that share few features look close by chance."""
+    complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
+    enough = len(complete) > min(ENOUGH_COMPLETE_ROWS, len(rows) / 2)
+    among = complete if enough else np.arange(len(rows))
+    return among[sample_of(len(among), PAIRED_ROWS)]
 
 
 def distances_with_gaps(rows: Floats) -> Floats:

@@ -14,9 +14,9 @@ from streamnet.arrays import Floats
 from streamnet.elastic.components import principal_components
 from streamnet.plots.chart import Chart, chart_of
 from streamnet.plots.colourings import Colouring
+from streamnet.plots.figure import caption
 from streamnet.plots.marks import (
     INK,
-    caption,
     classes_of,
     colour_scale,
     draw_colour_bar,
@@ -44,12 +44,14 @@ def draw_map(figure: Figure, scene: Scene, colouring: Colouring | None) -> None:
 
 def draw_components(figure: Figure, scene: Scene, colouring: Colouring | None) -> None:
     """The net among the points, on their first three principal components."""
+    # A gap takes its node's value, or the point could fly far along a component it hardly knows.
+    whole = np.where(np.isnan(scene.points), scene.nodes[scene.taxons], scene.points)
     # With the nodes among them, even a single point has components.
-    both = np.vstack([scene.points, scene.nodes])
+    both = np.vstack([whole, scene.nodes])
     faint = np.full(len(scene.nodes), 1e-9 * scene.weights.min())
     manifold = principal_components(both, np.concatenate([scene.weights, faint]), 3)
     points, nodes = (
-        np.pad(manifold.scores(rows), [(0, 0), (0, 1)]) for rows in (scene.points, scene.nodes)
+        np.pad(manifold.scores(rows), [(0, 0), (0, 1)]) for rows in (whole, scene.nodes)
     )
     panels = list(figure.subplots(1, max(len(manifold.axes) - 1, 1), squeeze=False)[0])
     colours: Any = INK

@@ -47,6 +47,13 @@ def test_a_map_that_is_its_data_is_faultless():
     assert found.neighbourhood_preservation == 1
 
 
+def test_a_few_gaps_do_not_make_a_faultless_map_look_poor():
+    graph, rows = grid(5, 5), np.random.default_rng(0).random((100, 2))
+    rows[::10, 0] = np.nan
+    found = Judge(rows, np.ones(100)).of_map(Net(graph, graph.coordinates, 0, 0))[0]
+    assert (found.distance_correlation, found.neighbourhood_preservation) == pytest.approx((1, 1))
+
+
 def test_neighbours_across_a_rings_seam_are_neighbours():
     graph = regular_graph("ring", 200)
     nodes, rows = (
