@@ -176,7 +176,7 @@ def test_curves_trees_and_loose_nodes_are_painted(page, worker, start, topology)
 
 def test_a_net_that_grows_is_redrawn(page, worker, start):
     model = worker.add(nodes=9, grow_to=40, levels=1).model
-    worker.feed(pump(130))
+    worker.feed(pump(model.options.warmup + 2))
     small = model.maps()[0].graph.size
     page.goto(start() + "/#view=distances")
     expect(page.get_by_role("img", name=f"A net of {small} nodes")).to_be_visible()
