@@ -162,7 +162,9 @@ def new_epoch(atlas: Atlas, recent: Recent, rows: int) -> Epoch:
     """The epoch that follows a fit to so many rows."""
     first = atlas.levels[0]
     folds = watch_folds(first.topographic_error())
-    return Epoch(recent.clock - rows, recent.clock, watch_errors(), folds, first.dead_nodes())
+    return Epoch(
+        recent.clock - rows, recent.clock, recent.clock, watch_errors(), folds, first.dead_nodes()
+    )
 
 
 def _fit(

@@ -19,6 +19,7 @@ class Epoch:
 
     start: int
     last_resolve: int
+    last_check: int
     errors: Watch
     folds: Watch
     dead_nodes: int

@@ -16,7 +16,7 @@ from streamnet.online.filling.history import blank_history
 from streamnet.online.frame import widened
 from streamnet.online.judge import LEARN, PEEK, WATCH
 from streamnet.online.options import ModelOptions
-from streamnet.online.recent import TICK, Recent
+from streamnet.online.recent import Recent
 from streamnet.online.reports import Event, EventKind
 from streamnet.online.state import Learnt
 
@@ -128,7 +128,7 @@ class Stream:
         return options.freeze_after is not None and self.seen >= options.freeze_after
 
     def _rows_until_upkeep(self, learnt: Learnt, options: ModelOptions) -> int:
-        count = TICK - self.recent.clock % TICK
+        count = upkeep.next_check(learnt, self.recent) - self.recent.clock
         if self.is_frozen(options):
             return count
         count = min(count, upkeep.next_resolve(learnt, self.recent, options) - self.recent.clock)
@@ -163,11 +163,13 @@ class Stream:
 
     def _keep_up(self, learnt: Learnt, options: ModelOptions, timer: Timer) -> None:
         recent = self.recent
-        at_tick = recent.clock % TICK == 0
+        at_tick = recent.clock == upkeep.next_check(learnt, recent)
         if at_tick:
-            upkeep.fade_quality(learnt)
+            upkeep.fade_quality(learnt, recent.clock - learnt.epoch.last_check)
         freezing = self.seen == options.freeze_after
         if self.is_frozen(options) and not freezing:
+            if at_tick:
+                learnt.epoch.last_check = recent.clock
             return
         if at_tick and (change := upkeep.check(learnt, recent, options)):
             self._note(*change)

@@ -24,10 +24,21 @@ _FEWEST_ROWS = 128
 
 
 def next_resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> int:
-    """When the next re-solve is due: often while the map is young, then every 2,048 rows."""
+    """When the next re-solve is due: often while the map is young, then every 3,072 rows."""
     epoch = learnt.epoch
-    longest = min(2 * recent.capacity, 2048, options.half_life / 4)
+    longest = min(3 * recent.capacity, 3072, options.half_life / 3)
     return epoch.last_resolve + int(min(max((epoch.last_resolve - epoch.start) / 3, 32), longest))
+
+
+def next_check(learnt: Learnt, recent: Recent) -> int:
+    """The tick of the next check.
+
+    A change takes 256 rows to prove itself, so skipping a tick of a calm stream does not delay it.
+    """
+    epoch = learnt.epoch
+    calm = not epoch.errors.high_blocks and recent.capacity % (2 * TICK) == 0
+    step = 2 * TICK if calm and epoch.last_check - epoch.start > _SETTLING else TICK
+    return (epoch.last_check // step + 1) * step
 
 
 def resolve(learnt: Learnt, recent: Recent, options: ModelOptions) -> None:
@@ -93,10 +104,11 @@ def grow(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
 def check(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
     """At a tick: look for a drift, new features or a map in bad shape, and mend the first."""
     epoch = learnt.epoch
-    rows = min(TICK, recent.clock - epoch.start) // BLOCK * BLOCK
+    rows = (recent.clock - epoch.last_check) // BLOCK * BLOCK
     end = (recent.clock - 1) % recent.capacity + 1
     epoch.errors.add(recent.marks[end - rows : end], SURPRISE)
     epoch.folds.add(recent.marks[end - rows : end], UNSTABLE)
+    epoch.last_check = recent.clock
     return (
         _accept_drift(learnt, recent, options)
         or _admit_features(learnt, recent, options)
@@ -104,10 +116,10 @@ def check(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
     )
 
 
-def fade_quality(learnt: Learnt) -> None:
+def fade_quality(learnt: Learnt, rows: int) -> None:
     """At a tick: let the quality figures follow the last few thousand rows."""
     for level in learnt.atlas.levels:
-        level.memory.traffic[:] *= 0.9
+        level.memory.traffic[:] *= 0.9 ** (rows / TICK)
 
 
 def _forget(learnt: Learnt, recent: Recent, keep: float, keep_of_residuals: float) -> None:

@@ -93,10 +93,13 @@ class Blend:
 
     def _with_pool(self, products: Floats, counts: Floats) -> Floats:
         """Each feature's products, with a few tests' worth of the other features' pattern."""
-        sizes = np.maximum(np.einsum("kfee->kfe", products).mean(axis=2), 1e-300)[..., None, None]
-        patterns = products / sizes
+        squares = np.einsum("kfee->kfe", products)[..., None] + 1e-300
+        pool = (products / squares.mean(axis=2, keepdims=True)).mean(axis=1, keepdims=True)
+        # Both are measured by their best expert, so that the pool cannot drown a clear winner.
+        pool /= np.einsum("kfee->kfe", pool)[..., None].min(axis=2, keepdims=True) + 1e-9
+        best = squares.min(axis=2, keepdims=True) + 1e-9 * squares.mean(axis=2, keepdims=True)
         shares = (_POOLED_PRODUCTS / (counts + 1))[..., None, None]
-        return np.asarray(patterns + shares * patterns.mean(axis=1, keepdims=True))
+        return np.asarray(products / best + shares * pool)
 
     def _fit_widths(self) -> None:
         pool = self.ratios.sum(axis=1, keepdims=True)
