@@ -4,7 +4,6 @@ import time
 from importlib.util import find_spec
 
 import numpy as np
-from streamnet.online.model import Model
 
 from scripts.reproducelib import generated
 from streamnet.elastic.fitting import fit_maps
@@ -12,6 +11,7 @@ from streamnet.elastic.graph import Graph
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.products import padded
 from streamnet.elastic.projection import project
+from streamnet.online.model import Model
 from streamnet.plots.scene import scene_of
 from streamnet.records.table import read_table
 
