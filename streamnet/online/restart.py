@@ -73,7 +73,8 @@ def relearn(
     old_frame = Frame(*(widened(part, features, np.nan) for part in old.frame))
     known = Scales(widened(learnt.scales.table, features, np.nan))
     fresh = _scales_of(recent.mapped[places], suspicious=False)
-    uprooted = learnt.lineage is None and _are_worlds_apart(known.frame(), fresh.frame())
+    apart = past_share == 0 or _are_worlds_apart(known.frame(), fresh.frame())
+    uprooted = apart and learnt.lineage is None
     past_share = 0.0 if uprooted else past_share
     learnt.scales = known.merged(fresh, 1 - past_share)
     frame = frame_for(learnt.scales, recent, options)

@@ -10,6 +10,8 @@ from streamnet.online.frame import ROUNDING, Frame
 
 _CLIP = 5.0  # No value counts as farther out than this many spreads.
 _FEWEST_VALUES = 8
+_STUCK_SHARE = 0.1
+_FAR_BEHIND = 200.0  # In ranges of the latest values, so about a thousand deviations.
 _LEAST_LIMIT, _OFTEN = 2.0, 0.001
 CENTER, SPREAD, WEIGHT, USUAL, SEEN, DEPARTURES, LOG_STEP, UNEVENNESS, CLIPPED = range(9)
 
@@ -76,6 +78,20 @@ class Scales:
     def far_share(self) -> float:
         """About what share of the rows is far out in some feature other than a flag."""
         return float(self._clipped_shares()[~self.flags()].sum())
+
+    def was_stuck(self, rows: Floats) -> bool:
+        """Whether these rows vary far away from one value that a feature had often repeated."""
+        seen, departures, usual = self.table[[SEEN, DEPARTURES, USUAL]]
+        stuck = np.flatnonzero(departures < (1 - _STUCK_SHARE) * seen)
+        if not len(stuck):
+            return False
+        values, usual = rows[:, stuck], usual[stuck]
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        varied = (high - low > ROUNDING * abs(high)) & (
+            2 * np.isnan(values).sum(axis=0) < len(rows)
+        )
+        behind = np.maximum(low - usual, usual - high) / _FAR_BEHIND > high - low
+        return bool((varied & behind).any())
 
     def _clipped_shares(self) -> Floats:
         return np.asarray(np.fmax(self.table[CLIPPED] / np.maximum(self.table[SEEN], 1e-300), 0.0))

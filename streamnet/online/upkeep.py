@@ -9,7 +9,7 @@ import numpy as np
 
 from streamnet.online import restart
 from streamnet.online.drift import BLOCK, USUAL_SURPRISE, WORST_SURPRISE, watch_folds
-from streamnet.online.filling.filler import LEAD_IN
+from streamnet.online.filling.filler import LEAD_IN, Filler
 from streamnet.online.frame import widened
 from streamnet.online.options import ModelOptions
 from streamnet.online.recent import ERROR, SURPRISE, TICK, UNSTABLE, WEIGHT, Recent
@@ -75,6 +75,8 @@ def teach_filler(
     needed = urgent or learnt.gaps_seen or bool(predicted)
     if not needed and waited < min(16_384, 3 * learnt.last_lesson):
         return
+    if _renew_filler(learnt, recent):
+        return
     young = recent.clock <= 8192
     new = min(waited, len(recent) - 1, 1024 if needed and young else 384)
     rows = recent.rows[recent.latest(new + LEAD_IN)]
@@ -110,7 +112,8 @@ def check(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
     epoch.folds.add(recent.marks[end - rows : end], UNSTABLE)
     epoch.last_check = recent.clock
     return (
-        _accept_drift(learnt, recent, options)
+        _forget_stuck_sensor(learnt, recent, options)
+        or _accept_drift(learnt, recent, options)
         or _admit_features(learnt, recent, options)
         or _mend_shape(learnt, recent, options)
     )
@@ -122,6 +125,18 @@ def fade_quality(learnt: Learnt, rows: int) -> None:
         level.memory.traffic[:] *= 0.9 ** (rows / TICK)
 
 
+def _renew_filler(learnt: Learnt, recent: Recent) -> bool:
+    """A filler that began in a feature's outage cannot scale it. Begin again once all are back."""
+    lacking, mapped = np.isnan(learnt.filler.frame.scale), ~np.isnan(learnt.atlas.frame.scale)
+    if not (lacking & mapped[: len(lacking)]).any():
+        return False
+    rows = recent.rows[recent.latest(TICK), : len(mapped)]
+    if (np.isnan(rows[:, mapped]).mean(axis=0) > 0.5).any():
+        return False
+    learnt.filler, learnt.last_lesson = Filler.of(rows, learnt.atlas.rebuild), recent.clock
+    return True
+
+
 def _forget(learnt: Learnt, recent: Recent, keep: float, keep_of_residuals: float) -> None:
     """Residuals go faster, as those of a young map say little about the map it has become."""
     first, *others = learnt.atlas.levels
@@ -130,6 +145,22 @@ def _forget(learnt: Learnt, recent: Recent, keep: float, keep_of_residuals: floa
     for level in others:
         level.forget(keep_of_residuals)
     learnt.atlas.judge.forget(keep_of_residuals)
+
+
+def _forget_stuck_sensor(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:
+    """Start afresh when a sensor comes back from an error code such as 9999.
+
+    The step from the code would become the feature's scale, and hide its anomalies for dozens of
+    half-lives. A young map takes that step in without a drift, so it is always looked at.
+    """
+    epoch, count = learnt.epoch, 3 * BLOCK
+    suspect = epoch.errors.high_blocks or recent.clock - epoch.start <= _SETTLING
+    if learnt.lineage or not suspect or recent.clock - epoch.start < count:
+        return None
+    if not learnt.scales.was_stuck(recent.mapped[recent.latest(count)]):
+        return None
+    restart.relearn(learnt, recent, count, 0.0, options)
+    return "drift", f"a stuck feature has come back; the last {count} records are now normal"
 
 
 def _accept_drift(learnt: Learnt, recent: Recent, options: ModelOptions) -> Mend | None:

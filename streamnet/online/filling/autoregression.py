@@ -17,6 +17,7 @@ from streamnet.online.gaussian import eliminate, list_gaps, multiply, precision_
 
 _SLOW = 0.1
 _RIDGE = 1.0
+_FARTHEST = 50.0
 _WILD = 8.0  # Past this squared innovation a row loses weight, so spikes teach little.
 
 
@@ -99,10 +100,20 @@ class Autoregression:
         self._fit()
 
     def _fit(self) -> None:
-        features = len(self.dynamics.precision)
-        weight = self.moments[-1, -1]
-        if weight < 1:
+        if self.moments[-1, -1] < 1:
             return
+        try:
+            slopes, noise = self._regression()
+            np.linalg.cholesky(noise)
+            self.dynamics = _dynamics(slopes, noise)
+        except np.linalg.LinAlgError:
+            # After a vast change of units the moments are mostly rounding, and would diverge.
+            blank = self.blank(len(self.dynamics.precision))
+            self.moments, self.dynamics = blank.moments, blank.dynamics
+
+    def _regression(self) -> tuple[Floats, Floats]:
+        """The slopes, and the covariance of the innovations."""
+        features, weight = len(self.dynamics.precision), self.moments[-1, -1]
         means = self.moments[-1, :-1] / weight
         centred = self.moments[:-1, :-1] - weight * np.outer(means, means)
         inputs, cross = centred[features:, features:], centred[features:, :features]
@@ -116,7 +127,7 @@ class Autoregression:
         shrinkage = min(1.0, 0.3 * features / weight + 1e-4)
         noise = (1 - shrinkage) * noise + np.diag(shrinkage * abs(noise.diagonal()) + 1e-7)
         intercept = means[:features] - means[features:] @ slopes
-        self.dynamics = _dynamics(np.vstack([slopes, intercept]), noise)
+        return np.vstack([slopes, intercept]), noise
 
 
 def _own_slopes(inputs: Floats, cross: Floats) -> Floats:
@@ -135,6 +146,12 @@ def _dynamics(slopes: Floats, noise: Floats) -> Dynamics:
     precision = precision_of(noise)
     pulls = slopes[: len(noise)] @ precision
     return Dynamics(np.ascontiguousarray(slopes), precision, pulls, pulls @ slopes[: len(noise)].T)
+
+
+@inline_kernel
+def _limited(value: float) -> float:
+    """Slopes from few rows can be explosive, and over a long run of gaps would overflow."""
+    return min(max(value, -_FARTHEST), _FARTHEST)
 
 
 @inline_kernel
@@ -175,9 +192,9 @@ def _condition(
         for b in range(before + count):
             correction += joint[a, b] * evidence[b]
         if a < before:
-            past.inputs[past.gaps[a]] += correction
+            past.inputs[past.gaps[a]] = _limited(past.inputs[past.gaps[a]] + correction)
         else:
-            current[gaps[a - before]] += correction
+            current[gaps[a - before]] = _limited(current[gaps[a - before]] + correction)
 
 
 @inline_kernel
@@ -191,7 +208,7 @@ def _write_lesson(
     lesson: Floats,
     moments: Floats,
 ) -> None:
-    """Write the row and its inputs, times its weight's root; add the gaps' covarianc."""
+    """Write the row and its inputs, times its weight's root; add the gaps' covariance."""
     features, before = len(gaps), past.gaps[-1]
     squares = 0.0
     multiply(dynamics.slopes, past.inputs, vectors[3])
@@ -230,7 +247,7 @@ def estimate_by_filter(
         for f in range(features):
             known = not np.isnan(rows[i, f])
             innovation[f] = rows[i, f] - current[f] if known else 0.0
-            current[f] = rows[i, f] if known else min(max(current[f], -50.0), 50.0)
+            current[f] = rows[i, f] if known else _limited(current[f])
         if count or before:
             _condition(dynamics, past, gaps, count, vectors, joint)
         if len(lessons):

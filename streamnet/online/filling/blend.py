@@ -175,7 +175,8 @@ def _count_ratios(cells: Floats, tests: Floats, weights: Floats, ratios: Floats)
         kind, f = kind_of(tests[i, 1]), int(tests[i, 2])
         mean, deviation = combine(cells[i], weights[kind, f])
         place = (np.log(abs(mean - tests[i, 0]) / deviation + 1e-300) - _LEAST_RATIO) / _BIN_WIDTH
-        ratios[kind, f, int(min(max(place, 0.0), _BINS - 1.0))] += 1
+        # Written so that not even a NaN can lead outside the histogram.
+        ratios[kind, f, int(max(place, 0.0)) if place < _BINS else _BINS - 1] += 1
 
 
 @lean_kernel

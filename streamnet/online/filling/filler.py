@@ -16,7 +16,7 @@ from streamnet.online.filling.autoregression import (
 )
 from streamnet.online.filling.blend import Blend
 from streamnet.online.filling.mixture import Mixture, Table, estimate_by_mixture
-from streamnet.online.frame import Frame
+from streamnet.online.frame import FARTHEST, Frame
 from streamnet.online.gaussian import MOST_COUPLED
 from streamnet.online.scales import Scales
 
@@ -84,7 +84,9 @@ class Filler:
         value, reach = self.soft_sensor(rows, feature)
         tested = ~np.isnan(rows[:, feature]) & (reach > 0)
         if tested.any():
-            misses = abs(rows[tested, feature] - value[tested]) / reach[tested]
+            with np.errstate(over="ignore"):
+                misses = abs(rows[tested, feature] - value[tested]) / reach[tested]
+            misses = np.minimum(misses, FARTHEST)  # A quantile among infinities is NaN.
             factor = np.clip(np.quantile(misses, 0.9), 0.25, 4.0)
             self.sensor_widths[feature] *= factor ** (len(misses) / (len(misses) + 100))
 
