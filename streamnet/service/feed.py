@@ -8,7 +8,7 @@ from streamnet.service.clients.interface import Batch, Reader
 
 _COMMIT_SECONDS = 0.05
 _WORK_SECONDS = 1.0
-_BATCH = 8_192
+_FIRST_BATCH, _LARGEST_BATCH = 512, 8_192
 # Each key may need its model loaded, built or re-solved, and many keys tend to need it at once.
 _KEYS_PER_PORTION = 1_024
 
@@ -21,6 +21,7 @@ class Feed:
         self._reader = reader
         self._by_key = by_key
         self._next_read = 0.0
+        self._batch = _FIRST_BATCH
 
     def assign(self, positions: Mapping[int, int]) -> None:
         self.waiting.clear()
@@ -31,19 +32,27 @@ class Feed:
         if self.waiting:
             return
         time.sleep(max(0.0, self._next_read - time.monotonic()))
-        batches = self._reader.read(_BATCH, 0.1)
+        batches = self._reader.read(self._batch, 0.1)
         records = sum(len(batch.offsets) for batch in batches)
-        self._next_read = time.monotonic() + _COMMIT_SECONDS if 0 < records < _BATCH else 0.0
+        drained = 0 < records < self._batch
+        self._next_read = time.monotonic() + _COMMIT_SECONDS if drained else 0.0
         for batch in batches:
             self.waiting.extend(_portions(batch) if self._by_key else [batch])
 
     def take(self) -> Iterator[Batch]:
         """Hand out batches until none is left, or the caller has worked for long enough."""
         deadline = time.monotonic() + _WORK_SECONDS
-        while self.waiting:
-            yield self.waiting.popleft()
-            if time.monotonic() >= deadline:
-                return
+        while self.waiting and time.monotonic() < deadline:
+            batch, started = self.waiting.popleft(), time.monotonic()
+            yield batch
+            self._pace(len(batch.offsets), time.monotonic() - started)
+
+    def _pace(self, records: int, seconds: float) -> None:
+        """Read fewer records at once for a slow model, or its transactions would time out."""
+        if seconds > _WORK_SECONDS and not self._by_key:  # Keys come in portions already.
+            self._batch = max(self._batch // 2, 16)
+        elif records and (self._by_key or seconds < _WORK_SECONDS / 4):
+            self._batch = min(2 * self._batch, _LARGEST_BATCH)
 
 
 def _portions(batch: Batch) -> Iterator[Batch]:
