@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats
+from streamnet.arrays import Bools, Floats, Ints
 from streamnet.compiled import kernel
 from streamnet.elastic.projection import Projection, mesh_of
-from streamnet.lanes import WIDTH, every, least, lesser, load, tag_of, tagged
 from streamnet.online import judging
 from streamnet.online.frame import Change
 from streamnet.online.gaussian import MOST_COUPLED, precision_of
@@ -129,23 +128,19 @@ def _masses_and_means(level: Level) -> tuple[Floats, Floats]:
 def _neighbourhoods(columns: Floats, masses: Floats, means: Floats) -> tuple[Floats, Floats]:
     """For each node, the mean and variance of the nearest `NEAR_SHARE` of the dictionary."""
     distances = (means * means).sum(axis=1) - 2 * (columns.T @ means.T)
-    shares = _nearest_shares(distances, masses / NEAR_SHARE)
+    shares = _nearest_shares(distances.argsort(axis=1), masses / NEAR_SHARE)
     centres = shares @ means
     return centres, np.maximum(shares @ (means * means) - centres * centres, 0.0)
 
 
 @kernel
-def _nearest_shares(distances: Floats, masses: Floats) -> Floats:
-    """For each row of distances, take masses from the nearest on, until they sum to 1."""
-    shares = np.zeros(distances.shape)
-    for node in range(len(distances)):
-        wanted, row = 1.0, distances[node]
-        for _ in range(len(masses)):
-            nearest = every(np.inf)
-            for start in range(0, len(masses), WIDTH):
-                nearest = lesser(nearest, tagged(load(row, start), start, len(masses)))
-            taxon = tag_of(least(nearest))
-            shares[node, taxon], row[taxon] = min(masses[taxon], wanted), 1e300
+def _nearest_shares(ranked: Ints, masses: Floats) -> Floats:
+    """For each row of taxons, nearest first, take their masses until they sum to 1."""
+    shares = np.zeros(ranked.shape)
+    for node in range(len(ranked)):
+        wanted = 1.0
+        for taxon in ranked[node]:
+            shares[node, taxon] = min(masses[taxon], wanted)
             wanted -= masses[taxon]
             if wanted <= 0:
                 break

@@ -15,7 +15,7 @@ from scripts.kafkalib.security import MECHANISMS, PASSWORDS, make_authority
 from scripts.kafkalib.topics import Topics
 
 RECORDS = [{"flow": number % 7, "pressure": number % 5} for number in range(20)]
-IMPATIENT = ("--connect-timeout", 5)
+IMPATIENT = ("--connect-timeout", 12)
 
 
 @pytest.fixture

@@ -82,7 +82,6 @@ def translated(what: str) -> Iterator[None]:
 
 def construct(kind: Any, options: ServiceOptions, own: settings.Settings) -> Any:
     merged = settings.connection(kind, options, own)
-    _complaints.latest.clear()
     with translated("connecting"):
         try:
             client = kind(**merged)
@@ -93,6 +92,7 @@ def construct(kind: Any, options: ServiceOptions, own: settings.Settings) -> Any
     # It drops this setting on the way, and would have a deleted topic made anew, uncompacted.
     cluster = client._metadata if kind is KafkaProducer else client._manager.cluster
     cluster.config["allow_auto_create_topics"] = False
+    _complaints.latest.clear()  # Only now: the last attempt may time out before it hears why.
     return client
 
 
