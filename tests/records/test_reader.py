@@ -225,7 +225,7 @@ def test_a_bad_row_costs_only_itself(line, words, write):
         ("a,b\n", "has no records"),
         ("[]", "has no records"),
         ('[{"a": 1}, {"a"', "never closed"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or incomplete gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or incomplete gzip"),
         (b"\xd0\xcf\x11\xe0\xa1", "save it as xlsx or CSV"),
         (b"\x7fELF\2\1\1\0\0", "is not text"),
         (b"PAR1 cut short", "Parquet"),
