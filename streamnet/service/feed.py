@@ -8,7 +8,7 @@ from streamnet.service.clients.interface import Batch, Reader
 
 _COMMIT_SECONDS = 0.05
 _WORK_SECONDS = 1.0
-_FIRST_BATCH, _LARGEST_BATCH = 512, 8_192
+_FIRST_BATCH, _BATCH = 512, 8_192
 # Each key may need its model loaded, built or re-solved, and many keys tend to need it at once.
 _KEYS_PER_PORTION = 1_024
 
@@ -21,7 +21,7 @@ class Feed:
         self._reader = reader
         self._by_key = by_key
         self._next_read = 0.0
-        self._batch = _FIRST_BATCH
+        self._batch = min(_FIRST_BATCH, _BATCH)
 
     def assign(self, positions: Mapping[int, int]) -> None:
         self.waiting.clear()
@@ -50,9 +50,9 @@ class Feed:
     def _pace(self, records: int, seconds: float) -> None:
         """Read fewer records at once for a slow model, or its transactions would time out."""
         if seconds > _WORK_SECONDS and not self._by_key:  # Keys come in portions already.
-            self._batch = max(self._batch // 2, 16)
+            self._batch = max(self._batch // 2, 1)
         elif records and (self._by_key or seconds < _WORK_SECONDS / 4):
-            self._batch = min(2 * self._batch, _LARGEST_BATCH)
+            self._batch = min(2 * self._batch, _BATCH)
 
 
 def _portions(batch: Batch) -> Iterator[Batch]:
