@@ -77,6 +77,8 @@ class _Locator(caching._CacheLocator):  # type: ignore[misc]
         return cls(file)
 
     def get_cache_path(self) -> str:
+        if numba.config.CACHE_DIR:  # By content, so that several installs can share the folder.
+            return str(Path(numba.config.CACHE_DIR, self.get_source_stamp().hex()[:24]))
         return _cache_folder(Path(self._py_file).parent)
 
     def get_source_stamp(self) -> bytes:
@@ -89,8 +91,6 @@ class _Locator(caching._CacheLocator):  # type: ignore[misc]
 @functools.cache
 def _cache_folder(package: Path) -> str:
     subfolder = _Locator.get_suitable_cache_subpath(str(package / "__init__.py"))
-    if numba.config.CACHE_DIR:
-        return str(Path(numba.config.CACHE_DIR, subfolder))
     beside = package / "__pycache__"
     if os.access(beside if beside.exists() else package, os.W_OK) or any(beside.glob("*.nbi")):
         return str(beside)

@@ -14,7 +14,7 @@ from streamnet.elastic.options import Topology
 from streamnet.online.answers import OK
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
-from streamnet.records.names import natural_order
+from streamnet.records.fields.names import natural_order
 from streamnet.records.values import number
 
 __all__ = ["ElasticMapDetector", "ElasticMapImputer"]

@@ -6,9 +6,9 @@ from itertools import count
 
 import pytest
 
-from scripts.kafkalib.broker import FOR_TESTS, Broker
-from scripts.kafkalib.topics import Topics, unique
-from scripts.kafkalib.worker import Worker
+from scripts.lib.kafka.broker import FOR_TESTS, Broker
+from scripts.lib.kafka.topics import Topics, unique
+from scripts.lib.kafka.worker import Worker
 
 CLIENTS = ("librdkafka", "kafka-python")
 

@@ -42,7 +42,7 @@ def _demonstrate(settings: Settings) -> None:
     from streamnet.demo.shuttle import load_shuttle
     from streamnet.demo.tally import Tally
     from streamnet.records.options import RecordOptions
-    from streamnet.service.scorers import Scorers
+    from streamnet.service.state.scorers import Scorers
     from streamnet.service.worker import Worker
     from streamnet.web.live import LiveView
     from streamnet.web.server import serve

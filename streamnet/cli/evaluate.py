@@ -16,7 +16,7 @@ from streamnet.records.options import FieldOptions, FileOptions, ModelFileOption
 
 if TYPE_CHECKING:
     from streamnet.evaluation.replay import Replay
-    from streamnet.records.reader import RecordSource
+    from streamnet.records.tables.reader import RecordSource
 
 
 class Settings(
@@ -39,7 +39,7 @@ def main(settings: Settings) -> int:
     from streamnet.cli.evaluate_text import print_report
     from streamnet.evaluation.replay import Replay
     from streamnet.online.model import Model
-    from streamnet.records.reader import open_records
+    from streamnet.records.tables.reader import open_records
 
     if settings.save:
         require_writable(settings.save)

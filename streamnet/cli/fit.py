@@ -20,7 +20,7 @@ from streamnet.records.options import FieldOptions, FileOptions
 if TYPE_CHECKING:
     from streamnet.arrays import Floats
     from streamnet.elastic.fitting import Fit, Progress
-    from streamnet.records.table import Table
+    from streamnet.records.tables.table import Table
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +59,8 @@ def main(settings: Settings) -> int:
 
 def _read(settings: Settings) -> "Table":
     from streamnet.evaluation.labels import looks_like_labels
-    from streamnet.records.names import suggestion
-    from streamnet.records.table import read_table
+    from streamnet.records.fields.names import suggestion
+    from streamnet.records.tables.table import read_table
 
     keep = tuple(name for name in (settings.label, settings.weight) if name)
     table = read_table(

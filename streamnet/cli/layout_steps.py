@@ -20,9 +20,9 @@ from streamnet.layout.methods import MedianPlan
 from streamnet.layout.options import LayoutOptions
 from streamnet.plots.figure import check_picture
 from streamnet.plots.layout import Scene, draw_layout
-from streamnet.records.csv_output import write_csv
-from streamnet.records.layout_input import LayoutInput, read_items
 from streamnet.records.options import FieldOptions, FileOptions
+from streamnet.records.results.csv_output import write_csv
+from streamnet.records.tables.layout_input import LayoutInput, read_items
 
 log = logging.getLogger(__name__)
 

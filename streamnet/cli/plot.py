@@ -62,8 +62,8 @@ def _scene(settings: Settings) -> "Scene":
 
     from streamnet.online.model import Model
     from streamnet.plots.scene import scene_of
-    from streamnet.records.choice import NOTES_KEY
-    from streamnet.records.table import read_table
+    from streamnet.records.fields.choice import NOTES_KEY
+    from streamnet.records.tables.table import read_table
 
     model, label = Model.load(settings.model), settings.label
     if settings.file is None:

@@ -38,7 +38,7 @@ class Settings(
 
 def main(settings: Settings) -> int:
     from streamnet.service.heap import tune_process
-    from streamnet.service.scorers import Scorers
+    from streamnet.service.state.scorers import Scorers
     from streamnet.service.worker import Worker
     from streamnet.web.live import LiveView
     from streamnet.web.server import serve

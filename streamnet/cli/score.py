@@ -34,7 +34,7 @@ class Settings(RecordOptions, ModelOptions, ModelFileOptions, FileOptions, Comma
 
 
 def main(settings: Settings) -> int:
-    from streamnet.records.reader import open_records
+    from streamnet.records.tables.reader import open_records
 
     if settings.save:
         require_writable(settings.save)
@@ -91,7 +91,7 @@ def _write_json(_: "Batch", results: list[bytes]) -> None:
 def _csv_writer(
     scorer: "Scorer", columns: tuple[str, ...]
 ) -> "Callable[[Batch, list[bytes]], None]":
-    from streamnet.records.csv_output import ScoredTable
+    from streamnet.records.results.csv_output import ScoredTable
 
     table = ScoredTable(sys.stdout, columns, scorer.model.options.predict)
     return lambda batch, results: table.write(batch.records, results)
@@ -121,7 +121,7 @@ class _Summary:
 
     def report(self, name: str, scorer: "Scorer") -> None:
         """Log the totals. A file that gave the model nothing is an error."""
-        from streamnet.records.names import listing
+        from streamnet.records.fields.names import listing
 
         counts, features = self._counts, scorer.model.features
         if not counts["ok"] + counts["warming"]:

@@ -6,7 +6,7 @@ from numba.core import event
 from rich.console import Console
 
 from streamnet.demo.shuttle import Shuttle
-from streamnet.service.scorers import Scorers
+from streamnet.service.state.scorers import Scorers
 
 NOTICE = "Compiling the kernels for this machine. It can take a minute, and happens only once."
 _REHEARSED = 1_000

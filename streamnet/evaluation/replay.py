@@ -14,9 +14,9 @@ from streamnet.evaluation.report import AlarmReport, LabelReport, Report, label_
 from streamnet.evaluation.trials import OUTAGE_ROWS, FillTrial
 from streamnet.online.answers import OK, STATUS_NAMES
 from streamnet.online.model import Model
-from streamnet.records import names
 from streamnet.records.batch import Batch
-from streamnet.records.choice import NOTES_KEY
+from streamnet.records.fields import names
+from streamnet.records.fields.choice import NOTES_KEY
 from streamnet.records.intake import Intake
 from streamnet.records.options import FieldOptions, RecordOptions
 from streamnet.records.scorer import Scored, Scorer

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamnet.records.errors import BadRecordError
-from streamnet.records.json_records import to_record
-from streamnet.records.names import find
+from streamnet.records.fields.names import find
+from streamnet.records.formats.json_records import to_record
 from streamnet.records.values import Message, Record
 
 

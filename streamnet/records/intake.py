@@ -7,9 +7,9 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.errors import SettingsError
-from streamnet.records import names
-from streamnet.records.choice import FieldChoice
-from streamnet.records.codes import suspected_codes
+from streamnet.records.fields import names
+from streamnet.records.fields.choice import FieldChoice
+from streamnet.records.fields.codes import suspected_codes
 from streamnet.records.options import RecordOptions, RegistryOptions
 from streamnet.records.values import Message
 
@@ -45,7 +45,7 @@ class Intake:
         self._sample_features: tuple[str, ...] = ()
         self._registry = None
         if registry and registry.registry_url:
-            from streamnet.records.registry import RegistryDecoder
+            from streamnet.records.formats.registry import RegistryDecoder
 
             self._registry = RegistryDecoder(registry)
 

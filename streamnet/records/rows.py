@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.records import scanner
-from streamnet.records.choice import BLANK, TEXT, FieldChoice
-from streamnet.records.result_kernels import Bytes
+from streamnet.records.fields.choice import BLANK, TEXT, FieldChoice
+from streamnet.records.formats import scanner
+from streamnet.records.results.kernels import Bytes
 from streamnet.records.values import Cells, Message, Record, as_in_json
 
 _encode = msgspec.json.Encoder().encode

@@ -11,21 +11,21 @@ from streamnet.arrays import Ints
 from streamnet.errors import InputError
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
-from streamnet.records import names
 from streamnet.records.batch import Batch
-from streamnet.records.choice import BLANK, OVER_LIMIT, TEXT, FieldChoice
 from streamnet.records.errors import BadRecordError, Rejection
+from streamnet.records.fields import names
+from streamnet.records.fields.choice import BLANK, OVER_LIMIT, TEXT, FieldChoice
+from streamnet.records.formats.json_records import to_record
 from streamnet.records.intake import Intake
-from streamnet.records.json_records import to_record
 from streamnet.records.limits import MAX_FEATURES
-from streamnet.records.result_kernels import Bytes
-from streamnet.records.results import (
+from streamnet.records.results.json_output import (
     FILE_OPENING,
     encode_rejection,
     encode_results,
     result_shape,
     topic_opening,
 )
+from streamnet.records.results.kernels import Bytes
 from streamnet.records.rows import JoinedMessages, NameTable, Rows, name_table
 from streamnet.records.scored import Part, Scored, join_parts
 from streamnet.records.values import Cells, Message, Record

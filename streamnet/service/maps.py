@@ -9,10 +9,10 @@ from urllib.parse import quote_from_bytes
 import msgspec
 
 from streamnet.online.reports import Event
-from streamnet.service.access import ModelId
-from streamnet.service.metrics import Metrics
-from streamnet.service.models import Held, Memory
+from streamnet.service.monitoring.access import ModelId
+from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
+from streamnet.service.state.models import Held, Memory
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from streamnet.service.clients.interface import (
     Receipt,
     Writer,
 )
-from streamnet.service.metrics import Metrics, Tally
+from streamnet.service.monitoring.metrics import Metrics, Tally
 from streamnet.service.options import ServiceOptions
 from streamnet.service.topics import Topics
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 from streamnet.errors import ModelFileError
 from streamnet.records.scorer import Rejection, Scored
-from streamnet.service.access import ModelId, Watcher
 from streamnet.service.clients.interface import Batch, Commit
 from streamnet.service.maps import MapPublisher
-from streamnet.service.metrics import Metrics
-from streamnet.service.models import Held, Key, Memory, Models
+from streamnet.service.monitoring.access import ModelId, Watcher
+from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
 from streamnet.service.results import publish
-from streamnet.service.scorers import Scorers
-from streamnet.service.state import CHECKPOINT, MAX_KEY_BYTES, Checkpoint, Mark, Store
+from streamnet.service.state.models import Held, Key, Memory, Models
+from streamnet.service.state.scorers import Scorers
+from streamnet.service.state.store import CHECKPOINT, MAX_KEY_BYTES, Checkpoint, Mark, Store
 
 # Stored beside each committed offset: the count of records so far, and a mark of the owner.
 _NOTE = re.compile(r"streamnet/1 (\d+) [0-9a-f]+")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from streamnet.records.scorer import Rejection
 from streamnet.service.clients.interface import BY_KEY, Batch, Headers
-from streamnet.service.metrics import Metrics
+from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
 
 _HEADER_FRAMING_BYTES = 10

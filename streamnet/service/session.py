@@ -13,7 +13,6 @@ from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 from streamnet.records.errors import RegistryUnavailableError
-from streamnet.service.access import Watcher
 from streamnet.service.clients.interface import (
     PATIENCE,
     STALL_SECONDS,
@@ -24,17 +23,18 @@ from streamnet.service.clients.interface import (
 )
 from streamnet.service.feed import Feed
 from streamnet.service.heap import Trimmer
-from streamnet.service.lag import Lag
 from streamnet.service.maps import MapPublisher
-from streamnet.service.metrics import Metrics
-from streamnet.service.models import Memory
+from streamnet.service.monitoring.access import Watcher
+from streamnet.service.monitoring.lag import Lag
+from streamnet.service.monitoring.metrics import Metrics
+from streamnet.service.monitoring.status import Status
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
 from streamnet.service.partition import Context, Partition
-from streamnet.service.pooling import Pool
-from streamnet.service.scorers import Scorers
-from streamnet.service.state import Loader, Store, scan_state
-from streamnet.service.status import Status
+from streamnet.service.state.models import Memory
+from streamnet.service.state.pooling import Pool
+from streamnet.service.state.scorers import Scorers
+from streamnet.service.state.store import Loader, Store, scan_state
 from streamnet.service.topics import Topics, prepare_topics
 
 log = logging.getLogger(__name__)

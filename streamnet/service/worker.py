@@ -14,7 +14,9 @@ from streamnet.errors import StreamnetError
 from streamnet.files import write_atomically
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.records.scorer import Scorer
-from streamnet.service.access import (
+from streamnet.service.clients.common import load_client
+from streamnet.service.clients.interface import BrokerError, RefusedError
+from streamnet.service.monitoring.access import (
     Health,
     HeldElsewhereError,
     ModelId,
@@ -22,14 +24,12 @@ from streamnet.service.access import (
     Value,
     Watcher,
 )
-from streamnet.service.clients.common import load_client
-from streamnet.service.clients.interface import BrokerError, RefusedError
-from streamnet.service.gauges import ModelGauges, Survey
-from streamnet.service.metrics import Metrics
+from streamnet.service.monitoring.gauges import ModelGauges, Survey
+from streamnet.service.monitoring.metrics import Metrics
+from streamnet.service.monitoring.status import Status
 from streamnet.service.options import ServiceOptions
-from streamnet.service.scorers import Scorers
 from streamnet.service.session import Parts, Session
-from streamnet.service.status import Status
+from streamnet.service.state.scorers import Scorers
 from streamnet.service.topics import MissingInputError, prepare_topics
 
 log = logging.getLogger(__name__)

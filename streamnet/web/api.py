@@ -7,8 +7,8 @@ from concurrent.futures import Executor
 from aiohttp import web
 
 from streamnet.errors import InputError
-from streamnet.records.json_records import split_body
-from streamnet.service.access import ModelId, WorkerAccess
+from streamnet.records.formats.json_records import split_body
+from streamnet.service.monitoring.access import ModelId, WorkerAccess
 from streamnet.web.bodies import ModelEntry, ModelList, ModelMap
 from streamnet.web.guards import json_response
 from streamnet.web.live import LiveView, Trouble

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from streamnet.online.model import Model
 from streamnet.online.reports import LevelQuality, MapView
-from streamnet.service.access import ModelId
+from streamnet.service.monitoring.access import ModelId
 from streamnet.web.query import key_text, query_for
 
 Key = Annotated[str | None, Meta(description="The key as text; null unless `--scope key`.")]

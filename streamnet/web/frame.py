@@ -11,7 +11,7 @@ from streamnet.arrays import Floats
 from streamnet.errors import InputError
 from streamnet.online.reports import MapView
 from streamnet.records.scorer import Scorer
-from streamnet.service.access import ModelId, WorkerAccess
+from streamnet.service.monitoring.access import ModelId, WorkerAccess
 from streamnet.web.incident import latest_incident
 from streamnet.web.live import LiveView
 from streamnet.web.query import MODEL_PARAMETERS, Query, key_text

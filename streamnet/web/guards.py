@@ -10,7 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from streamnet.errors import InputError, StreamnetError
-from streamnet.service.access import HeldElsewhereError, UnknownModelError
+from streamnet.service.monitoring.access import HeldElsewhereError, UnknownModelError
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamnet.records.scorer import Scored
-from streamnet.service.access import ModelId
+from streamnet.service.monitoring.access import ModelId
 from streamnet.web.trace import BRIEF, FULL, Trace
 
 MEMORY = 64_000_000

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from streamnet.service.access import Health
+from streamnet.service.monitoring.access import Health
 from streamnet.web.bodies import Error, ModelList, ModelMap
 
 DEFAULT_LIMIT = 100
@@ -121,7 +121,7 @@ def _json(schema: str) -> Json:
 
 
 def _schemas() -> Json:
-    from streamnet.records.schema import result_schema  # Slow to build, and seldom needed.
+    from streamnet.records.results.schema import result_schema  # Slow to build, and seldom needed.
 
     result = json.loads(json.dumps(result_schema()).replace("#/$defs/", _SCHEMAS))
     parts = result.pop("$defs", {})

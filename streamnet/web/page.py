@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from streamnet.service.access import WorkerAccess
+from streamnet.service.monitoring.access import WorkerAccess
 from streamnet.web.budget import Budget
 from streamnet.web.frame import FRAME_PARAMETERS, Frames, view_of
 from streamnet.web.live import LiveView

@@ -5,7 +5,7 @@ import asyncio
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from streamnet.service.access import WorkerAccess
+from streamnet.service.monitoring.access import WorkerAccess
 from streamnet.web.guards import json_response
 
 PROBE_PATHS = ("/healthz", "/readyz")

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from urllib.parse import parse_qsl, urlencode
 
 from streamnet.errors import InputError
-from streamnet.service.access import ModelId, UnknownModelError, WorkerAccess
+from streamnet.service.monitoring.access import ModelId, UnknownModelError, WorkerAccess
 
 MODEL_PARAMETERS = ("partition", "key")
 

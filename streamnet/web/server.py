@@ -15,7 +15,7 @@ from aiohttp import web
 from aiohttp.typedefs import Middleware
 
 from streamnet.errors import SettingsError
-from streamnet.service.access import WorkerAccess
+from streamnet.service.monitoring.access import WorkerAccess
 from streamnet.web import guards
 from streamnet.web.api import DESCRIPTION_PATH, Api
 from streamnet.web.live import LiveView

@@ -13,10 +13,10 @@ import pytest
 from river.datasets import Shuttle
 from sklearn.metrics import roc_auc_score
 
-from scripts.kafkalib.broker import free_ports
-from scripts.kafkalib.topics import Topics
-from scripts.kafkalib.waiting import PATIENCE, wait_until
-from scripts.kafkalib.worker import STREAMNET, score
+from scripts.lib.kafka.broker import free_ports
+from scripts.lib.kafka.topics import Topics
+from scripts.lib.kafka.waiting import PATIENCE, wait_until
+from scripts.lib.kafka.worker import STREAMNET, score
 from streamnet.demo.shuttle import load_shuttle
 from streamnet.demo.tally import Tally
 

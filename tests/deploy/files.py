@@ -5,7 +5,7 @@ from pathlib import Path
 
 import yaml
 
-from scripts.imagelib.dockerfile import read_stages
+from scripts.lib.image.dockerfile import read_stages
 
 ROOT = Path(__file__).resolve().parents[2]
 DEPLOY = ROOT / "deploy"

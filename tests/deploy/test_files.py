@@ -13,7 +13,7 @@ import jsonschema
 import kubernetes_validate
 import pytest
 
-from scripts.imagelib.dockerfile import Copy, context_files, read_stages
+from scripts.lib.image.dockerfile import Copy, context_files, read_stages
 from streamnet.cli.settings import PREFIX, read_settings
 from streamnet.demo.options import TOPIC
 from tests.deploy.files import (

@@ -12,9 +12,9 @@ from urllib.parse import urlencode
 
 import pytest
 
-from scripts.kafkalib.broker import HOST, free_ports
-from scripts.kafkalib.waiting import wait_until
-from scripts.kafkalib.worker import Worker
+from scripts.lib.kafka.broker import HOST, free_ports
+from scripts.lib.kafka.waiting import wait_until
+from scripts.lib.kafka.worker import Worker
 from streamnet.demo.shuttle import load_shuttle
 from tests.deploy.files import DASHBOARD, DEPLOY, IMAGE, PROBES, RULES, read_yaml
 

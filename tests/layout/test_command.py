@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import zscore
 
-from scripts.layoutlib.samples import NAMES, closest_pair
+from scripts.lib.layout.samples import NAMES, closest_pair
 from streamnet.cli.main import main
 
 POINTS = np.random.default_rng(0).normal(size=(30, 2)).round(3)

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm, zscore
 
-from scripts.layoutlib.samples import families, stress_of
+from scripts.lib.layout.samples import families, stress_of
 from streamnet.container import pack
 from streamnet.errors import ModelFileError
 from streamnet.layout import explore

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from scripts.layoutlib.samples import NAMES, closest_pair, families, own_family_share
+from scripts.lib.layout.samples import NAMES, closest_pair, families, own_family_share
 from streamnet.errors import InputError
 from streamnet.layout import kohonen, som
 from streamnet.layout.items import Strings

@@ -7,7 +7,7 @@ import pytest
 
 from streamnet.errors import ModelFileError, SettingsError
 from streamnet.records import limits
-from streamnet.records.choice import FieldChoice
+from streamnet.records.fields.choice import FieldChoice
 from streamnet.records.intake import Intake
 from streamnet.records.options import FieldOptions, RecordOptions
 from streamnet.records.scorer import Scorer

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from streamnet.records import limits
 from streamnet.records.errors import REJECTION_KINDS
-from streamnet.records.json_records import split_body
-from streamnet.records.schema import Result
+from streamnet.records.formats.json_records import split_body
+from streamnet.records.results.schema import Result
 from streamnet.records.scorer import Scorer
 from tests.records.helpers import WARMUP, answers, encoded, new_scorer, readings, score, send
 

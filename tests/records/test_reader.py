@@ -14,11 +14,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from streamnet.errors import InputError, SettingsError
-from streamnet.records import limits, streams
+from streamnet.records import limits
 from streamnet.records.errors import BadRecordError
 from streamnet.records.options import FieldOptions, FileOptions
-from streamnet.records.reader import open_records, read_lines
-from streamnet.records.table import read_table
+from streamnet.records.tables import streams
+from streamnet.records.tables.reader import open_records, read_lines
+from streamnet.records.tables.table import read_table
 
 CLEAN = "site,temp,load\nMünchen,20.5,1013.25\nb,-3.125,999\nc,,1234567.5\n"
 RECORDS = [

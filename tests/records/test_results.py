@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from streamnet.online.answers import STATUS_NAMES, blank_answers
 from streamnet.records.batch import Batch
-from streamnet.records.results import encode_results, result_shape, topic_opening
-from streamnet.records.schema import result_schema
+from streamnet.records.results.json_output import encode_results, result_shape, topic_opening
+from streamnet.records.results.schema import result_schema
 from tests.records.helpers import encoded, new_scorer, readings, score, send
 
 FEATURES = ("a", 'q"\\\n\0', "é\u2028", "d", "e", "f", "g")

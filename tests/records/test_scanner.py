@@ -9,8 +9,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from streamnet.records.choice import FieldChoice
-from streamnet.records.json_records import to_record
+from streamnet.records.fields.choice import FieldChoice
+from streamnet.records.formats.json_records import to_record
 from streamnet.records.options import FieldOptions
 from streamnet.records.rows import JoinedMessages, Rows, name_table
 

@@ -11,8 +11,8 @@ import pytest
 from streamnet.cli.main import main
 from streamnet.online.model import Model
 from streamnet.records import limits
-from streamnet.records.reader import RecordSource
-from streamnet.records.table import read_table
+from streamnet.records.tables.reader import RecordSource
+from streamnet.records.tables.table import read_table
 from tests.records.helpers import WARMUP, readings, score
 
 SMALL = ["--warmup", str(WARMUP), "--nodes", "9"]

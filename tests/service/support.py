@@ -7,14 +7,14 @@ from concurrent.futures import Future
 import numpy as np
 import pytest
 
-from scripts.kafkalib.waiting import PATIENCE, wait_until
+from scripts.lib.kafka.waiting import PATIENCE, wait_until
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions
 from streamnet.records.scorer import Scorer
 from streamnet.service.options import ServiceOptions
-from streamnet.service.scorers import Scorers
+from streamnet.service.state.scorers import Scorers
 from streamnet.service.worker import Worker
 
 SMALL = ModelOptions(warmup=32, nodes=16)
@@ -23,7 +23,7 @@ SMALL = ModelOptions(warmup=32, nodes=16)
 @pytest.fixture
 def no_timed_snapshots(monkeypatch):
     """What is replayed then depends on the records alone, however slow the machine."""
-    monkeypatch.setattr("streamnet.service.models._SNAPSHOT_SECONDS", 3_600)
+    monkeypatch.setattr("streamnet.service.state.models._SNAPSHOT_SECONDS", 3_600)
 
 
 def readings(count, seed=0):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamnet.errors import ModelFileError
-from streamnet.service import blobs
+from streamnet.service.state import blobs
 
 OLD, NEW = b"old.....", b"new....."
 

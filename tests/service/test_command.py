@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from scripts.kafkalib.worker import score
+from scripts.lib.kafka.worker import score
 from streamnet.online.model import Model
 from tests.service.support import answers, readings, undisturbed
 

@@ -5,8 +5,8 @@ import time
 from prometheus_client import CollectorRegistry
 
 from streamnet.online.reports import Quality
-from streamnet.service.gauges import MAX_FEATURE_LABELS, ModelGauges, Survey
-from streamnet.service.metrics import Metrics, Tally
+from streamnet.service.monitoring.gauges import MAX_FEATURE_LABELS, ModelGauges, Survey
+from streamnet.service.monitoring.metrics import Metrics, Tally
 
 
 def test_feature_labels_stay_bounded_however_many_names_come_and_go():

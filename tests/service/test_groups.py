@@ -6,9 +6,9 @@ import time
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from scripts.kafkalib.waiting import PATIENCE
+from scripts.lib.kafka.waiting import PATIENCE
 from streamnet.records.scorer import Scorer
-from streamnet.service.access import HeldElsewhereError, ModelId, UnknownModelError
+from streamnet.service.monitoring.access import HeldElsewhereError, ModelId, UnknownModelError
 from tests.service.support import (
     Running,
     Tripwire,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamnet.service.access import ModelId
+from streamnet.service.monitoring.access import ModelId
 from tests.service.support import (
     Running,
     answers,

@@ -5,10 +5,10 @@ import time
 
 import pytest
 
-from scripts.kafkalib.topics import Topics
+from scripts.lib.kafka.topics import Topics
 from streamnet.records.options import RecordOptions, RegistryOptions
-from streamnet.service.scorers import Scorers
-from streamnet.service.status import Status
+from streamnet.service.monitoring.status import Status
+from streamnet.service.state.scorers import Scorers
 from tests.broker import CLIENTS
 from tests.records.registry_server import Registry
 from tests.service.support import SMALL, Running, answers, readings, undisturbed
@@ -74,7 +74,7 @@ def test_a_loop_that_has_stopped_moving_is_not_alive(monkeypatch):
 
     later = time.monotonic() + 600
     monkeypatch.setattr(
-        "streamnet.service.status.time", type("Clock", (), {"monotonic": lambda: later})
+        "streamnet.service.monitoring.status.time", type("Clock", (), {"monotonic": lambda: later})
     )
 
     assert not status.health().alive

@@ -9,7 +9,7 @@ from streamnet.online.options import ModelOptions
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions
 from streamnet.records.scorer import Scorer
-from streamnet.service.scorers import Scorers
+from streamnet.service.state.scorers import Scorers
 from tests.service.support import Running, answers, of_partition, readings, run, undisturbed
 
 FEATURES = ("a", "b", "c", "d")
@@ -89,7 +89,7 @@ def test_what_was_pooled_is_in_the_snapshot_so_a_replay_gives_the_same_model(pip
         running.wait_until_done()
         running.wait_for(lambda: len(pooled_by) == 2, "both have pooled")
         # From here on nothing more is pooled, so the right answers are known.
-        monkeypatch.setattr("streamnet.service.pooling.Pool.exchange", lambda *_, **__: None)
+        monkeypatch.setattr("streamnet.service.state.pooling.Pool.exchange", lambda *_, **__: None)
         monkeypatch.setattr("streamnet.service.session.Session._leave", lambda _: None)
         pooled = Scorer(copies(running)[0], Intake())
         pipeline.send(streams[0][300:500], partition=0)

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 from confluent_kafka import TopicPartition
 
-from scripts.kafkalib.waiting import wait_until
+from scripts.lib.kafka.waiting import wait_until
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.clients.interface import BrokerError
 from tests.service.support import (

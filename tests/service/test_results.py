@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from scripts.kafkalib.worker import score
+from scripts.lib.kafka.worker import score
 from tests.service.support import Running, answers, of_partition, readings, run, undisturbed
 
 

@@ -11,8 +11,8 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from scripts.kafkalib.security import MECHANISMS, PASSWORDS, make_authority
-from scripts.kafkalib.topics import Topics
+from scripts.lib.kafka.security import MECHANISMS, PASSWORDS, make_authority
+from scripts.lib.kafka.topics import Topics
 
 RECORDS = [{"flow": number % 7, "pressure": number % 5} for number in range(20)]
 IMPATIENT = ("--connect-timeout", 12)

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from scripts.kafkalib.worker import answer, score
+from scripts.lib.kafka.worker import answer, score
 from streamnet.demo.shuttle import load_shuttle
 
 RECORDS = 49_097

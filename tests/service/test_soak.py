@@ -1,7 +1,7 @@
 """The short form of scripts/soak. Its limits on time and memory are left to the full form."""
 
-from scripts.soaklib.audit import Audit, audit, digest_rejection, digest_result
-from scripts.soaklib.soak import Report, Soak, run_soak
+from scripts.lib.soak.audit import Audit, audit, digest_rejection, digest_result
+from scripts.lib.soak.soak import Report, Soak, run_soak
 
 CLEAN = Audit(lost=[], doubled=[], different=[])
 

@@ -8,8 +8,8 @@ from confluent_kafka.admin import ConfigResource
 from streamnet.errors import ModelFileError
 from streamnet.online.options import ModelOptions
 from streamnet.records.options import RecordOptions
-from streamnet.service import blobs
-from streamnet.service.scorers import Scorers
+from streamnet.service.state import blobs
+from streamnet.service.state.scorers import Scorers
 from tests.service.support import answers, readings, run, undisturbed
 
 

@@ -3,9 +3,9 @@
 import re
 
 from streamnet.online.reports import LevelQuality, Quality
-from streamnet.records.schema import result_schema
-from streamnet.service.gauges import ModelGauges, Survey
-from streamnet.service.metrics import Metrics
+from streamnet.records.results.schema import result_schema
+from streamnet.service.monitoring.gauges import ModelGauges, Survey
+from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.options import ServiceOptions
 from streamnet.web.live import LiveView
 from streamnet.web.options import WebOptions

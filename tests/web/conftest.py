@@ -3,8 +3,8 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from scripts.kafkalib.waiting import PATIENCE
-from scripts.weblib.browser import chromium
+from scripts.lib.kafka.waiting import PATIENCE
+from scripts.lib.web.browser import chromium
 from streamnet.web.options import WebOptions
 from streamnet.web.server import serve
 from tests.broker import kafka, new_pipeline  # noqa: F401

@@ -15,7 +15,7 @@ from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records.intake import Intake
 from streamnet.records.scorer import Scored, Scorer
-from streamnet.service.access import Health, ModelId, UnknownModelError
+from streamnet.service.monitoring.access import Health, ModelId, UnknownModelError
 from streamnet.web.live import LiveView
 
 

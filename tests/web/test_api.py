@@ -10,7 +10,7 @@ import pytest
 
 from streamnet.errors import StreamnetError
 from streamnet.online.model import Model
-from streamnet.service.access import Health, HeldElsewhereError
+from streamnet.service.monitoring.access import Health, HeldElsewhereError
 from tests.web.support import call, pump
 
 

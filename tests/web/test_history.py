@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamnet.service.access import ModelId
+from streamnet.service.monitoring.access import ModelId
 from streamnet.web.incident import latest_incident
 from streamnet.web.live import LiveView
 from streamnet.web.timeline import chart_series

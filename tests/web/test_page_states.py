@@ -11,7 +11,7 @@ from streamnet.elastic.fitting import fit_maps
 from streamnet.elastic.options import FitOptions
 from streamnet.online.model import Model
 from streamnet.online.reports import Event
-from streamnet.service.access import Health
+from streamnet.service.monitoring.access import Health
 from streamnet.web.options import WebOptions
 from streamnet.web.server import serve
 from tests.web import canvas

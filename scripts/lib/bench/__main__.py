@@ -1,0 +1,103 @@
+"""Measure streamnet beside its peers, and print the tables of docs/performance.md."""
+
+import argparse
+import functools
+import os
+import platform
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+
+from scripts.lib.bench.figures import Row, markdown
+from scripts.lib.bench.sizing import Costs, sizing_guide
+from scripts.lib.kafka.broker import Broker
+from scripts.lib.kafka.topics import Topics
+
+BENCHMARKS = {
+    "model": "score and learn in memory, with and without gaps, beside river",
+    "update": "the per-point update beside MiniSom",
+    "topics": "topic to topic beside Quix Streams and a bare loop; resident memory",
+    "latency": "from produce to a committed result",
+    "page": "the cost of an open live map",
+    "start": "--help, and the first score",
+    "growth": "ten times the features and nodes",
+    "keys": "the cost of a key, with 10,000 keys",
+}
+
+
+def chosen_names() -> list[str]:
+    listing = "\n".join(f"  {name:9}{text}" for name, text in BENCHMARKS.items())
+    parser = argparse.ArgumentParser(
+        prog="scripts/bench",
+        description=__doc__,
+        epilog=f"benchmarks:\n{listing}\n\nThe exit status is 1 if a need is missed.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="run only these (default: all)")
+    names = parser.parse_args().names
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"there is no benchmark {unknown[0]}; choose from {', '.join(BENCHMARKS)}")
+    return names or list(BENCHMARKS)
+
+
+def measure(names: list[str], costs: Costs) -> Iterator[Row]:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before numpy is imported: one core each.
+    from scripts.lib.bench import in_memory, keys, startup, topics
+
+    with ExitStack() as cleanup:
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
+
+        @functools.cache
+        def kafka() -> Topics:
+            return Topics(cleanup.enter_context(Broker(folder / "kafka", full_speed=True)).address)
+
+        runs = {
+            "model": in_memory.score_and_learn,
+            "update": in_memory.update_alone,
+            "topics": lambda: topics.topic_to_topic(kafka(), folder, costs),
+            "latency": lambda: topics.latency(kafka(), folder),
+            "page": lambda: topics.page_open(kafka(), folder),
+            "start": lambda: startup.start_times(folder),
+            "growth": in_memory.growth,
+            "keys": lambda: keys.cost_per_key(kafka(), folder, costs),
+        }
+        for name in names:
+            print(time.strftime("%H:%M:%S"), f"{name}: {BENCHMARKS[name]}", file=sys.stderr)
+            for row in runs[name]():
+                print("        ", "; ".join(filter(None, row.cells())), file=sys.stderr)
+                yield row
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    packages = ("numba", "river", "minisom", "confluent-kafka", "kafka-python")
+    return (
+        f"{next(models, platform.machine())}, {os.cpu_count()} cores, {platform.system()}, "
+        f"Python {platform.python_version()}, "
+        + ", ".join(f"{name} {version(name)}" for name in packages)
+    )
+
+
+def main() -> int:
+    names = chosen_names()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    costs = Costs()
+    try:
+        rows = list(measure(names, costs))
+    except KeyboardInterrupt:
+        return 130
+    print(markdown(["work", "streamnet", "beside", "result", "need"], [r.cells() for r in rows]))
+    print(f"\nMeasured on {machine()}.")
+    if costs.complete:
+        print(f"\nSizing, calculated from these costs:\n\n{sizing_guide(costs)}")
+    return int(any(row.met is False for row in rows))
+
+
+sys.exit(main())

@@ -1,0 +1,107 @@
+"""One soak from start to finish, and its report."""
+
+import statistics
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from scripts.lib.kafka.broker import Broker
+from scripts.lib.kafka.topics import Topics
+from scripts.lib.soak.audit import Audit, Place, audit, expected_outcomes, found_outcomes
+from scripts.lib.soak.faults import BURST_SECONDS, Faults
+from scripts.lib.soak.fleet import INPUT, OUTPUT, Fleet, MemoryWatch
+from scripts.lib.soak.stream import PARTITIONS, Feeder, make_records
+
+MORTALS = 2
+FAULT_SECONDS = 12.0  # A first guess at how long a fault lasts, to pace the feed.
+MEMORY_CHANGE_LIMIT = 0.10
+RESTART_LIMIT = 15.0
+
+
+@dataclass(frozen=True)
+class Soak:
+    records: int = 1_000_000
+    kills: int = 30
+    client: str = "librdkafka"
+    scope: str = "partition"
+    delivery: str = "exactly-once"
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Report:
+    audit: Audit
+    aborted: int
+    megabytes: list[float]
+    restart_seconds: list[float]
+
+    def checks(self) -> list[tuple[bool, str]]:
+        """Whether each promise held, with what was measured."""
+        second, last = self.megabytes[1], self.megabytes[-1]
+        change = last / second - 1
+        slowest, median = max(self.restart_seconds), statistics.median(self.restart_seconds)
+        return [
+            _none_of(self.audit.lost, "lost"),
+            _none_of(self.audit.doubled, "doubled"),
+            _none_of(self.audit.different, "different"),
+            (
+                abs(change) <= MEMORY_CHANGE_LIMIT,
+                f"resident memory {second:.0f} MB in the second tenth, {last:.0f} MB in the last: "
+                f"{change:+.1%} (limit {MEMORY_CHANGE_LIMIT:.0%})",
+            ),
+            (
+                slowest <= RESTART_LIMIT,
+                f"publishing again after a kill: median {median:.1f} s, slowest {slowest:.1f} s "
+                f"(limit {RESTART_LIMIT:g} s)",
+            ),
+        ]
+
+
+def run_soak(soak: Soak, folder: Path) -> Report:
+    """Raises RuntimeError if a worker ends by itself, and TimeoutError if the group stalls."""
+    _say(f"scoring {soak.records:,} records with `streamnet score`, to compare with")
+    records = make_records(soak.records)
+    expected = expected_outcomes(records, soak.scope)
+    with Broker(folder / "kafka") as broker:
+        kafka = Topics(broker.address)
+        kafka.create(INPUT, PARTITIONS)
+        arguments = ["--client", soak.client, "--scope", soak.scope, "--delivery", soak.delivery]
+        with Fleet(kafka, arguments, folder) as fleet, Feeder(kafka, INPUT, records) as feeder:
+            faults = Faults(fleet, feeder, broker, soak.seed)
+            with MemoryWatch(fleet.veteran, feeder) as memory:
+                _inflict(faults, soak.kills, fleet, feeder)
+            for worker in fleet.workers:
+                fleet.retire(worker)
+        _say("reading the results")
+        found = list(found_outcomes(kafka, OUTPUT, soak.scope))
+        written = sum(1 for _ in kafka.scan(OUTPUT, committed=False))
+        written += sum(1 for _ in kafka.scan(f"{OUTPUT}.rejected", committed=False))
+    aborted = written - len(found)
+    return Report(audit(expected, found), aborted, memory.megabytes(), faults.restart_seconds)
+
+
+def _inflict(faults: Faults, kills: int, fleet: Fleet, feeder: Feeder) -> None:
+    plan = faults.plan(kills)
+    for _ in range(MORTALS):
+        fleet.add()
+    fleet.wait_until_publishing(feeder.ends())
+    durations = [FAULT_SECONDS]
+    for done, fault in enumerate(plan):
+        feeder.seconds_left = (len(plan) - done) * (statistics.mean(durations) + BURST_SECONDS)
+        began = time.monotonic()
+        fault()
+        name, seconds = fault.__name__.replace("_", " "), time.monotonic() - began
+        durations.append(seconds)
+        _say(f"{done + 1}/{len(plan)} {name}: {seconds:.1f} s, {feeder.sent:,} records sent")
+    feeder.finish()
+    fleet.wait_for_offsets(feeder.ends())
+
+
+def _none_of(places: list[Place], fault: str) -> tuple[bool, str]:
+    first = " (the first: partition {}, offset {})".format(*places[0]) if places else ""
+    return not places, f"{len(places):,} {fault}{first}"
+
+
+def _say(text: str) -> None:
+    print(time.strftime("%H:%M:%S"), text, file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""Which field is a feature, and which is passed through."""

@@ -1,0 +1,296 @@
+"""Which fields are features.
+
+During the warm-up a numeric field is a feature at once, unless its name says otherwise. When the
+warm-up ends, the choice settles: fields that turned out to be counters, timestamps, text or strays
+are dropped. From then on a new field is on trial for a few values before it joins, so that one odd
+record changes nothing. All of it depends only on the records and their order.
+"""
+
+import copy
+import math
+from collections.abc import Collection, Sequence
+from typing import Any, TypedDict
+
+from streamnet.errors import ModelFileError
+from streamnet.records.errors import BadRecordError
+from streamnet.records.fields import names, trials
+from streamnet.records.limits import MAX_FEATURES, MAX_FIELDS
+from streamnet.records.options import FieldOptions
+from streamnet.records.values import MissingValues, Record
+
+NOTES_KEY = "fields"
+NOTES_VERSION = 1
+BLANK, TEXT = "no value yet", "text"  # With these two roles, a field may still become a feature.
+IGNORED, UNLISTED, OVER_LIMIT = "--ignore", "not in --features", "over the limit on features"
+_REMEMBERED = 1024  # Once settled; a feed that invents names must not fill the memory.
+_STRAY = 3  # A field with fewer numbers than this in the whole warm-up is not trusted.
+
+
+class Notes(TypedDict):
+    """The state of a choice, stored as JSON with the model.
+
+    Attributes:
+        settings: the field options that it was made with.
+        settled: whether the warm-up is over.
+        checked: whether the user's names have been checked against the fields.
+        records: how many had been observed by then.
+        passed: the role of each field that is not a feature.
+        trials: the evidence on fields that are not yet judged.
+    """
+
+    version: int
+    settings: dict[str, list[str]]
+    settled: bool
+    checked: bool
+    records: int
+    passed: dict[str, str]
+    trials: dict[str, trials.Trial]
+
+
+class FieldChoice:
+    """Chooses features as records arrive, and keeps its state up to date in `model_notes`."""
+
+    def __init__(
+        self,
+        features: Sequence[str],
+        model_notes: dict[str, Any],
+        options: FieldOptions,
+        wanted: Collection[str] = (),
+        limit: int = MAX_FEATURES,
+    ) -> None:
+        """`wanted` names fields that are features whatever they look like."""
+        self.notes: Notes = model_notes.setdefault(NOTES_KEY, _new_notes(settled=bool(features)))
+        if self.notes["version"] > NOTES_VERSION:
+            raise ModelFileError("the model was saved by a newer streamnet; upgrade to load it")
+        self._wanted, self._limit = wanted, limit
+        self._set_features(features)
+        self._apply(options)
+        self.missing = MissingValues(self.notes["settings"]["missing_value"])
+        self.revision = 0  # Goes up whenever a field changes its role.
+
+    def _set_features(self, features: Sequence[str]) -> None:
+        self.features = tuple(features)
+        self.columns = {name: column for column, name in enumerate(features)}
+
+    def _apply(self, options: FieldOptions) -> None:
+        """Options that the user leaves out keep their stored values."""
+        stored = self.notes["settings"]
+        given = {name: list(getattr(options, name)) for name in stored if getattr(options, name)}
+        if stored | given == stored:
+            return
+        stored.update(given)
+        self.notes["checked"], self.notes["records"] = False, 0
+        known = self.known_names()
+        excluded = self._excluded(known, known)
+        if lost := [name for name in self.features if name in excluded]:
+            raise ModelFileError(
+                f"the saved model uses {names.listing(lost)}, which --features or --ignore "
+                "leaves out; drop that option, or start a new model"
+            )
+        listed = self._listed(known)
+        for name, role in list(self.notes["passed"].items()):
+            if role in (IGNORED, UNLISTED) or name in listed:
+                del self.notes["passed"][name]
+        for name, role in excluded.items():
+            self.notes["trials"].pop(name, None)
+            self.notes["passed"][name] = role
+
+    def known_names(self) -> set[str]:
+        return {*self.features, *self.notes["passed"], *self.notes["trials"]}
+
+    def _listed(self, among: Collection[str]) -> set[str]:
+        patterns = self.notes["settings"]["features"]
+        found = {name for pattern in patterns for name in names.matching(pattern, among)}
+        return found.union(self._wanted)
+
+    def _excluded(self, fields: Collection[str], among: Collection[str]) -> dict[str, str]:
+        settings = self.notes["settings"]
+        ignored = {name for each in settings["ignore"] for name in names.matching(each, among)}
+        listed = self._listed(among) if settings["features"] else fields
+        return {
+            name: IGNORED if name in ignored else UNLISTED
+            for name in fields
+            if name in ignored or name not in listed
+        }
+
+    def respell(self, record: Record) -> Record:
+        """Give a feature its usual name where this record differs only in case or spaces."""
+        passed, on_trial = self.notes["passed"], self.notes["trials"]
+        new = [n for n in record if n not in self.columns and n not in passed and n not in on_trial]
+        if not new:
+            return record
+        absent = {names.fold(name): name for name in self.features if name not in record}
+        usual = {name: absent.pop(names.fold(name), name) for name in sorted(new)}
+        return type(record)((usual.get(name, name), value) for name, value in record.items())
+
+    def observe(self, record: Record, may_grow: bool = True) -> list[str]:
+        """Learn from a record, and return the features that it brings. Call `add` with them."""
+        passed, on_trial = self.notes["passed"], self.notes["trials"]
+        undecided = {
+            name: self.missing.read(value)
+            for name, value in record.items()
+            if name in on_trial
+            or (name not in self.columns and passed.get(name, TEXT) in (TEXT, BLANK))
+        }
+        first = [name for name in undecided if name not in on_trial and name not in passed]
+        if first:
+            self._meet(first, record, undecided)
+        joining = [
+            name for name, value in undecided.items() if self._judge(name, value) and may_grow
+        ]
+        joining.sort(key=names.natural_order)
+        room = max(0, self._limit - len(self.features))
+        for name in joining[room:] if self.notes["settled"] else ():
+            self._pass(name, OVER_LIMIT)
+        return joining[:room]
+
+    def _meet(self, first: list[str], record: Record, undecided: dict[str, float | None]) -> None:
+        """Take the fields that the user excludes out of `undecided`."""
+        excluded = self._excluded(first, self._context(record))
+        numeric = sum(_is_number(undecided[name]) for name in first if name not in excluded)
+        if numeric > self._limit:
+            raise BadRecordError(
+                "limit",
+                f"the record has {numeric:,} numeric fields, and the limit is {self._limit:,}; "
+                "choose among them with --features",
+            )
+        if self.notes["settled"] and len(self.notes["trials"]) > _REMEMBERED:
+            self.notes["trials"].clear()
+        for name in sorted(excluded):
+            self._pass(name, excluded[name])
+            del undecided[name]
+
+    def _context(self, record: Record) -> Collection[str]:
+        """The names among which the user's patterns are looked up."""
+        settings = self.notes["settings"]
+        spelt = [
+            pattern
+            for pattern in settings["features"] + settings["ignore"]
+            if pattern in self.columns or pattern in self.notes["passed"]
+        ]
+        return {*record, *spelt} if spelt else record
+
+    def _judge(self, name: str, value: float | None) -> bool:
+        """Weigh one more value of a field, and say whether the field should now join."""
+        trial = self.notes["trials"].get(name)
+        if trial is None:
+            return self._open_trial(name, value)
+        trials.tally(trial, value)
+        if name in self.columns:
+            return False
+        if trial["numbers"] < trials.ENOUGH_NUMBERS or not trials.is_mostly_numbers(trial):
+            if trial["texts"] >= trials.TOO_MANY_TEXTS:
+                self._pass(name, "mostly text")
+            return False
+        if role := self._role_by_values(name, trial):
+            self._pass(name, role)
+        return role is None
+
+    def _open_trial(self, name: str, value: float | None) -> bool:
+        role = self.notes["passed"].get(name)
+        if value is None or not math.isfinite(value):
+            is_text = value is None or role == TEXT
+            self._pass(name, TEXT if is_text else BLANK)
+            return False
+        if not self._is_listed(name) and (said := names.role_by_name(name, value)):
+            self._pass(name, said)
+            return False
+        if self.notes["passed"].pop(name, None):
+            self.revision += 1
+        if len(self.notes["trials"]) < MAX_FIELDS:
+            trials.tally(self.notes["trials"].setdefault(name, trials.new_trial()), value)
+        return self._is_named(name) or not self.notes["settled"]
+
+    def _is_listed(self, name: str) -> bool:
+        # With --features, whatever is not listed has been excluded on first sight.
+        return bool(self.notes["settings"]["features"]) or name in self._wanted
+
+    def _is_named(self, name: str) -> bool:
+        """Whether the user asked for this very field, and not through a wildcard."""
+        listed = self.notes["settings"]["features"]
+        return name in self._wanted or names.find(name, listed) is not None
+
+    def _role_by_values(self, name: str, trial: trials.Trial) -> str | None:
+        return None if self._is_listed(name) else trials.role_by_values(name, trial)
+
+    def _pass(self, name: str, role: str) -> None:
+        passed = self.notes["passed"]
+        self.notes["trials"].pop(name, None)
+        room = _REMEMBERED if self.notes["settled"] else MAX_FIELDS
+        if passed.get(name) != role and (name in passed or len(passed) < room):
+            passed[name] = role
+            self.revision += 1
+
+    def may_be_text(self, feature: str) -> bool:
+        """Whether a feature of the warm-up looks so far like a field of text, to be dropped."""
+        trial = self.notes["trials"].get(feature)
+        return trial is not None and not trials.is_mostly_numbers(trial)
+
+    def is_undecided(self, name: str) -> bool:
+        return name in self.notes["trials"] or self.notes["passed"].get(name) == BLANK
+
+    def add(self, joining: Sequence[str]) -> None:
+        self._set_features((*self.features, *joining))
+        self.revision += 1
+        for name in joining if self.notes["settled"] else ():
+            self.notes["trials"].pop(name, None)
+
+    def settle(self) -> list[str]:
+        """End the warm-up, and return the features that are dropped."""
+        on_trial = self.notes["trials"]
+        judged = {n: on_trial[n] for n in self.features if n in on_trial and not self._is_named(n)}
+        usual = max((trial["numbers"] for trial in on_trial.values()), default=0)
+        roles = {name: self._role_by_values(name, trial) for name, trial in judged.items()}
+        dropped = [
+            name
+            for name, trial in judged.items()
+            if roles[name]
+            or not trials.is_mostly_numbers(trial)
+            or trial["numbers"] < min(_STRAY, usual / 4)
+        ]
+        if len(dropped) == len(self.features) == len(on_trial):
+            dropped = []  # A model of a doubtful field is of more use than none.
+        for name in dropped:
+            if role := roles[name]:
+                self._pass(name, role)
+        self._set_features([name for name in self.features if name not in dropped])
+        for name in self.features:
+            on_trial.pop(name, None)
+        self.notes["settled"] = True
+        self.revision += 1
+        return dropped
+
+    def as_settled(self) -> "FieldChoice":
+        """A copy that shows what the choice would be if the warm-up ended now."""
+        twin = copy.deepcopy(self)
+        twin.settle()
+        return twin
+
+    def describe(self) -> str:
+        """What was chosen and why, for the log."""
+        by_role: dict[str, list[str]] = {}
+        roles = dict.fromkeys(self.notes["trials"], "too few numbers so far") | self.notes["passed"]
+        for name in sorted(roles, key=names.natural_order):
+            by_role.setdefault(roles[name], []).append(name)
+        why = "given by --features" if self.notes["settings"]["features"] else "the numeric fields"
+        count = f"{len(self.features)} feature{'' if len(self.features) == 1 else 's'}"
+        passed = "; ".join(f"{names.listing(each)} ({role})" for role, each in by_role.items())
+        chosen = f"{count}, {why}: {names.listing(self.features) or 'none'}"
+        return f"{chosen}. Passed through: {passed}" if passed else chosen
+
+
+def _is_number(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def _new_notes(settled: bool) -> Notes:
+    settings: dict[str, list[str]] = {"features": [], "ignore": [], "missing_value": []}
+    return Notes(
+        version=NOTES_VERSION,
+        settings=settings,
+        settled=settled,
+        checked=False,
+        records=0,
+        passed={},
+        trials={},
+    )

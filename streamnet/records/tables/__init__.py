@@ -1,0 +1,1 @@
+"""Users' files: CSV, workbooks and Parquet, told from their content."""

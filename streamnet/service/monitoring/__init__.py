@@ -1,0 +1,1 @@
+"""What a worker tells about itself: metrics, lag and health."""

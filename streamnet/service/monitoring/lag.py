@@ -1,0 +1,61 @@
+"""How far behind the worker is, and whether it still gets on."""
+
+import time
+from collections.abc import Mapping
+
+from streamnet.service.clients.interface import STALL_SECONDS, Admin, BrokerError
+from streamnet.service.monitoring.metrics import Metrics
+from streamnet.service.partition import Partition
+
+_PROBE_SECONDS = 1.0
+
+
+class Lag:
+    """Asks for the input's ends once a second, which also shows whether the broker is there.
+
+    Attributes:
+        trouble: why the last question went unanswered; empty if it was answered.
+    """
+
+    def __init__(self, admin: Admin, topic: str, metrics: Metrics) -> None:
+        self.trouble = ""
+        self._admin = admin
+        self._topic = topic
+        self._metrics = metrics
+        self._ends: dict[int, int] = {}
+        self._asked = 0.0
+        self._moved = (time.monotonic(), 0)
+
+    def update(self, partitions: Mapping[int, Partition], *, now: bool = False) -> int:
+        """Export each partition's lag, and return how many offsets are left to read."""
+        if now or time.monotonic() - self._asked >= _PROBE_SECONDS:
+            self._ask(list(partitions) or [0])
+        unread = 0
+        for number, partition in partitions.items():
+            end = self._ends.get(number, 0)
+            self._metrics.lag.labels(str(number)).set(max(0, end - partition.published.offset))
+            unread += max(0, end - partition.here.offset)
+        self._require_progress(unread, sum(each.here.offset for each in partitions.values()))
+        return unread
+
+    def _ask(self, partitions: list[int]) -> None:
+        try:
+            self._ends = self._admin.offsets(self._topic, partitions, "stable")
+        except BrokerError as error:
+            if not self.trouble:
+                self._metrics.incident("broker_error", f"{error}; waiting", always=True)
+            self.trouble = f"the broker does not answer: {error}"
+        else:
+            self.trouble = ""
+        self._asked = time.monotonic()
+
+    def excuse(self) -> None:
+        """The reader is not to blame for standing still until now."""
+        self._moved = (time.monotonic(), 0)
+
+    def _require_progress(self, unread: int, position: int) -> None:
+        since, before = self._moved
+        if position != before or not (unread or self.trouble):
+            self._moved = (time.monotonic(), position)
+        elif time.monotonic() - since > STALL_SECONDS:
+            raise BrokerError(f"nothing could be read from {self._topic} for {STALL_SECONDS:g} s")

@@ -1,0 +1,1 @@
+"""The worker's models, and their snapshots in Kafka."""

@@ -1,0 +1,211 @@
+"""One partition of the state topic: a checkpoint, and the models of one input partition."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from typing import NamedTuple
+
+import msgspec
+
+from streamnet.errors import ModelFileError
+from streamnet.service.clients.interface import (
+    PATIENCE,
+    STALL_SECONDS,
+    Admin,
+    BrokerError,
+    Client,
+    Reader,
+)
+from streamnet.service.outbox import FRAMING_BYTES, Outbox
+from streamnet.service.state import blobs
+from streamnet.service.topics import Topic
+
+CHECKPOINT = b"checkpoint"
+MAX_KEY_BYTES = 1_024
+_MODEL = b"model"
+_NEAR = 16  # Reading through this many messages is quicker than a jump.
+
+
+class Mark(NamedTuple):
+    """A place in the input, and how many records the partition's models had been given by then."""
+
+    offset: int
+    records: int
+
+
+class Checkpoint(msgspec.Struct, frozen=True):
+    """Ties a partition's stored models to its input.
+
+    Attributes:
+        era: counts the times that the offsets have jumped back. Only offsets of one era compare.
+        replay_from: every record before this is in a stored model.
+        committed: the group's offset when this was written, in case Kafka forgets it.
+    """
+
+    group: str
+    input: str
+    scope: str
+    era: int
+    replay_from: Mark
+    committed: Mark
+
+
+def model_name(key: bytes | None) -> bytes:
+    return _MODEL if key is None else _MODEL + b"/" + key
+
+
+def piece_size(topic: Topic) -> int:
+    """How much of a value goes into one message, leaving room for the longest key."""
+    return max(1_024, min(topic.limit - MAX_KEY_BYTES - 2 * FRAMING_BYTES, 512 * 1_024))
+
+
+def scan_state(
+    client: Client, admin: Admin, topic: str, partitions: Sequence[int]
+) -> Generator[None, None, dict[int, blobs.Scan]]:
+    """Read these partitions to their ends, pausing after each step so the caller can poll."""
+    scans = {number: blobs.Scan() for number in partitions}
+    # The true end, not the stable one: a commit marker may still be on its way to this topic.
+    ends = admin.offsets(topic, partitions, "end")
+    starts = admin.offsets(topic, partitions, "start")
+    unread = {number: start for number, start in starts.items() if start < ends[number]}
+    if not unread:
+        return scans
+    with closing(client.reader(topic)) as reader:
+        reader.assign(unread)
+        last_read = time.monotonic()
+        while unread:
+            if time.monotonic() - last_read > STALL_SECONDS:
+                raise BrokerError(f"nothing could be read from {topic} for {STALL_SECONDS:g} s")
+            for batch in reader.read(64, 0.1):
+                last_read = time.monotonic()
+                if batch.out_of_range:
+                    raise BrokerError(f"{topic} was cut short while it was being read")
+                for message in zip(batch.offsets, batch.keys, batch.values, strict=True):
+                    scans[batch.partition].observe(*message)
+                if batch.end >= ends[batch.partition]:
+                    unread.pop(batch.partition, None)
+            yield
+    return scans
+
+
+class Loader:
+    """Fetches stored values by their offsets. Values asked for in order need no jumps."""
+
+    def __init__(self, client: Client, topic: str) -> None:
+        self._client = client
+        self._topic = topic
+        self._reader: Reader | None = None
+        self._ahead: deque[tuple[int, bytes | None, bytes | None]] = deque()
+        self._at = (-1, 0)
+
+    def load(self, partition: int, offset: int, name: bytes, head: blobs.Head) -> bytes:
+        wanted = set(head.part_keys(name))
+        parts = {}
+        for key, value in self._messages(partition, offset):
+            if key in wanted:
+                parts[key] = value
+            elif key == name and blobs.read_head(value) == head:
+                return blobs.join(name, value, parts)
+        raise BrokerError(f"a snapshot in {self._topic} could not be read back")
+
+    def _messages(self, partition: int, start: int) -> Iterator[tuple[bytes, bytes]]:
+        self._reader = self._reader or self._client.reader(self._topic, random_access=True)
+        if partition != self._at[0] or not 0 <= start - self._at[1] <= _NEAR:
+            self._ahead.clear()
+            self._reader.assign({partition: start})
+            self._at = (partition, start)
+        deadline = time.monotonic() + PATIENCE
+        while time.monotonic() < deadline:
+            if not self._ahead:
+                for batch in self._reader.read(_NEAR, 0.1):
+                    self._ahead.extend(zip(batch.offsets, batch.keys, batch.values, strict=True))
+                continue
+            offset, key, value = self._ahead.popleft()
+            self._at = (partition, offset + 1)
+            if offset >= start and key and value:
+                yield key, value
+
+    def close(self) -> None:
+        """Let go of the connection; the next load opens another."""
+        reader, self._reader, self._at = self._reader, None, (-1, 0)
+        self._ahead.clear()
+        if reader:
+            reader.close()
+
+
+class Store:
+    """Reads and writes one partition's values. It knows where they lie, and holds none."""
+
+    def __init__(self, partition: int, scan: blobs.Scan, loader: Loader, outbox: Outbox) -> None:
+        self.written = False
+        self._partition = partition
+        self._loader = loader
+        self._outbox = outbox
+        self._entries, self._stale, unreadable = scan.finish()
+        for name, error in unreadable.items():
+            with self.blaming(name):
+                raise error
+
+    @property
+    def entries(self) -> Mapping[bytes, blobs.Entry]:
+        return self._entries
+
+    def model_keys(self) -> list[bytes | None]:
+        names = (name for name in self._entries if name.startswith(_MODEL))
+        return [None if name == _MODEL else name[len(_MODEL) + 1 :] for name in names]
+
+    @contextmanager
+    def blaming(self, name: bytes) -> Iterator[None]:
+        """Turn a complaint about a stored value into a refusal that lists the choices."""
+        try:
+            yield
+        except ModelFileError as error:
+            topic = self._outbox.topics.state.name
+            shown = repr(name[:80])[1:]
+            raise ModelFileError(
+                f"cannot use the state {shown} in partition {self._partition} of {topic}: {error}. "
+                "Nothing was changed. Either run the version and settings that wrote it, or set "
+                "another --state-topic to learn anew from the committed offsets, or set another "
+                "--group to start again from the earliest record"
+            ) from None
+
+    def read(self, name: bytes) -> bytes:
+        entry = self._entries[name]
+        if entry.first.offset is None:
+            self._outbox.flush()
+        if entry.first.offset is None:
+            raise BrokerError("a snapshot was not delivered")
+        return self._loader.load(self._partition, entry.first.offset, name, entry.head)
+
+    def write(self, name: bytes, data: bytes, era: int = 0, offset: int = 0) -> None:
+        topic = self._outbox.topics.state
+        head, messages = blobs.split(name, data, piece_size(topic), os.urandom(8), era, offset)
+        receipts = []
+        for key, value in messages:
+            if key == name and head.parts:
+                self._outbox.barrier()
+            receipts.append(self._outbox.send_one(topic.name, self._partition, key, value))
+        if old := self._entries.get(name):
+            self._stale += old.head.part_keys(name)
+        self._entries[name] = blobs.Entry(head, receipts[0])
+        self.written = True
+
+    def read_checkpoint(self) -> Checkpoint | None:
+        if CHECKPOINT not in self._entries:
+            return None
+        with self.blaming(CHECKPOINT):
+            try:
+                return msgspec.json.decode(self.read(CHECKPOINT), type=Checkpoint)
+            except msgspec.DecodeError as error:
+                raise ModelFileError(f"it is damaged: {error}") from None
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """End a round of writes, and delete the parts that they have made stale."""
+        self._outbox.barrier()
+        self.write(CHECKPOINT, msgspec.json.encode(checkpoint))
+        for key in self._stale:
+            self._outbox.send_one(self._outbox.topics.state.name, self._partition, key, None)
+        self._stale.clear()
+        self.written = False
