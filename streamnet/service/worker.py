@@ -14,7 +14,7 @@ from streamnet.errors import StreamnetError
 from streamnet.files import write_atomically
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.records.scorer import Scorer
-from streamnet.service.clients.common import load_client
+from streamnet.service.clients.choice import load_client
 from streamnet.service.clients.interface import BrokerError, RefusedError
 from streamnet.service.monitoring.access import (
     Health,

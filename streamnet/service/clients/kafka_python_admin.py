@@ -9,7 +9,7 @@ from kafka.admin import ConfigResource, OffsetSpec
 
 from streamnet.service.clients.common import close_quietly, within
 from streamnet.service.clients.interface import PATIENCE, Edge, RefusedError
-from streamnet.service.clients.kafka_python import construct, translated
+from streamnet.service.clients.kafka_python_connection import construct, translated
 from streamnet.service.options import ServiceOptions
 
 _OFFSETS_SECONDS = 5.0

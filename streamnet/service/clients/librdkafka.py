@@ -1,18 +1,17 @@
 """The interface on confluent-kafka, which wraps librdkafka."""
 
-import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import filterfalse, groupby
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
 
-from streamnet.errors import SettingsError, StreamnetError
+from streamnet.errors import StreamnetError
 from streamnet.service.clients import librdkafka_settings as settings
-from streamnet.service.clients.common import CLOSING_SECONDS, close_quietly, refusal, within
+from streamnet.service.clients.common import CLOSING_SECONDS, close_quietly, within
 from streamnet.service.clients.interface import (
     PATIENCE,
     Admin,
@@ -24,44 +23,9 @@ from streamnet.service.clients.interface import (
     Receipt,
     SizeLimits,
 )
+from streamnet.service.clients.librdkafka_admin import LibrdkafkaAdmin
+from streamnet.service.clients.librdkafka_connection import DENIALS, construct, failure, translated
 from streamnet.service.options import ServiceOptions
-
-# A producer closed after a failure complains again of what the worker has already reported.
-warnings.filterwarnings("ignore", "Producer .*close", RuntimeWarning)
-
-_DENIALS = {
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.GROUP_AUTHORIZATION_FAILED,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
-    KafkaError.INVALID_SESSION_TIMEOUT,
-    KafkaError.INVALID_TRANSACTION_TIMEOUT,
-    KafkaError._UNSUPPORTED_FEATURE,
-}
-
-
-def failure(what: str, error: KafkaError) -> StreamnetError:
-    """One of our two errors for one of librdkafka's."""
-    if error.code() in _DENIALS:
-        return refusal(what, error.str())
-    return BrokerError(f"{what} failed: {error.str()}")
-
-
-@contextmanager
-def translated(what: str) -> Iterator[None]:
-    try:
-        yield
-    except KafkaException as error:
-        raise failure(what, error.args[0]) from error
-    except SystemError as error:  # How a fatal error comes out if a callback meets it first.
-        raise BrokerError(f"{what} failed: {error.__cause__ or error}") from error
-
-
-def construct(kind: Any, options: ServiceOptions, own: settings.Settings) -> Any:
-    try:
-        return kind(settings.connection(options, own))
-    except KafkaException as error:
-        raise SettingsError(f"librdkafka refuses a setting: {error.args[0].str()}") from None
 
 
 class Librdkafka:
@@ -69,8 +33,6 @@ class Librdkafka:
         self._options = options
 
     def admin(self) -> Admin:
-        from streamnet.service.clients.librdkafka_admin import LibrdkafkaAdmin
-
         return LibrdkafkaAdmin(self._options)
 
     def membership(self) -> "_Membership":
@@ -122,7 +84,7 @@ class _Membership:
         try:
             found = self._consumer.committed(wanted, timeout=2)
         except KafkaException as error:
-            if error.args[0].code() in _DENIALS:
+            if error.args[0].code() in DENIALS:
                 raise failure("reading the group's offsets", error.args[0]) from error
             return None
         if any(each.error for each in found):

@@ -11,7 +11,7 @@ from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from streamnet.service.clients.common import attempt_seconds, close_quietly, unreachable
 from streamnet.service.clients.interface import PATIENCE, Edge, RefusedError
-from streamnet.service.clients.librdkafka import construct, translated
+from streamnet.service.clients.librdkafka_connection import construct, translated
 from streamnet.service.options import ServiceOptions
 
 _OFFSETS_SECONDS = 5.0
