@@ -19,7 +19,7 @@ LAYERS = [
     {"records"},
     {"layout", "online"},
     {"elastic"},
-    {"container", "files", "lanes"},
+    {"clock", "container", "files", "lanes"},
     {"arrays", "compiled", "errors", "options"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
