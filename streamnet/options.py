@@ -1,8 +1,35 @@
 """The base of every group of settings."""
 
-from typing import Self
+import re
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+_SECONDS_IN = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+_AMOUNT = r"(\d+(?:\.\d+)?) *(ms|min|[smhdw]) *"
+
+
+def _in_seconds(given: Any) -> Any:
+    """`90`, `90s`, `1h30m` or `inf`."""
+    if hasattr(given, "total_seconds"):
+        return given.total_seconds()
+    if not isinstance(given, str):
+        return given
+    if re.fullmatch(f"({_AMOUNT})+", given):
+        return sum(float(count) * _SECONDS_IN[unit] for count, unit in re.findall(_AMOUNT, given))
+    try:
+        return float(given)
+    except ValueError:
+        raise ValueError("should be a duration, such as 30s, 15m, 6h or 7d") from None
+
+
+Duration = Annotated[float, Field(gt=0), BeforeValidator(_in_seconds)]
+"""Seconds, which a user may write with a unit."""
+
+
+def duration_field(default: str | None, description: str) -> Any:
+    """A `Duration` setting, whose default is shown with its unit."""
+    return Field(default, validate_default=True, title="DURATION", description=description)
 
 
 class Options(BaseModel):

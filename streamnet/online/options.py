@@ -1,13 +1,14 @@
 """The model's settings."""
 
 import math
+import zoneinfo
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from streamnet.elastic.options import Topology
 from streamnet.errors import ModelFileError
-from streamnet.options import Options
+from streamnet.options import Duration, Options, duration_field
 
 _FIXED = {"warmup", "preset", "topology", "nodes", "levels"}  # These shape what is stored.
 
@@ -37,6 +38,42 @@ class ModelOptions(Options):
         10_000.0, ge=100, title="N", description="records until a record counts half; inf for never"
     )
     exact: bool = Field(False, description="move all nodes for each record, not only the closest")
+    timezone: str = Field(
+        "UTC", title="NAME", description="whose days the rhythms follow, such as Europe/Paris"
+    )
+    counter: tuple[str, ...] = Field(
+        (), title="PATTERN", description="judge these totals by their rate"
+    )
+    gauge: tuple[str, ...] = Field(
+        (), title="PATTERN", description="never take these features for counters"
+    )
+    angle: tuple[str, ...] = Field(
+        (), title="PATTERN", description="these features are directions, in degrees"
+    )
+    zero_if_absent: tuple[str, ...] = Field(
+        (), title="PATTERN", description="a gap in these features means 0"
+    )
+    sensitivity: float = Field(
+        1.0, ge=0.1, le=10, description="above 1 for more alerts, below 1 for fewer"
+    )
+    accept_after: Duration = duration_field(
+        "6h", "a fault that stays the same for this long is the new normal; inf for never"
+    )
+    forecast: Duration | None = duration_field(None, "estimate each feature this far ahead")
+    forget_after: Duration = duration_field(
+        "7d", "forget a source that is silent for this long; inf for never"
+    )
+    max_sources: int = Field(
+        1_000_000, ge=1, description="the most sources that one model keeps a baseline for"
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return name if name == "UTC" else zoneinfo.ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("should be a time zone's name, such as Europe/Paris") from None
 
     @model_validator(mode="before")
     @classmethod

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.errors import SettingsError
+from streamnet.patterns import has_wildcard, matching
 from streamnet.records.fields import names
 from streamnet.records.fields.choice import FieldChoice
 from streamnet.records.fields.codes import suspected_codes
@@ -72,13 +73,13 @@ class Intake:
             (flag, pattern)
             for flag, patterns in given.items()
             for pattern in patterns
-            if not names.matching(pattern, fields)
+            if not matching(pattern, fields)
         ]
         unmatched += [("--predict", name) for name in predict if name not in fields]
         for flag, name in unmatched:
             message = f"{flag} {name!r} matches no field; {names.suggestion(name, sorted(fields))}"
             # A wildcard is the way to ignore a field that only some records have.
-            self.complain(message, flag == "--ignore" and names.has_wildcard(name))
+            self.complain(message, flag == "--ignore" and has_wildcard(name))
 
     def complain(self, message: str, harmless: bool = False) -> None:
         if self._strict and not harmless:

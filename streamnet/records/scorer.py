@@ -11,6 +11,7 @@ from streamnet.arrays import Ints
 from streamnet.errors import InputError
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
+from streamnet.patterns import fold
 from streamnet.records.batch import Batch
 from streamnet.records.errors import BadRecordError, Rejection
 from streamnet.records.fields import names
@@ -88,8 +89,8 @@ class Scorer:
             return
         features = self.choice.features
         self.intake.check_names({*columns, *features}, self.model.options.predict)
-        present = set(map(names.fold, columns))
-        absent = [name for name in features if names.fold(name) not in present]
+        present = set(map(fold, columns))
+        absent = [name for name in features if fold(name) not in present]
         if absent and len(absent) == len(features):
             raise InputError(
                 f"the file has none of the model's features ({names.listing(absent, 5)}), but "

@@ -20,7 +20,7 @@ LAYERS = [
     {"layout", "online"},
     {"elastic"},
     {"clock", "container", "files", "lanes"},
-    {"arrays", "compiled", "errors", "options"},
+    {"arrays", "compiled", "errors", "options", "patterns"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 

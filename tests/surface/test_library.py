@@ -36,7 +36,8 @@ def test_options_and_answers_have_the_listed_fields():
 @pytest.mark.parametrize("kind", [ElasticMapDetector, ElasticMapImputer])
 def test_a_river_estimator_has_the_listed_members_and_the_models_options(kind):
     assert MEMBERS[kind.__name__] <= set(dir(kind()))
-    assert set(inspect.signature(kind).parameters) == MEMBERS["ModelOptions"] - {"predict"}
+    keywords = names(section("Library").split("as keywords:")[1].split(".")[0])
+    assert set(inspect.signature(kind).parameters) == set(keywords) <= MEMBERS["ModelOptions"]
 
 
 def test_the_scikit_learn_estimator_has_the_listed_members_and_the_net_options():

@@ -12,6 +12,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, TypedDict
 
 from streamnet.errors import ModelFileError
+from streamnet.patterns import fold, matching
 from streamnet.records.errors import BadRecordError
 from streamnet.records.fields import names, trials
 from streamnet.records.limits import MAX_FEATURES, MAX_FIELDS
@@ -100,12 +101,12 @@ class FieldChoice:
 
     def _listed(self, among: Collection[str]) -> set[str]:
         patterns = self.notes["settings"]["features"]
-        found = {name for pattern in patterns for name in names.matching(pattern, among)}
+        found = {name for pattern in patterns for name in matching(pattern, among)}
         return found.union(self._wanted)
 
     def _excluded(self, fields: Collection[str], among: Collection[str]) -> dict[str, str]:
         settings = self.notes["settings"]
-        ignored = {name for each in settings["ignore"] for name in names.matching(each, among)}
+        ignored = {name for each in settings["ignore"] for name in matching(each, among)}
         listed = self._listed(among) if settings["features"] else fields
         return {
             name: IGNORED if name in ignored else UNLISTED
@@ -119,8 +120,8 @@ class FieldChoice:
         new = [n for n in record if n not in self.columns and n not in passed and n not in on_trial]
         if not new:
             return record
-        absent = {names.fold(name): name for name in self.features if name not in record}
-        usual = {name: absent.pop(names.fold(name), name) for name in sorted(new)}
+        absent = {fold(name): name for name in self.features if name not in record}
+        usual = {name: absent.pop(fold(name), name) for name in sorted(new)}
         return type(record)((usual.get(name, name), value) for name, value in record.items())
 
     def observe(self, record: Record, may_grow: bool = True) -> list[str]:

@@ -1,10 +1,10 @@
-"""What a field's name says about it, and how users' patterns match names."""
+"""What a field's name says about it, and how to speak of names in messages."""
 
 import difflib
-import functools
 import re
-import unicodedata
 from collections.abc import Collection, Iterable
+
+from streamnet.patterns import fold
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _IDENTIFIER = re.compile(
@@ -57,36 +57,9 @@ def suggests_sequence(name: str) -> bool:
     return bool(_SEQUENCE.fullmatch(_words(name)))
 
 
-def fold(name: str) -> str:
-    """A name without the differences that people do not mean: case, spaces and accents' coding."""
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 def natural_order(name: str) -> tuple[str, str]:
     """A sort key that puts f2 before f10, whatever the letter case."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), fold(name)), name
-
-
-@functools.lru_cache(maxsize=4096)
-def _compile(pattern: str) -> re.Pattern[str]:
-    # Not fnmatch: brackets are common in names, as in "flow [l/s]".
-    body = re.sub(r"(\\\*)+", ".*", re.escape(pattern)).replace(r"\?", ".")
-    return re.compile(rf"{body}(\..*)?", re.DOTALL)
-
-
-def has_wildcard(pattern: str) -> bool:
-    return "*" in pattern or "?" in pattern
-
-
-def matching(pattern: str, names: Collection[str]) -> list[str]:
-    """The names that a pattern selects; a parent such as `motor` selects `motor.rpm` too.
-
-    Case and spaces are ignored unless a name is spelt exactly so: `t` and `T` can both exist.
-    """
-    if pattern in names:
-        return [pattern]
-    matches = _compile(fold(pattern)).fullmatch
-    return [name for name in names if matches(fold(name))]
 
 
 def find(wanted: str, names: Collection[str]) -> str | None:

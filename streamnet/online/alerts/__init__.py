@@ -1,0 +1,1 @@
+"""When to open, hold and close an alert."""
