@@ -53,14 +53,18 @@ class Worker:
     """`streamnet run`, serving HTTP on a free port. As a context manager it is killed on exit."""
 
     def __init__(
-        self, arguments: Iterable[object], log: Path, env: Mapping[str, str] | None = None
+        self,
+        arguments: Iterable[object],
+        log: Path,
+        env: Mapping[str, str] | None = None,
+        program: Iterable[str] = STREAMNET,
     ) -> None:
         (self.port,) = free_ports(1)
         self.url = f"http://{HOST}:{self.port}"
         self._log = log
         with log.open("wb") as file:
             self.process = subprocess.Popen(
-                [*STREAMNET, "run", "--http-port", str(self.port), *map(str, arguments)],
+                [*program, "run", "--http-port", str(self.port), *map(str, arguments)],
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,
