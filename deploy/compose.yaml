@@ -20,6 +20,7 @@ services:
       STREAMNET_BOOTSTRAP_SERVERS: kafka:9092
       STREAMNET_INPUT: shuttle
       STREAMNET_OUTPUT: shuttle.scored
+      STREAMNET_HTTP_ALLOWED_HOST: streamnet # Prometheus's name for it. A web site's is refused.
     ports: ["127.0.0.1:8080:8080"]
     stop_grace_period: 60s
 

@@ -3,6 +3,8 @@
 import hmac
 import ipaddress
 import logging
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from typing import Any
 
 import msgspec
@@ -93,16 +95,29 @@ def require_token(token: str, open_paths: frozenset[str]) -> Middleware:
     return check
 
 
-def require_local_host(own_name: str) -> Middleware:
-    """Refuse other host names, or a site could point its own name here and read the answers."""
+def require_known_host(
+    patterns: Iterable[str], open_paths: frozenset[str], *, dotless: bool
+) -> Middleware:
+    """Refuse other host names, or a site could point its own name here and read the answers.
+
+    An address always passes. With `dotless`, so does a name such as a Compose service has.
+    """
+    known = [pattern.lower() for pattern in patterns]
+
+    def is_known(host: str) -> bool:
+        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        if _is_address(name) or (dotless and "." not in name):
+            return True
+        return any(fnmatchcase(name.removesuffix("."), pattern) for pattern in known)
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        host = request.headers.get("Host", "localhost").lower()
-        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-        if name in ("localhost", own_name.lower()) or _is_address(name):
+        if request.path in open_paths or is_known(request.headers.get("Host", "localhost").lower()):
             return await handler(request)
-        message = "open this server as localhost or by its address; other names need --http-token"
+        message = (
+            "open this server as localhost or by its address; "
+            "other names need --http-allowed-host or --http-token"
+        )
         return error_response(403, "wrong_host", message)
 
     return check

@@ -23,11 +23,21 @@ class WebOptions(Options):
         title="ADDRESS",
         description="the address to listen on; 0.0.0.0 lets other machines in",
     )
+    http_allowed_host: tuple[str, ...] = Field(
+        (), title="NAME", description="with no token, also answer to this name; * is a wildcard"
+    )
     http_token: SecretStr | None = Field(
         None,
         title="TOKEN",
         description="require this bearer token; set it as a variable, since others can see flags",
     )
+
+    @field_validator("http_allowed_host")
+    @classmethod
+    def _bare_names(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[\w.*-]+", name, re.ASCII) for name in names):
+            raise ValueError("should be a host name such as maps.example.com, with no port")
+        return names
 
     @field_validator("http_token")
     @classmethod

@@ -18,6 +18,7 @@ from streamnet.errors import SettingsError
 from streamnet.service.monitoring.access import WorkerAccess
 from streamnet.web import guards
 from streamnet.web.api import DESCRIPTION_PATH, Api
+from streamnet.web.connections import IDLE_SECONDS, Connections
 from streamnet.web.live import LiveView
 from streamnet.web.openapi import LARGEST_BODY
 from streamnet.web.options import WebOptions
@@ -25,6 +26,10 @@ from streamnet.web.page import Page, page_files
 from streamnet.web.probes import PROBE_PATHS, probe_routes
 
 log = logging.getLogger(__name__)
+
+_BACKLOG = 1024  # Connections that the system holds for us, which take none of our open files.
+# No web site can own these: they are the names of containers, services and private networks.
+_PRIVATE_NAMES = ("*.svc", "*.local", "*.internal", "*.localhost", "*.home.arpa")
 
 
 @contextmanager
@@ -68,14 +73,24 @@ def application(
     if options.http_token is not None:
         open_paths = frozenset({*PROBE_PATHS, DESCRIPTION_PATH, *files})
         middlewares.append(guards.require_token(options.http_token.get_secret_value(), open_paths))
-    elif loopback:
-        middlewares.append(guards.require_local_host(options.http_host))
+    else:
+        middlewares.append(_host_guard(options, loopback))
     app = web.Application(middlewares=middlewares, client_max_size=LARGEST_BODY)
     app.on_response_prepare.append(guards.add_safe_headers)
     app.add_routes(probe_routes(access))
     app.add_routes(Api(access, live, readers).routes())
     app.add_routes(Page(access, live, readers, files).routes())
     return app
+
+
+def _host_guard(options: WebOptions, loopback: bool) -> Middleware:
+    names = ["localhost", options.http_host, *options.http_allowed_host]
+    if loopback:
+        return guards.require_known_host(names, frozenset(), dotless=False)
+    # Monitoring may come by any name. Once the user has listed the names, metrics keep to them.
+    open_paths = PROBE_PATHS if options.http_allowed_host else (*PROBE_PATHS, "/metrics")
+    names += [socket.gethostname(), *_PRIVATE_NAMES]
+    return guards.require_known_host(names, frozenset(open_paths), dotless=True)
 
 
 def _listen(options: WebOptions) -> socket.socket:
@@ -86,10 +101,10 @@ def _listen(options: WebOptions) -> socket.socket:
         raise SettingsError(f"--http-host {host} is not an address or a known name") from None
     family = min(entry[0] for entry in found)  # IPv4, if the name has both kinds of address.
     try:
-        return socket.create_server((host, port), family=family)
+        return socket.create_server((host, port), family=family, backlog=_BACKLOG)
     except OSError as error:
         if error.errno == errno.EADDRINUSE and "http_port" not in options.model_fields_set:
-            listener = socket.create_server((host, 0), family=family)
+            listener = socket.create_server((host, 0), family=family, backlog=_BACKLOG)
             log.info("port %d is taken, so HTTP is on port %d", port, listener.getsockname()[1])
             return listener
         flag = "--http-host" if error.errno == errno.EADDRNOTAVAIL else "--http-port"
@@ -101,18 +116,30 @@ def _listen(options: WebOptions) -> socket.socket:
 
 @contextmanager
 def _running(app: web.Application, listener: socket.socket) -> Iterator[None]:
+    connections = Connections()
+    app.middlewares.append(connections.track)
     runner = web.AppRunner(
         app,
         access_log=None,
         logger=_protocol_log(),
         handler_cancellation=True,
-        keepalive_timeout=75,
+        keepalive_timeout=IDLE_SECONDS,
         shutdown_timeout=0.2,
     )
+    tasks: list[asyncio.Task[None]] = []
 
     async def start() -> None:
         await runner.setup()
-        await web.SockSite(runner, listener).start()
+        assert runner.server is not None
+        tasks.append(asyncio.create_task(connections.accept(listener, runner.server)))
+        tasks.append(asyncio.create_task(connections.sweep()))
+
+    async def stop() -> None:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await runner.cleanup()
+        connections.close()
 
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, name="http", daemon=True)
@@ -121,7 +148,7 @@ def _running(app: web.Application, listener: socket.socket) -> Iterator[None]:
         asyncio.run_coroutine_threadsafe(start(), loop).result()
         yield
     finally:
-        asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+        asyncio.run_coroutine_threadsafe(stop(), loop).result()
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
