@@ -50,7 +50,7 @@ def main(settings: Settings) -> int:
         ModelOptions.within(settings),
         RecordOptions.within(settings),
         settings.model,
-        RegistryOptions.within(settings),
+        RegistryOptions.within(settings).for_topic(settings.input),
         strict=settings.scope != "key",
     )
     live = LiveView()

@@ -8,3 +8,10 @@ MAX_NESTING = 32
 MAX_FIELDS = 20_000
 MAX_NAME_LENGTH = 512
 MAX_FEATURES = 1_000  # Of a stream. A batch fit may use every field.
+
+# Avro and Protobuf can describe any number of values in a few bytes. Those in lists count too.
+MAX_VALUES = 100_000
+MAX_VALUES_PER_BYTE = 32
+
+# Of a compressed file that cannot be read as a stream. Its size is multiplied by this.
+MAX_EXPANSION = 100

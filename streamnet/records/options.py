@@ -2,7 +2,7 @@
 
 import codecs
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field, SecretStr, field_validator
 
@@ -39,6 +39,17 @@ class RegistryOptions(Options):
         None, title="USER:PASSWORD", description="its login; give it by variable or file"
     )
     registry_ca: Path | None = Field(None, description="certificates that vouch for the registry")
+    registry_subject: str | None = Field(
+        None,
+        min_length=1,
+        title="NAME",
+        description="the subject whose context has the schemas, or :.CONTEXT:; else INPUT-value",
+    )
+
+    def for_topic(self, topic: str) -> Self:
+        """With the subject that Confluent's serializers use for a topic, unless one is set."""
+        subject = self.registry_subject or f"{topic}-value"
+        return self.model_copy(update={"registry_subject": subject})
 
 
 class FileOptions(Options):

@@ -7,7 +7,6 @@ import base64
 import json
 import os
 import socket
-import threading
 import uuid
 
 import pytest
@@ -16,7 +15,7 @@ from streamnet.errors import SettingsError
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.records.options import RegistryOptions
 from tests.records.helpers import WARMUP, answers, new_scorer, readings, score, send
-from tests.records.registry_server import Registry
+from tests.records.registry_server import running_registry
 
 pytest.importorskip("fastavro", reason="needs the registry extra")
 
@@ -46,12 +45,8 @@ message_type { name: "Outer" nested_type {
 
 @pytest.fixture
 def stand_in():
-    with Registry() as server:
-        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
-        thread.start()
+    with running_registry() as server:
         yield server
-        server.shutdown()
-        thread.join()
 
 
 @pytest.fixture
@@ -136,6 +131,7 @@ def test_an_outage_rejects_nothing_and_the_batch_can_be_tried_again(status, stan
 
 def test_a_worker_waits_out_an_outage_and_then_scores_every_record(pipeline, stand_in):
     pipeline.send(avro(SchemaRegistryClient({"url": stand_in.url})))
+    stand_in.schemas[0]["subject"] = f":.plant:{pipeline.input}-value"  # Found by the topic's name.
     stand_in.failure = 503
     worker = pipeline.start("--registry-url", stand_in.url, "--warmup", WARMUP, "--nodes", 9)
     worker.wait_for_log("answered 503")
