@@ -36,6 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except StreamnetError as error:
         print(f"streamnet: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, SettingsError) else 1
+    except MemoryError:
+        print("streamnet: out of memory; give it more, or a smaller input", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:

@@ -4,41 +4,76 @@ import datetime
 import io
 import itertools
 import logging
+import struct
 import warnings
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from streamnet.errors import InputError, MissingExtraError
 from streamnet.records.fields import names
 from streamnet.records.formats.json_records import from_objects
+from streamnet.records.limits import MAX_EXPANSION
 from streamnet.records.tables.delimited import RowBlock
 from streamnet.records.tables.header import Row
+from streamnet.records.tables.memory import capped
 from streamnet.records.values import Message, as_text
 
 logger = logging.getLogger(__name__)
 
 _BLOCK_ROWS = 1024
+_BLOCK_VALUES = 250_000  # A block of wide rows is shorter.
+_BLOCK_BYTES = 16 << 20
+_FREE_MEMORY = 256 << 20  # What reading a block may take, however small the file.
+_FREE_XML = 16 << 20  # What a workbook may unpack to, however small it is.
+_LAST_SHEET_ROW = 2**20  # Excel's own limit.
 
 
 def parquet_blocks(file: io.BufferedIOBase, name: str) -> Iterator[list[Message]]:
     try:
         import pyarrow
+        import pyarrow.compute  # Now, since loading it should not count against the file.
         import pyarrow.parquet
     except ImportError:
         raise MissingExtraError("Reading Parquet", "tables") from None
+    # Arrow's own allocator reserves a gigabyte at a time, which would defeat the cap.
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())
+    allowance = _FREE_MEMORY + MAX_EXPANSION * _size(file)
     try:
-        table = pyarrow.parquet.ParquetFile(file)
-        columns = table.schema_arrow.names
-        if len(set(columns)) < len(columns):
-            raise InputError(f"{name} has several columns of one name; rename them")
-        for batch in table.iter_batches(_BLOCK_ROWS, use_threads=False):
+        yield from capped(_parquet_blocks(file, name, allowance), allowance)
+    except InputError:
+        raise
+    except MemoryError:
+        raise _too_dense(name, allowance, "leave out its huge cells") from None
+    except (pyarrow.ArrowException, OSError, OverflowError, ValueError, KeyError) as error:
+        raise InputError(f"{name} is not a readable Parquet file: {error}") from None
+
+
+def _parquet_blocks(file: io.BufferedIOBase, name: str, allowance: int) -> Iterator[list[Message]]:
+    import pyarrow.parquet
+
+    table = pyarrow.parquet.ParquetFile(file, pre_buffer=False)
+    columns = table.schema_arrow.names
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{name} has several columns of one name; rename them")
+    for group in range(table.num_row_groups):
+        rows = _rows_per_block(table.metadata.row_group(group), allowance)
+        for batch in table.iter_batches(rows, [group], use_threads=False):
             for at, column in enumerate(batch.columns):
                 # Python's times stop at microseconds, and Arrow's text does not.
                 if pyarrow.types.is_temporal(column.type):
                     batch = batch.set_column(at, columns[at], column.cast(pyarrow.string()))
             yield [from_objects(row) for row in batch.to_pylist()]
-    except (pyarrow.ArrowException, OSError, OverflowError) as error:
-        raise InputError(f"{name} is not a readable Parquet file: {error}") from None
+
+
+def _rows_per_block(group: Any, allowance: int) -> int:
+    """By the sizes that a row group declares. Raises MemoryError if one row is too much."""
+    rows = max(1, group.num_rows)
+    values = sum(group.column(at).num_values for at in range(group.num_columns)) // rows
+    size = group.total_byte_size // rows
+    if max(size, values * struct.calcsize("P")) > allowance:
+        raise MemoryError
+    return max(1, min(_BLOCK_ROWS, _BLOCK_VALUES // max(1, values), _BLOCK_BYTES // max(1, size)))
 
 
 def workbook_blocks(file: io.BufferedIOBase, name: str, sheet: str | None) -> Iterator[RowBlock]:
@@ -48,17 +83,43 @@ def workbook_blocks(file: io.BufferedIOBase, name: str, sheet: str | None) -> It
     except ImportError:
         raise MissingExtraError("Reading a workbook", "tables") from None
     warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which are not read.
-    try:
+
+    def blocks() -> Iterator[RowBlock]:
+        _check_unpacked_size(file, name)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         rows = _rows(_choose_sheet(book.worksheets, sheet))
         while block := list(itertools.islice(rows, _BLOCK_ROWS)):
             yield list(block)
+
+    allowance = _FREE_MEMORY + MAX_EXPANSION * _size(file)
+    try:
+        yield from capped(blocks(), allowance)
     except InputError:
         raise
+    except MemoryError:
+        raise _too_dense(name, allowance, "save it as CSV") from None
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
         raise InputError(
             f"{name} is not a readable xlsx workbook ({error}); unpack it, or save it as CSV"
         ) from None
+
+
+def _check_unpacked_size(file: io.BufferedIOBase, name: str) -> None:
+    """`zipfile` reads no more of a member than it declares."""
+    allowance = _FREE_XML + MAX_EXPANSION * _size(file)
+    with zipfile.ZipFile(file) as archive:
+        if sum(member.file_size for member in archive.infolist()) > allowance:
+            raise _too_dense(name, allowance, "save it as CSV")
+
+
+def _size(file: io.BufferedIOBase) -> int:
+    return file.seek(0, io.SEEK_END)
+
+
+def _too_dense(name: str, allowance: int, fix: str) -> InputError:
+    return InputError(
+        f"{name} unpacks to over {allowance >> 20:,} MiB at once, too much for its size; {fix}"
+    )
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
@@ -84,10 +145,12 @@ def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs write a wrong size, which would cut the table.
     width = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if line > _LAST_SHEET_ROW and not values:  # openpyxl counts up to any row's number.
+            raise ValueError(f"its rows are numbered past {_LAST_SHEET_ROW:,}")
         width = max(width, len(values))  # A workbook does not store empty cells at a row's end.
-        cells = [_cell(value) for value in values] + [""] * (width - len(values))
+        cells = ["" if value is None else _cell(value) for value in values]
         if any(cells):
-            yield Row(line, cells)
+            yield Row(line, cells + [""] * (width - len(cells)))
 
 
 def _cell(value: object) -> str:

@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 
 SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
+_BLOCK_CELLS = 500_000
 _TOTALS = ("total", "totals", "grand total", "sum")
 
 
@@ -53,7 +54,9 @@ class Sheet:
             rows = held + rows
             held = [rows.pop()] if rows and _is_total(rows[-1]) else []
             cells = [row.cells for row in rows if isinstance(row, Row)]
-            yield [self._record(row, cells) if isinstance(row, Row) else row for row in rows]
+            step = _BLOCK_CELLS // max(1, len(self._names))  # A short row is padded to full width.
+            for part in (rows[start : start + step] for start in range(0, len(rows), step)):
+                yield [self._record(row, cells) if isinstance(row, Row) else row for row in part]
         if held:
             logger.info("the last row is taken for totals, and skipped")
 

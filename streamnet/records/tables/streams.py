@@ -8,21 +8,39 @@ import itertools
 import os
 import stat
 import sys
+import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import cast
 
 from streamnet.errors import InputError
-from streamnet.records.limits import MAX_RECORD_BYTES
+from streamnet.records.limits import MAX_EXPANSION, MAX_RECORD_BYTES
 
 CHUNK_BYTES = 256 * 1024
+_COPY_IN_MEMORY = 32 << 20  # Bytes. A longer copy of a pipe or a gzip file goes to disk.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+class _CountingReader:
+    """A pipe cannot tell how much of it has been read."""
+
+    def __init__(self, file: io.BufferedReader) -> None:
+        self._file = file
+        self.count = 0
+
+    def read(self, size: int) -> bytes:
+        data = self._file.read(size)
+        self.count += len(data)
+        return data
+
+    def seek(self, offset: int) -> int:
+        return self._file.seek(offset)
 
 
 class ByteStream:
@@ -43,7 +61,9 @@ class ByteStream:
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
         self._piped = 0
         self.is_gzip = file.peek(2)[:2] in (b"\x1f\x8b", b"\x1f")  # A pipe may give one byte.
-        self._unpacked = gzip.GzipFile(fileobj=file) if self.is_gzip else file
+        self._packed = _CountingReader(file)
+        self._unpacked = gzip.GzipFile(fileobj=self._packed, mode="rb") if self.is_gzip else file
+        self._copies = contextlib.ExitStack()
         self.head = self._read()
         while 0 < len(self.head) < 4 and not self.head.endswith(b"\n") and (more := self._read()):
             self.head += more
@@ -68,9 +88,32 @@ class ByteStream:
     def seekable(self) -> io.BufferedIOBase:
         """The whole file, for formats that keep their index at the end."""
         if self.size is None or self.is_gzip:
-            return io.BytesIO(b"".join(self.chunks()))
+            return self._copy()
         self._file.seek(0)
         return self._file
+
+    def _copy(self) -> io.BufferedIOBase:
+        copy = self._copies.enter_context(tempfile.SpooledTemporaryFile(_COPY_IN_MEMORY))  # noqa: SIM115
+        try:
+            for chunk in self.chunks():
+                allowance = _COPY_IN_MEMORY + MAX_EXPANSION * self._packed.count
+                if self.is_gzip and copy.tell() > allowance:
+                    raise InputError(
+                        f"{self.name} unpacks to over {MAX_EXPANSION} times its size; "
+                        "if you trust it, unpack it with gunzip first"
+                    )
+                copy.write(chunk)
+            copy.seek(0)
+        except OSError as error:
+            raise InputError(
+                f"cannot make a temporary copy of {self.name}: {error.strerror}; "
+                "give it as an unpacked file, or set TMPDIR to a folder with room"
+            ) from None
+        return cast(io.BufferedIOBase, copy)
+
+    def close(self) -> None:
+        """Delete any copy. The file itself is its opener's to close."""
+        self._copies.close()
 
     def utf8(self, encoding: str | None) -> Iterator[bytes]:
         """The text as UTF-8, if its encoding is marked or given; else as it is."""
@@ -103,14 +146,16 @@ def _unmarked_utf16(head: bytes) -> str | None:
 def open_bytes(path: str) -> Iterator[ByteStream]:
     """Open a path, or standard input for `-`."""
     if path == "-":
-        yield ByteStream(path, cast(io.BufferedReader, sys.stdin.buffer))
+        piped = ByteStream(path, cast(io.BufferedReader, sys.stdin.buffer))
+        with contextlib.closing(piped):
+            yield piped
         return
     try:
         file = Path(path).open("rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    with file:
-        yield ByteStream(path, file)
+    with file, contextlib.closing(ByteStream(path, file)) as stream:
+        yield stream
 
 
 def line_blocks(chunks: Iterable[bytes], any_return: bool = True) -> Iterator[list[bytes]]:
@@ -121,6 +166,8 @@ def line_blocks(chunks: Iterable[bytes], any_return: bool = True) -> Iterator[li
     """
     rest, after_return = b"", False
     for chunk in chunks:
+        if len(rest) > MAX_RECORD_BYTES and b"\n" not in chunk and b"\r" not in chunk:
+            continue
         text = rest + (chunk.removeprefix(b"\n") if after_return else chunk)
         after_return = any_return and text.endswith(b"\r")
         if b"\r" in text:
