@@ -20,7 +20,7 @@ from typing import Any, Literal, NoReturn, TypeVar
 from pydantic import Field, ValidationError
 from pydantic.fields import FieldInfo
 
-from streamnet.cli.main import COMMANDS
+from streamnet.cli.commands import COMMANDS
 from streamnet.errors import SettingsError
 from streamnet.options import Options, Positional
 

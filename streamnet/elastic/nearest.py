@@ -8,7 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.lanes import WIDTH, every, greater, least, lesser, load, replaced, tag_of, tagged
+from streamnet.simd import WIDTH, every, greater, least, lesser, load, replaced, tag_of, tagged
 
 
 @inline_kernel

@@ -7,9 +7,10 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.lanes import WIDTH, every, load, store
+from streamnet.simd import WIDTH, every, load, store
 
 MOST_COUPLED = 320  # Features beyond these get no covariances, whose cost is quadratic.
+_LEAST_PIVOT = 1e-12  # Rounding can leave a pivot of a nearly singular matrix at or below 0.
 
 
 def precision_of(covariance: Floats) -> Floats:
@@ -53,7 +54,7 @@ def eliminate(matrix: Floats, size: int, first: int, last: int) -> None:
     precision of the remaining variables alone.
     """
     for k in range(first, last):
-        reciprocal = 1.0 / max(matrix[k, k], 1e-12)
+        reciprocal = 1.0 / max(matrix[k, k], _LEAST_PIVOT)
         matrix[k, k] = 1.0
         for j in range(size):
             matrix[k, j] *= reciprocal

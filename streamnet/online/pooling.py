@@ -10,126 +10,108 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamnet import container
 from streamnet.arrays import Floats
-from streamnet.elastic.annealing import anneal
 from streamnet.elastic.solver import Dictionary, Net
-from streamnet.online import fitting, restart
-from streamnet.online.fitting import Points
-from streamnet.online.frame import Frame
-from streamnet.online.level import as_points
-from streamnet.online.options import ModelOptions
-from streamnet.online.recent import Recent
-from streamnet.online.state import Learnt
+from streamnet.online import training
+from streamnet.online.net import fitting
+from streamnet.online.net.fitting import Points
+from streamnet.online.net.online_net import as_points
+from streamnet.online.numerics import TINY
+from streamnet.online.parts import Parts
+from streamnet.online.scaling.units import Scaling
+from streamnet.online.state.share import pack_share, unpack_share
 
-SHARE_VERSION = 1
+_LEAST_WEIGHT = 1e-9  # Rows. A member that knows a feature's units counts even with no weight.
 
 
 @dataclass(frozen=True)
 class _Share:
     """One model's contribution, over the reader's features. Places are in the user's units."""
 
-    frame: Frame
+    scaling: Scaling
     dictionary: Dictionary
     nodes: Floats
     lineage: tuple[int, str]
 
 
-def share(learnt: Learnt, features: Sequence[str]) -> bytes:
+def share(parts: Parts, features: Sequence[str]) -> bytes:
     """The first map's own dictionary and nodes. It holds no record, and nothing that was pooled."""
-    frame, first = learnt.atlas.frame, learnt.atlas.levels[0]
-    meta = {"features": list(features[: len(frame.scale)]), "lineage": learnt.lineage or (0, "")}
-    arrays = learnt.scales.frame()._asdict() | {
-        "means": frame.unscaled(first.memory.means),
-        "counts": first.memory.counts,
-        "nodes": frame.unscaled(first.net.nodes),
-    }
-    return container.pack("share", SHARE_VERSION, meta, arrays)
+    scaling, first = parts.maps.scaling, parts.maps.first
+    return pack_share(
+        {
+            "features": list(features[: len(scaling.scale)]),
+            "lineage": list(parts.lineage or (0, "")),
+            **parts.statistics.scaling().state(),
+            "means": scaling.unscaled(first.own.means),
+            "counts": first.own.counts,
+            "nodes": scaling.unscaled(first.net.nodes),
+        }
+    )
 
 
-def pool(
-    learnt: Learnt,
-    recent: Recent,
-    features: Sequence[str],
-    own_name: str,
-    packed: Mapping[str, bytes],
-    options: ModelOptions,
-) -> None:
+def pool(parts: Parts, features: Sequence[str], own_name: str, packed: Mapping[str, bytes]) -> None:
     """Replace all foreign dictionaries with these, and solve the first map from all."""
-    atlas = learnt.atlas
-    packed = {name: data for name, data in packed.items() if data} | {
-        own_name: share(learnt, features)
-    }
+    maps = parts.maps
+    packed = {name: data for name, data in packed.items() if data}
+    packed[own_name] = share(parts, features)
     if len(packed) < 2:
         return
-    shares = {
-        name: _read(packed[name], features[: len(atlas.frame.scale)]) for name in sorted(packed)
-    }
-    frame = _pooled_frame(list(shares.values()))
-    frame.scale[np.isnan(atlas.frame.scale)] = np.nan
-    atlas.move_to(frame)
-    net, lineage = _pooled_net(atlas.levels[0].net, frame, list(shares.values()), own_name)
-    foreign = _joined([each for name, each in shares.items() if name != own_name], frame)
-    atlas.levels[0].foreign = foreign
-    restart.renew_first_map(learnt, recent, net, options)
-    if lineage != learnt.lineage:  # Another map in other units: the old errors mean nothing.
-        first, *others = atlas.levels
-        sample = restart.recent_sample(atlas, recent)
-        atlas.levels[1:] = fitting.error_maps(
-            first, [level.net for level in others], sample, refit=True
-        )
-        atlas.judge, atlas.calibration = restart.judged_in_sample(
-            first, sample, restart.habits_of(learnt.scales, options)
-        )
-        learnt.epoch = restart.new_epoch(atlas, recent, len(recent))
-    for level in atlas.levels[1:]:
-        level.resolve(options.exact)
-    learnt.lineage, learnt.keep_shape = lineage, True
+    mapped = features[: len(maps.scaling.scale)]
+    shares = {name: _read(packed[name], mapped) for name in sorted(packed)}
+    scaling = _pooled_scaling(list(shares.values()))
+    scaling.scale[np.isnan(maps.scaling.scale)] = np.nan
+    change = maps.rescale(scaling)
+    net, lineage = _pooled_net(maps.first.net, scaling, list(shares.values()), own_name)
+    others = [each for name, each in shares.items() if name != own_name]
+    maps.first.foreign = _joined(others, scaling)
+    parts.replace_first_map(net, change)
+    if lineage != parts.lineage:  # Another map in other units: the old residuals mean nothing.
+        training.refit_to_first_map(parts)
+    for level in maps.levels[1:]:
+        level.resolve(parts.options.exact)
+    parts.lineage, parts.keep_shape = lineage, True
 
 
 def _read(data: bytes, features: Sequence[str]) -> _Share:
-    _, meta, arrays = container.unpack(data, "share", SHARE_VERSION)
-    places = {name: place for place, name in enumerate(meta["features"])}
+    stored = unpack_share(data)
+    places = {name: place for place, name in enumerate(stored["features"])}
     columns = np.array([places.get(name, -1) for name in features], dtype=np.int64)
 
     def aligned(name: str, absent: float) -> Floats:
-        return np.ascontiguousarray(np.where(columns >= 0, arrays[name][..., columns], absent))
+        return np.ascontiguousarray(np.where(columns >= 0, stored[name][..., columns], absent))
 
-    frame = Frame(aligned("center", 0.0), aligned("scale", np.nan))
+    scaling = Scaling(aligned("center", 0.0), aligned("scale", np.nan))
     dictionary = Dictionary(aligned("means", np.nan), aligned("counts", 0.0))
-    return _Share(frame, dictionary, aligned("nodes", np.nan), tuple(meta["lineage"]))
+    return _Share(scaling, dictionary, aligned("nodes", np.nan), tuple(stored["lineage"]))
 
 
-def _pooled_frame(shares: list[_Share]) -> Frame:
+def _pooled_scaling(shares: list[_Share]) -> Scaling:
     centers, scales = (
-        np.array(part) for part in zip(*(each.frame for each in shares), strict=True)
+        np.array(part) for part in zip(*(each.scaling for each in shares), strict=True)
     )
-    weights = np.array([each.dictionary.counts.sum(axis=0) + 1e-9 for each in shares]) * ~np.isnan(
-        scales
-    )
-    weights /= np.maximum(weights.sum(axis=0), 1e-300)
+    weights = np.array([each.dictionary.counts.sum(axis=0) + _LEAST_WEIGHT for each in shares])
+    weights *= ~np.isnan(scales)
+    weights /= np.maximum(weights.sum(axis=0), TINY)
     anchor = centers[weights.argmax(axis=0), np.arange(centers.shape[1])]
-    center = anchor + (weights * (centers - anchor)).sum(
-        axis=0
-    )  # Equal centres stay exactly equal.
+    center = anchor + (weights * (centers - anchor)).sum(axis=0)  # Equal centres stay equal.
     parts = np.sqrt(weights) * np.hypot(np.nan_to_num(scales), centers - center)
-    return Frame(center, np.hypot.reduce(parts, axis=0))
+    return Scaling(center, np.hypot.reduce(parts, axis=0))
 
 
 def _pooled_net(
-    own: Net, frame: Frame, shares: list[_Share], own_name: str
+    own: Net, scaling: Scaling, shares: list[_Share], own_name: str
 ) -> tuple[Net, tuple[int, str]]:
-    points = Points(*as_points(_joined(shares, frame)))
+    points = Points(*as_points(_joined(shares, scaling)))
     alike = [each for each in shares if len(each.nodes) == own.graph.size]
     lineage = max(each.lineage for each in alike)
     if lineage[0] < len(shares):
         return fitting.annealed(own, points), (len(shares), own_name)
-    kin = np.array([frame.scaled(each.nodes) for each in alike if each.lineage == lineage])
+    kin = np.array([scaling.scaled(each.nodes) for each in alike if each.lineage == lineage])
     nodes = np.nansum(kin, axis=0) / np.maximum((~np.isnan(kin)).sum(axis=0), 1)
-    return anneal(replace(own, nodes=nodes), *points, (1.0,), steps=2), lineage
+    return fitting.relaxed(replace(own, nodes=nodes), points), lineage
 
 
-def _joined(shares: list[_Share], frame: Frame) -> Dictionary:
-    means = frame.scaled(np.vstack([each.dictionary.means for each in shares]))
+def _joined(shares: list[_Share], scaling: Scaling) -> Dictionary:
+    means = scaling.scaled(np.vstack([each.dictionary.means for each in shares]))
     counts = np.vstack([each.dictionary.counts for each in shares]) * ~np.isnan(means)
     return Dictionary(np.where(counts > 0, means, np.nan), counts)

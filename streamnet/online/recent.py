@@ -7,36 +7,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamnet.arrays import Floats, Ints
-from streamnet.online.frame import widened
+from streamnet.online.scaling.units import widened
+from streamnet.online.state.schema import State
 
-TICK = 256  # The ring's capacity is a multiple of this, so rows between two ticks never wrap.
-WEIGHT, ERROR, SURPRISE, UNSTABLE = range(4)
+TICK = 256  # Rows. The capacity is a multiple of this, so rows between two ticks never wrap.
+WEIGHT, RAW_SCORE, SURPRISE, UNSTABLE, GIVEN_WEIGHT = OUTCOMES = range(5)
+_USUAL_ROWS = 1024  # Enough to fit the maps to after a drift.
+_MOST_CELLS = 2**20  # 8 MB; very wide streams keep fewer rows.
 
 
 @dataclass
-class Recent:
-    """A ring of rows in the user's units, and what the model made of each.
+class RecentRows:
+    """A ring buffer of rows in the user's units, and what the model made of each.
 
-    It grows as it fills, so that a rarely seen key takes little room.
+    It grows as it fills, so that a rarely seen key takes little room. Rows that were given no
+    weight never enter, so nothing that learns from here or goes by this clock knows of them.
 
     Attributes:
         clock: how many rows have been put in.
         smoothed: the rows as the map saw them; it has no rows unless the inputs are smoothed.
-        marks: (n, 4) each row's weight, error, surprise and instability.
+        outcomes: (n, 5) each row's weight in the dictionary, its raw score, its capped surprise,
+            whether it was unstable, and the weight that the caller gave it.
     """
 
     capacity: int
     clock: int
     rows: Floats
     smoothed: Floats
-    marks: Floats
+    outcomes: Floats
     taxons: Ints
 
     @classmethod
-    def empty(cls, warmup: int) -> "Recent":
+    def empty(cls, warmup: int) -> "RecentRows":
         """A ring with room for the warm-up, and no features yet."""
         table, taxons = np.empty((0, 0)), np.empty(0, dtype=np.int64)
-        return cls(_in_ticks(warmup), 0, table, table, np.empty((0, 4)), taxons)
+        return cls(_in_ticks(warmup), 0, table, table, np.empty((0, len(OUTCOMES))), taxons)
 
     def __len__(self) -> int:
         return min(self.clock, self.capacity)
@@ -46,25 +51,41 @@ class Recent:
         """The rows that the map learns from."""
         return self.smoothed if len(self.smoothed) else self.rows
 
-    def put(self, rows: Floats, smoothed: Floats | None) -> slice:
+    def put(self, rows: Floats, smoothed: Floats | None, given: Floats) -> slice:
         """Store rows that do not cross a tick, and return their places."""
         start = self.clock % self.capacity
         places = slice(start, start + len(rows))
         if places.stop > len(self.rows):
-            self._grow(min(self.capacity, places.stop + places.stop // 4), smoothed is not None)
-        self.rows[places] = rows
+            self._resize(min(self.capacity, places.stop + places.stop // 4), smoothed is not None)
+        self.rows[places], self.outcomes[places, GIVEN_WEIGHT] = rows, given
         if smoothed is not None:
             self.smoothed[places] = smoothed
         self.clock += len(rows)
         return places
 
-    def latest(self, count: int) -> Ints:
-        """The places of up to so many latest rows, oldest first."""
-        return np.arange(self.clock - min(count, len(self)), self.clock) % self.capacity
+    def latest(self, count: int | None = None) -> Ints:
+        """The places of all rows, or of up to so many latest ones, oldest first."""
+        count = len(self) if count is None else min(count, len(self))
+        return np.arange(self.clock - count, self.clock) % self.capacity
 
-    def fit_width(self, at_least: int) -> None:
-        """Before it first wraps: make room for 1,024 rows, or for fewer if they are very wide."""
-        self.capacity = _in_ticks(max(min(1024, 2**20 // max(self.rows.shape[1], 1)), at_least))
+    def latest_outcomes(self, count: int) -> Floats:
+        """A view of the outcomes of so many latest rows, which do not cross the ring's end."""
+        end = (self.clock - 1) % self.capacity + 1
+        return self.outcomes[end - count : end]
+
+    def assign(self, places: Ints, weights: Floats, taxons: Ints) -> None:
+        """Note that of all rows only these are in the dictionary, with these weights and taxons."""
+        self.outcomes[:, WEIGHT], self.taxons[:] = 0.0, 0
+        self.outcomes[places, WEIGHT], self.taxons[places] = weights, taxons
+
+    def decay(self, keep: float) -> None:
+        """Follow the decay of the dictionary's weights."""
+        self.outcomes[:, WEIGHT] *= keep
+
+    def set_capacity(self, at_least: int) -> None:
+        """Before it first wraps: choose the capacity that suits the rows' width."""
+        usual = min(_USUAL_ROWS, _MOST_CELLS // max(self.rows.shape[1], 1))
+        self.capacity = _in_ticks(max(usual, at_least))
 
     def widen(self, features: int) -> None:
         """Add features that are missing from every row so far."""
@@ -73,19 +94,32 @@ class Recent:
 
     def narrow(self, kept: list[int]) -> None:
         """Before it first wraps: keep only these features, and the rows that have any of them."""
-        self.trim()
-        useful = np.flatnonzero(~np.isnan(self.rows[:, kept]).all(axis=1))
+        useful = np.flatnonzero(~np.isnan(self.rows[: len(self), kept]).all(axis=1))
         self.rows = self.rows[useful].take(kept, axis=1)
         self.smoothed = self.smoothed[useful[: len(self.smoothed)]].take(kept, axis=1)
-        self.marks, self.taxons, self.clock = self.marks[useful], self.taxons[useful], len(useful)
+        self.outcomes, self.taxons = self.outcomes[useful], self.taxons[useful]
+        self.clock = len(useful)
 
-    def trim(self) -> None:
-        """Give up the room not yet used, whose size depends on how the rows were batched."""
-        if len(self.rows) > len(self):
-            self._grow(len(self), len(self.smoothed) > 0)
+    def state(self) -> State:
+        """The stored form, without the spare room, whose size depends on the batches."""
+        used = slice(len(self))
+        return {
+            "capacity": self.capacity,
+            "clock": self.clock,
+            "rows": self.rows[used],
+            "smoothed": self.smoothed[used],
+            "outcomes": self.outcomes[used],
+            "taxons": self.taxons[used],
+        }
 
-    def _grow(self, size: int, smoothed: bool) -> None:
-        self.rows, self.marks = _resized(self.rows, size), _resized(self.marks, size)
+    @classmethod
+    def from_state(cls, state: State) -> "RecentRows":
+        """The ring that was stored."""
+        names = "capacity", "clock", "rows", "smoothed", "outcomes", "taxons"
+        return cls(*(state[name] for name in names))
+
+    def _resize(self, size: int, smoothed: bool) -> None:
+        self.rows, self.outcomes = _resized(self.rows, size), _resized(self.outcomes, size)
         self.taxons = _resized(self.taxons, size)
         self.smoothed = _resized(self.smoothed, size if smoothed else 0)
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamnet.online.filling import autoregression, mixture
+from streamnet.online.imputation import autoregression, kalman, mixture
 from tests.online.streams import blanked, curved, run, wandering
 
 seeds = st.integers(0, 10_000)
@@ -39,8 +39,8 @@ def test_the_filter_equals_a_plain_kalman_filter(seed):
     slopes[5:10] = 0  # The plain filter has no slow average.
     rows = blanked(random.normal(size=(12, 5)), 0.4, seed)
     means, variances, nothing = np.empty((12, 5)), np.empty((12, 5)), np.empty((0, 0))
-    dynamics, past = autoregression._dynamics(slopes, noise), autoregression.Past.at(np.zeros(5))
-    autoregression.estimate_by_filter(dynamics, past, rows, means, variances, nothing, nothing)
+    dynamics, past = autoregression._dynamics(slopes, noise), kalman.FilterState.at(np.zeros(5))
+    kalman.estimate_by_filter(dynamics, past, rows, means, variances, nothing, nothing)
     mean, covariance, step = np.zeros(5), np.zeros((5, 5)), slopes[:5].T
     for row, found, variance in zip(rows, means, variances, strict=True):
         mean, covariance = conditional(

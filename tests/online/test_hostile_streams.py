@@ -5,8 +5,8 @@ import pytest
 
 from streamnet import Model
 from streamnet.online.answers import OK
-from streamnet.online.filling.autoregression import Autoregression, Past
-from streamnet.online.frame import Change
+from streamnet.online.imputation.autoregression import Autoregression
+from streamnet.online.scaling.units import Rescaling
 from tests.online.streams import (
     assert_same_answers,
     blanked,
@@ -125,11 +125,11 @@ def test_a_soft_sensor_keeps_a_finite_interval_after_huge_values():
 
 def test_a_regression_ruined_by_a_vast_change_of_units_stays_positive_definite():
     rows = wandering(1000, features=3)
-    expert, past = Autoregression.blank(3), Past.at(np.zeros(3))
-    expert.learn(rows, past, 1.0)
+    expert = Autoregression.blank(3)
+    expert.learn(rows, len(rows) - 1, 1.0)
     for _ in range(3):
-        expert.rescale(Change(np.full(3, 1e3), np.full(3, 1e6)), past)
-        expert.rescale(Change(np.full(3, 1e-9), np.full(3, 1e6)), past)
+        expert.rescale(Rescaling(np.full(3, 1e3), np.full(3, 1e6)))
+        expert.rescale(Rescaling(np.full(3, 1e-9), np.full(3, 1e6)))
         assert np.linalg.eigvalsh(expert.dynamics.precision).min() > 0
 
 

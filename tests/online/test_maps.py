@@ -46,13 +46,13 @@ def test_a_folded_map_is_noticed_and_laid_out_again():
     random = np.random.default_rng(0)
     table = random.uniform(size=(9000, 2)) @ random.normal(size=(2, 5))
     model, _ = run(table[:4400])
-    first, order = model._stream.learnt.atlas.levels[0].memory, random.permutation(100)
+    first, order = model._map.parts.maps.first.arrays, random.permutation(100)
     first.columns[:], first.means[:], first.counts[:] = (
         first.columns[:, order],
         first.means[order],
         first.counts[order],
     )
-    model._stream.learnt.epoch.errors.evidence = np.inf  # Leave it to the other watch.
+    model._map.parts.monitor.surprise.has_changed = lambda: False  # Leave it to the other one.
     answers = model.process(table[4400:])
     assert (answers.instability[:100] > 0).mean() > 0.5
     assert "folded" in model.take_events()[1].detail
@@ -64,9 +64,9 @@ def test_a_map_whose_records_have_left_most_of_it_is_laid_out_again():
     table = random.uniform(size=(20_000, 2))
     table[4000:, 0] = table[4000:, 1] + 0.01 * random.normal(size=16_000)
     model, _ = run(table[:4000], half_life=math.inf)
-    model._stream.learnt.atlas.levels[0].memory.counts[:] *= 1e-4
-    model._stream.learnt.epoch.folds.evidence = np.inf
-    model._stream.learnt.epoch.dead_nodes = -40
+    model._map.parts.maps.first.arrays.counts[:] *= 1e-4
+    model._map.parts.monitor.instability.has_changed = lambda: False
+    model._map.parts.monitor.dead_nodes = -40
     model.process(table[4000:])
     assert any("stale" in event.detail for event in model.take_events())
 

@@ -85,7 +85,7 @@ def test_any_changed_or_missing_byte_is_refused(data):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (container.pack("model", 2, {}, {}), "newer.*upgrade"),
+        (container.pack("model", 99, {}, {}), "newer.*upgrade"),
         (container.pack("layout", 1, {}, {}), "layout, not a model"),
         (container.pack("model", 1, {"notes": {}}, {}), "damaged"),
         (b"a,b\n1,2\n", "not a streamnet model"),

@@ -9,13 +9,19 @@ from streamnet.elastic.graph import Graph
 from streamnet.elastic.nearest import closest_nodes, two_closest
 from streamnet.elastic.solver import Dictionary, Net, moduli, tally
 from streamnet.elastic.topologies import regular_graph
-from streamnet.online.frame import Change
-from streamnet.online.level import Level
-from streamnet.online.update import learn_points
+from streamnet.online.net.error_maps import Residuals
+from streamnet.online.net.online_net import OnlineNet
+from streamnet.online.scaling.units import Rescaling
 from tests.online.streams import blanked
 
 seeds = st.integers(0, 10_000)
 SIX_DIGITS = {"abs": 5e-7}
+
+
+def learn(level, points):
+    """Take points through the pass that every error map makes."""
+    ones, lengths = np.ones(len(points)), np.empty((len(points), 1))
+    level.learn_residuals(Residuals(points.copy(), np.zeros(points.shape), ones, ones, lengths), 0)
 
 
 def line_of_three():
@@ -23,14 +29,14 @@ def line_of_three():
     graph = Graph.uniform(np.array([[0, 0], [0.5, 0], [1, 0]]), edges, np.array([[1, 0, 2]]), edges)
     counts = np.array([[2.0, 2], [4, 4], [2, 2]])
     dictionary = Dictionary(np.array([[0.0, 0], [2, 1], [4, 0]]), counts)
-    return Level.of(Net(graph, np.zeros((3, 2)), 0.1, 0.05), dictionary)
+    return OnlineNet.of(Net(graph, np.zeros((3, 2)), 0.1, 0.05), dictionary)
 
 
 def random_level(seed, topology="grid"):
     random = np.random.default_rng(seed)
     graph, rows = regular_graph(topology, 25), blanked(random.normal(size=(200, 3)), 0.2, seed)
     net = Net(graph, random.normal(size=(graph.size, 3)), *moduli(graph, 1e-3, 1e-5))
-    return Level.holding(net, rows, np.ones(200)), rows, random
+    return OnlineNet.holding(net, rows, np.ones(200)), rows, random
 
 
 def dense_solution(level, totals):
@@ -51,18 +57,18 @@ def test_the_worked_example_holds_to_six_digits():
     level.resolve(exact=False)
     solved = [[0.571429, 0.307692], [2, 0.692308], [3.428571, 0.307692]]
     assert level.net.nodes == pytest.approx(np.array(solved), **SIX_DIGITS)
-    assert level.memory.diagonal[:, 0] == pytest.approx([0.4, 0.9, 0.4])
+    assert level.arrays.diagonal[:, 0] == pytest.approx([0.4, 0.9, 0.4])
 
-    learn_points(level.memory, np.array([[3.5, 0.5]]))
-    assert level.memory.means[2] == pytest.approx([3.833333, 0.166667], **SIX_DIGITS)
+    learn(level, np.array([[3.5, 0.5]]))
+    assert level.arrays.means[2] == pytest.approx([3.833333, 0.166667], **SIX_DIGITS)
     assert level.net.nodes == pytest.approx(
         np.array([*solved[:2], [3.445578, 0.353480]]), **SIX_DIGITS
     )
-    assert level.memory.diagonal[2] == pytest.approx([0.525, 0.525], **SIX_DIGITS)
+    assert level.arrays.diagonal[2] == pytest.approx([0.525, 0.525], **SIX_DIGITS)
 
     level.resolve(exact=False)
     again = [[0.620440, 0.321060], [2.007226, 0.689264], [3.410071, 0.366942]]
-    assert level.memory.diagonal[2] == pytest.approx([0.483333, 0.483333], **SIX_DIGITS)
+    assert level.arrays.diagonal[2] == pytest.approx([0.483333, 0.483333], **SIX_DIGITS)
     assert level.net.nodes == pytest.approx(np.array(again), **SIX_DIGITS)
 
 
@@ -70,8 +76,8 @@ def test_the_worked_example_holds_to_six_digits():
 def test_the_exact_correction_equals_a_full_solve(seed, topology):
     level, _, random = random_level(seed, topology)
     level.resolve(exact=True)
-    totals = level.memory.totals.copy()  # The correction holds N as it was at the re-solve.
-    learn_points(level.memory, blanked(random.normal(size=(30, 3)), 0.2))
+    totals = level.arrays.totals.copy()  # The correction holds N as it was at the re-solve.
+    learn(level, blanked(random.normal(size=(30, 3)), 0.2))
     assert level.net.nodes == pytest.approx(dense_solution(level, totals), abs=1e-6)
 
 
@@ -79,15 +85,15 @@ def test_the_exact_correction_equals_a_full_solve(seed, topology):
 def test_a_resolve_with_gaps_equals_a_dense_solve_of_each_feature(seed):
     level, _, _ = random_level(seed)
     level.resolve(exact=False)
-    assert level.net.nodes == pytest.approx(dense_solution(level, level.memory.totals), abs=1e-6)
+    assert level.net.nodes == pytest.approx(dense_solution(level, level.arrays.totals), abs=1e-6)
 
 
 def test_a_gap_teaches_nothing():
     level = line_of_three()
     level.resolve(exact=False)
     before = level.net.nodes.copy()
-    learn_points(level.memory, np.array([[3.5, np.nan]]))
-    assert level.memory.counts[2].tolist() == [3, 2]
+    learn(level, np.array([[3.5, np.nan]]))
+    assert level.arrays.counts[2].tolist() == [3, 2]
     assert (level.net.nodes != before).tolist() == [[False, False], [False, False], [True, False]]
 
 
@@ -96,7 +102,7 @@ def test_changing_taxons_gives_the_dictionary_of_a_fresh_tally(seed):
     level, rows, _ = random_level(seed)
     old = closest_nodes(level.net.nodes, rows)
     level.resolve(exact=False)
-    new = level.retaxon(rows, np.ones(200), old)
+    new = level.reassign(rows, np.ones(200), old)
     fresh = tally(rows, np.ones(200), new, level.graph.size)
     assert (new != old).any()
     assert level.own.counts == pytest.approx(fresh.counts)
@@ -106,7 +112,7 @@ def test_changing_taxons_gives_the_dictionary_of_a_fresh_tally(seed):
 @given(seeds)
 def test_new_units_and_a_resolve_commute(seed):
     level, _, random = random_level(seed)
-    change = Change(random.uniform(0.1, 10, 3), random.normal(size=3))
+    change = Rescaling(random.uniform(0.1, 10, 3), random.normal(size=3))
     level.resolve(exact=False)
     expected = change.applied(level.net.nodes)
     level.rescale(change)

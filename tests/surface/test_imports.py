@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -19,7 +20,7 @@ LAYERS = [
     {"records"},
     {"layout", "online"},
     {"elastic"},
-    {"clock", "container", "files", "lanes"},
+    {"clock", "container", "files", "simd"},
     {"arrays", "compiled", "errors", "options", "patterns"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
@@ -66,6 +67,31 @@ def test_no_part_imports_from_its_own_layer_or_above(imports):
         if name[0] == "streamnet" and name[1] != part and DEPTH.get(name[1], 0) <= DEPTH[part]
     ]
     assert wrong == []
+
+
+def circle_among(imports):
+    """Files that import one another in a circle, if there are any."""
+    modules = {file.with_suffix("").parts: file for file, _, _ in imports}
+    needs = {file: set() for file in modules.values()}
+    for file, _, name in imports:
+        # The name ends in a module, or in something that a module defines.
+        imported = modules.get(tuple(name[1:])) or modules.get(tuple(name[1:-1]))
+        if name[0] == "streamnet" and imported:
+            needs[file].add(imported)
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        return sorted({str(file) for file in error.args[1]})
+    return []
+
+
+def test_no_files_import_one_another_in_a_circle(imports):
+    assert circle_among(imports) == []
+
+
+def test_a_circle_would_be_found(imports):
+    back = (Path("cli/settings.py"), "cli", ["streamnet", "cli", "main", "main"])
+    assert circle_among([*imports, back]) == ["cli/main.py", "cli/settings.py"]
 
 
 @pytest.mark.parametrize(

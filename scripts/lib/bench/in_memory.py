@@ -9,10 +9,10 @@ from river import anomaly, preprocessing
 from scripts.lib.bench.figures import Row, medians, per_cpu_second, race, rate
 from streamnet.demo.shuttle import load_shuttle
 from streamnet.elastic.solver import Net
-from streamnet.online.level import Level
 from streamnet.online.model import Model
+from streamnet.online.net.error_maps import Residuals
+from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
-from streamnet.online.update import learn_points
 
 BATCH = 1_000
 GROWTH_ROWS = 10_000
@@ -31,6 +31,7 @@ def score_and_learn() -> Iterator[Row]:
 
 
 def update_alone() -> Iterator[Row]:
+    """The pass of an error map, as the service runs it: project each point, then learn it."""
     values = load_shuttle().values
     points = (values - values.mean(axis=0)) / values.std(axis=0)
     model = _new_model(points)
@@ -39,12 +40,13 @@ def update_alone() -> Iterator[Row]:
     net = Net(first.graph, first.nodes, 1e-3, 1e-4)
 
     def ours() -> float:
-        memory = Level.holding(net, points[:BATCH], np.ones(BATCH)).memory
-        return per_cpu_second(len(points), lambda: learn_points(memory, points))
+        level, ones = OnlineNet.holding(net, points[:BATCH], np.ones(BATCH)), np.ones(len(points))
+        rows = Residuals(points.copy(), np.zeros(points.shape), ones, ones, ones[:, None].copy())
+        return per_cpu_second(len(points), lambda: level.learn_residuals(rows, 0))
 
     ours()
     speed, theirs = medians(ours, lambda: _minisom_speed(points))
-    yield race("the per-point update alone, 10×10 nodes", speed, "MiniSom", theirs, need=50)
+    yield race("one map's projection and update, 10×10 nodes", speed, "MiniSom", theirs, need=50)
 
 
 def growth() -> Iterator[Row]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from scripts.lib.quality import parts, protocols
 from streamnet import Answers
-from streamnet.online.filling import blend
 
 score = attrgetter("score")
 
@@ -38,13 +37,13 @@ def anomalies(paths: list[Path]) -> None:
         row(name_of(path), *protocols.ranking(path, score), f"{protocols.false_alarms(path):.2%}")
     header("method", "mean ROC-AUC", "mean average precision")
     for name, switch, measure in [
-        ("the paper's rule: the residual's length", parts.trusting_every_row, residual),
+        ("the paper's rule: the residual's length", parts.learning_every_row_alike, residual),
         ("the same, not learning what looks anomalous", nullcontext, residual),
         ("**streamnet**", nullcontext, score),
-        ("but learning every row alike", parts.trusting_every_row, score),
+        ("but learning every row alike", parts.learning_every_row_alike, score),
         ("but without the residuals' covariance", parts.without_covariance, score),
-        ("but without the remoteness", parts.without_remoteness, score),
-        ("but without taming heavy tails", parts.without_taming, score),
+        ("but without the remoteness", parts.without_neighbour_distance, score),
+        ("but without taming heavy tails", parts.without_soft_clip, score),
     ]:
         with switch():
             row(name, *np.mean([protocols.ranking(path, measure) for path in paths], axis=0))
@@ -64,10 +63,10 @@ def gaps(paths: list[Path]) -> None:
     row("**mean**", *figures(paths))
     header("one expert alone", "scattered", "outages")
     for name, expert in [
-        ("the paper's rule: projection on three maps", blend.MAPS),
-        ("the last value", blend.LAST_VALUE),
-        ("soft assignment", blend.MIXTURE),
-        ("autoregression", blend.AUTOREGRESSION),
+        ("the paper's rule: projection on three maps", "maps"),
+        ("the last value", "last_value"),
+        ("soft assignment", "mixture"),
+        ("autoregression", "autoregression"),
     ]:
         with parts.only_expert(expert):
             row(name, *figures(paths)[::2])

@@ -6,41 +6,47 @@ from unittest.mock import patch
 
 import numpy as np
 
-from streamnet.online import calibration, fitting, judge, restart, scales
-from streamnet.online.filling import blend
+from streamnet.online import parts, training
+from streamnet.online.imputation import blend
+from streamnet.online.imputation.experts import EXPERTS
+from streamnet.online.scaling.statistics import FeatureStatistics
+from streamnet.online.scoring import reference, weighting
+
+
+def learning_every_row_alike() -> AbstractContextManager[object]:
+    return patch.object(weighting, "taper_among", lambda _: weighting.NO_TAPER)
 
 
 @contextmanager
-def trusting_every_row() -> Iterator[None]:
-    def no_doubt(_: object) -> tuple[float, float]:
-        return calibration.NO_DOUBT
+def without_covariance() -> Iterator[None]:
+    whole = parts.traits_of
+
+    def unwhitened(*given: object) -> reference.FeatureTraits:
+        return whole(*given)._replace(whiten=False)
 
     with (
-        patch.object(calibration, "doubt_among", no_doubt),
-        patch.object(fitting, "doubt_among", no_doubt),
+        patch.object(parts, "traits_of", unwhitened),
+        patch.object(training, "traits_of", unwhitened),
     ):
         yield
 
 
-def without_covariance() -> AbstractContextManager[object]:
-    whole = restart.habits_of
-    return patch.object(restart, "habits_of", lambda *given: whole(*given)._replace(whiten=False))
-
-
-def without_remoteness() -> AbstractContextManager[object]:
+def without_neighbour_distance() -> AbstractContextManager[object]:
     """A huge spread everywhere makes every row equally remote."""
-    whole = judge._neighbourhoods
+    whole = reference._neighbourhoods
     return patch.object(
-        judge, "_neighbourhoods", lambda *given: (whole(*given)[0], whole(*given)[1] * 0 + 1e9)
+        reference, "_neighbourhoods", lambda *given: (whole(*given)[0], whole(*given)[1] * 0 + 1e9)
     )
 
 
-def without_taming() -> AbstractContextManager[object]:
-    return patch.object(scales.Scales, "limits", lambda self: np.full(self.table.shape[1], np.inf))
+def without_soft_clip() -> AbstractContextManager[object]:
+    return patch.object(
+        FeatureStatistics, "limits", lambda self: np.full(self.table.shape[1], np.inf)
+    )
 
 
-def only_expert(expert: int) -> AbstractContextManager[object]:
+def only_expert(name: str) -> AbstractContextManager[object]:
     def choose(_: object, weights: np.ndarray) -> None:
-        weights[:] = np.eye(blend.EXPERTS)[expert]
+        weights[:] = [expert.name == name for expert in EXPERTS]
 
     return patch.object(blend, "_fit_weights", choose)

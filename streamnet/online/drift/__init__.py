@@ -1,0 +1,1 @@
+"""Noticing a lasting change, and fitting the maps again after it."""

@@ -1,1 +1,0 @@
-"""Estimates for gaps: four experts, and a blend that learns how far to trust each."""

@@ -1,0 +1,1 @@
+"""Filling gaps: the experts, their blend, and the self-test that sets the blend."""

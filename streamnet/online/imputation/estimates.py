@@ -1,0 +1,94 @@
+"""Writing each gap's value and interval into the answers, in the user's units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamnet.arrays import Floats
+from streamnet.compiled import inline_kernel, kernel
+from streamnet.online.batch import Batch
+from streamnet.online.imputation.blend import MIXTURE, Blend, Mix, combine, kind_of
+from streamnet.online.imputation.history import (
+    AGE,
+    COUNT,
+    LAST,
+    MEAN,
+    NORMAL_90,
+    SPREAD,
+    bounded,
+    note_moments,
+    note_value,
+)
+from streamnet.online.imputation.imputer import Imputer
+from streamnet.online.scaling.units import Scaling
+
+_FEW_VALUES = 2  # An interval from only so many values is twice as wide.
+_NO_OPINIONS = np.empty((0, 0, 0))
+_NO_SCALING, _NO_MIX = Scaling(np.empty(0), np.empty(0)), Blend.blank(0).mix
+
+
+class _Tables(NamedTuple):
+    """n rows, their (n,) weights, the maps' reconstruction, and the three tables to write."""
+
+    rows: Floats
+    weights: Floats
+    rebuilt: Floats
+    value: Floats
+    low: Floats
+    high: Floats
+
+
+def fill_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> bool:
+    """Estimate every gap of the stream's next rows, and say whether the experts were needed."""
+    return _fill(history, imputer, batch, advance=True)
+
+
+def peek_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> None:
+    """Estimate every gap as if its row came next, and change nothing."""
+    for i in np.flatnonzero(np.isnan(batch.rows).any(axis=1)).tolist():
+        _fill(history.copy(), imputer, batch.part(i, i + 1), advance=False)
+
+
+def _fill(history: Floats, imputer: Imputer | None, batch: Batch, advance: bool) -> bool:
+    rows, answers = batch.rows, batch.answers
+    rebuilt = answers.reconstruction
+    tables = _Tables(rows, batch.weights, rebuilt, answers.estimate, answers.low, answers.high)
+    if imputer is None:
+        return _write_estimates(history, tables, _NO_OPINIONS, *_NO_SCALING, _NO_MIX)
+    opinions = imputer.opinions(rows, rebuilt, history[:, LAST], advance)
+    opinions = _NO_OPINIONS if opinions is None else opinions
+    return _write_estimates(history, tables, opinions, *imputer.scaling, imputer.blend.mix)
+
+
+@inline_kernel
+def _plain(facts: Floats, rebuilt: float, constant: bool) -> tuple[float, float]:
+    """For a feature that the experts do not know: the last value, the maps' or the mean."""
+    value = facts[LAST] if constant else facts[MEAN] if np.isnan(rebuilt) else rebuilt
+    return value, NORMAL_90 * facts[SPREAD] * (1 + _FEW_VALUES / max(facts[COUNT], 1))
+
+
+@kernel
+def _write_estimates(
+    history: Floats, tables: _Tables, opinions: Floats, center: Floats, scale: Floats, mix: Mix
+) -> bool:
+    rows, weights, rebuilt, value, low, high = tables
+    needed, cell = False, np.empty(len(opinions))
+    for i in range(len(rows)):
+        for f in range(rows.shape[1]):
+            facts, spread = history[f], scale[f] if f < len(scale) else np.nan
+            if np.isnan(rows[i, f]) and not np.isnan(facts[LAST]):
+                if spread > 0:
+                    for k in range(len(cell)):
+                        cell[k] = opinions[MIXTURE if np.isnan(opinions[k, i, f]) else k, i, f]
+                    kind, needed = kind_of(facts[AGE]), needed or weights[i] > 0
+                    mean, deviation = combine(cell, mix.weights[kind, f], mix.uses_order)
+                    mean = center[f] + spread * mean
+                    reach = spread * deviation * mix.widths[kind, f]
+                else:
+                    mean, reach = _plain(facts, rebuilt[i, f], spread == 0)
+                value[i, f] = mean = bounded(facts, mean)
+                low[i, f], high[i, f] = bounded(facts, mean - reach), bounded(facts, mean + reach)
+            elif not np.isnan(rows[i, f]) and not spread > 0 and weights[i] > 0:
+                note_moments(facts, rows[i, f])
+            note_value(facts, rows[i, f])
+    return needed

@@ -1,0 +1,288 @@
+"""The model of a table of floats: warm up, then score and learn, with periodic work between."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from streamnet.arrays import Floats, Ints
+from streamnet.elastic.solver import Net
+from streamnet.elastic.topologies import regular_graph
+from streamnet.online import periodic, pooling, training
+from streamnet.online.answers import blank_answers
+from streamnet.online.batch import Batch
+from streamnet.online.drift import checks
+from streamnet.online.drift.monitor import write_outcomes
+from streamnet.online.imputation.estimates import fill_gaps, peek_gaps
+from streamnet.online.imputation.history import blank_history
+from streamnet.online.net.fitting import Points
+from streamnet.online.options import ModelOptions
+from streamnet.online.parts import Parts
+from streamnet.online.recent import RecentRows
+from streamnet.online.reports import Event, EventKind, MapView, Quality
+from streamnet.online.scaling.smoothing import Smoother
+from streamnet.online.scaling.units import Scaling, widened
+from streamnet.online.scoring.weighting import first_weights
+from streamnet.online.state.schema import State, size_of
+
+Timer = Callable[[], AbstractContextManager[Any]]
+_MOST_EVENTS = 256  # A caller that never takes the events must not make the model grow.
+
+
+class MapModel:
+    """Elastic maps, scores and filled gaps for rows as `checked_rows` returns them.
+
+    Attributes:
+        history: (d, 7) plain facts about each feature.
+        parts: None while warming up.
+    """
+
+    def __init__(self, options: ModelOptions) -> None:
+        self.options = options
+        self.features: list[str] = []
+        self.seen = self.resolves = 0
+        self.events: list[Event] = []
+        self.history = blank_history(0)
+        self.smoother = Smoother(np.empty(0))
+        self.recent = RecentRows.empty(options.warmup)
+        self.parts: Parts | None = None
+
+    @property
+    def ready(self) -> bool:
+        """Whether there is a map."""
+        return self.parts is not None
+
+    @property
+    def warmup_left(self) -> int:
+        """How many rows with a weight and a known feature the warm-up still needs."""
+        return 0 if self.parts else max(self.options.warmup - self.recent.clock, 0)
+
+    @property
+    def frozen(self) -> bool:
+        """Whether learning has stopped."""
+        return self.options.freeze_after is not None and self.seen >= self.options.freeze_after
+
+    @property
+    def nbytes(self) -> int:
+        """The memory in the model's arrays."""
+        return size_of(self.state())
+
+    def process(
+        self,
+        rows: Floats,
+        weights: Floats | None = None,
+        explain_above: Floats | None = None,
+        timer: Timer | None = None,
+    ) -> Batch:
+        """Score each row and then learn it. `Batch` describes the arguments and the result.
+
+        A weight multiplies the row's own learning weight. A row with weight 0 is answered for and
+        becomes the last value of its features, but nothing is learnt from it, and it brings
+        neither the end of the warm-up nor a drift nearer. `timer` wraps each re-solve.
+        """
+        batch = self._batch(rows, np.ones(len(rows)) if weights is None else weights, explain_above)
+        counted = None if weights is None else np.cumsum(batch.weights > 0, dtype=np.int64)
+        done = self._warm_up(batch)
+        while done < len(rows):
+            parts = self.parts or self._start()
+            stop = min(self._next_stop(parts, done, counted), len(rows))
+            self._step(parts, batch.part(done, stop), all_counted=counted is None)
+            self._run_due_tasks(parts, timer or nullcontext)
+            done = stop
+        return batch
+
+    def score(self, rows: Floats, explain_above: Floats | None = None) -> Batch:
+        """What `process` would say of each row if it came next. Nothing changes."""
+        batch = self._batch(rows, np.zeros(len(rows)), explain_above)
+        if parts := self.parts:
+            mapped = self.smoother.peek(rows) if self.options.preset == "sensors" else rows
+            parts.score_and_learn(mapped, batch, 0.0)
+            self._predict(parts, batch)
+        peek_gaps(self.history, parts.imputer if parts else None, batch)
+        return batch
+
+    def adopt_fit(self, scaling: Scaling, nets: Sequence[Net], fitted: Points) -> None:
+        """In place of a warm-up, go on from nets fitted to these rows, which are not scaled."""
+        rows, recent = fitted.rows, self.recent
+        scaling.scale[np.isnan(rows).all(axis=0)] = np.nan
+        scaled = scaling.scaled(rows)
+        weights = first_weights(scaled, robust=False) * fitted.weights / np.mean(fitted.weights)
+        fill_gaps(self.history, None, self._batch(rows, np.ones(len(rows)), None))
+        recent.set_capacity(0)
+        last = rows[-recent.capacity :]
+        recent.put(last, self._smoothed(last), np.ones(len(last)))
+        sample = Points(scaled, weights)
+        self.parts = training.after_batch_fit(recent, scaling, nets, sample, self.options)
+        self.seen = len(rows)
+
+    def widen(self, names: list[str]) -> None:
+        """Make room for more features; all earlier rows lack them."""
+        self.features += names
+        self.history = np.vstack([self.history, blank_history(len(names))])
+        self.smoother = Smoother(widened(self.smoother.level, len(self.features), np.nan))
+        self.recent.widen(len(self.features))
+
+    def narrow(self, kept: list[int]) -> None:
+        """Keep only these features, during the warm-up."""
+        self.features = [self.features[place] for place in kept]
+        self.history, self.smoother = self.history[kept], Smoother(self.smoother.level[kept])
+        self.recent.narrow(kept)
+
+    def take_events(self) -> list[Event]:
+        """What has happened since the last call."""
+        events, self.events = self.events, []
+        return events
+
+    def scaling(self) -> Scaling:
+        """The maps' units for all features, with 0 and 1 for those that have none yet."""
+        center, scale = self.parts.maps.scaling if self.parts else (np.empty(0), np.empty(0))
+        width, usable = len(self.features), np.where(scale > 0, scale, 1.0)
+        return Scaling(widened(np.nan_to_num(center), width, 0.0), widened(usable, width, 1.0))
+
+    def maps(self) -> list[MapView]:
+        """A copy of each level's map; none while warming up."""
+        return self.parts.maps.views(len(self.features)) if self.parts else []
+
+    def quality(self) -> Quality:
+        """The recent quality figures."""
+        if self.parts is None:
+            return Quality((), {}, {})
+        errors, coverage = (
+            {name: x for name, x in zip(self.features, part.tolist(), strict=False) if x == x}
+            for part in self.parts.imputer.record()
+        )
+        return Quality(tuple(level.quality() for level in self.parts.maps.levels), errors, coverage)
+
+    def share(self) -> bytes:
+        """This model's own dictionary, for other models to `pool`; empty while warming up."""
+        return pooling.share(self.parts, self.features) if self.parts else b""
+
+    def pool(self, own_name: str, shares: Mapping[str, bytes]) -> None:
+        """Solve the first map from this model's dictionary and the latest share of each other."""
+        if self.parts and not self.frozen:
+            pooling.pool(self.parts, self.features, own_name, shares)
+            self.resolves += 1
+
+    def state(self) -> State:
+        """The stored form, without the options. Its arrays are the model's own, not copies."""
+        return {
+            "features": self.features,
+            "seen": self.seen,
+            "resolves": self.resolves,
+            "events": [[event.kind, event.record, event.detail] for event in self.events],
+            "history": self.history,
+            "smoothed": self.smoother.level,
+            "parts": self.parts.state() if self.parts else None,
+            "recent": self.recent.state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: State, options: ModelOptions) -> "MapModel":
+        """The model that was stored. The state must have been checked against its schema."""
+        model = cls(options)
+        model.features, model.seen = state["features"], state["seen"]
+        model.resolves, model.events = state["resolves"], [Event(*e) for e in state["events"]]
+        model.history, model.smoother = state["history"], Smoother(state["smoothed"])
+        model.recent = RecentRows.from_state(state["recent"])
+        if state["parts"]:
+            model.parts = Parts.from_state(state["parts"], options, model.recent)
+        return model
+
+    def _batch(self, rows: Floats, weights: Floats, explain_above: Floats | None) -> Batch:
+        if rows.shape[1] != len(self.features) or len(weights) != len(rows):
+            raise ValueError("the rows must have one value for each feature, and one weight each")
+        if self.parts:
+            graph, levels = self.parts.maps.first.graph, len(self.parts.maps.levels)
+        else:
+            graph = regular_graph(self.options.topology, self.options.nodes)
+            levels = self.options.levels
+        answers = blank_answers(rows, len(graph.periods), levels)
+        return Batch(rows, weights, explain_above, answers, answers.score.copy())
+
+    def _smoothed(self, rows: Floats) -> Floats | None:
+        return self.smoother.smooth(rows) if self.options.preset == "sensors" else None
+
+    def _warm_up(self, batch: Batch) -> int:
+        """Collect the rows that the warm-up still needs, and return how many rows that took."""
+        if not (wanted := self.warmup_left):
+            return 0
+        useful = np.flatnonzero(~np.isnan(batch.rows).all(axis=1) & (batch.weights > 0))[:wanted]
+        taken = int(useful[-1]) + 1 if len(useful) == wanted else len(batch.rows)
+        fill_gaps(self.history, None, batch.part(0, taken))
+        rows = batch.rows[useful]
+        self.recent.put(rows, self._smoothed(rows), batch.weights[useful])
+        self.seen += taken
+        return taken
+
+    def _start(self) -> Parts:
+        self.recent.set_capacity(self.options.warmup)
+        self.parts = training.after_warmup(self.recent, self.options)
+        self._note("ready", f"the map has started from {len(self.recent)} records")
+        if self.frozen:
+            self._note("frozen", "learning has stopped")
+        return self.parts
+
+    def _next_stop(self, parts: Parts, done: int, counted: Ints | None) -> int:
+        """The row after which a task is due. `counted` counts the rows with a weight so far."""
+        due = parts.next_check() if self.frozen else min(parts.next_check(), parts.next_resolve())
+        wanted = max(due - self.recent.clock, 1)
+        stop = done + wanted
+        if counted is not None:
+            stop = int(counted.searchsorted(wanted + (counted[done - 1] if done else 0))) + 1
+        if self.options.freeze_after is not None and not self.frozen:
+            stop = min(stop, done + self.options.freeze_after - self.seen)
+        return stop
+
+    def _step(self, parts: Parts, batch: Batch, all_counted: bool) -> None:
+        """Score, learn, fill and remember rows among which no task is due."""
+        rows, given, recent, frozen = batch.rows, batch.weights, self.recent, self.frozen
+        smoothed = self._smoothed(rows)
+        mapped = rows if smoothed is None else smoothed
+        found, raw_scores, weights = parts.score_and_learn(mapped, batch, 0.0 if frozen else 1.0)
+        self._predict(parts, batch)
+        parts.schedule.gaps_seen |= fill_gaps(self.history, parts.imputer, batch)
+
+        kept = slice(None) if all_counted else given > 0
+        places = recent.put(rows[kept], None if smoothed is None else smoothed[kept], given[kept])
+        recent.taxons[places] = found.node[kept]
+        write_outcomes(batch.answers, raw_scores, weights, given, recent.outcomes[places])
+        self.seen += len(rows)
+        if frozen:  # If learning is resumed, these rows must not seem to be waiting for it.
+            parts.schedule.last_resolve = parts.schedule.last_training = recent.clock
+
+    def _predicted(self, parts: Parts) -> list[int]:
+        """The places of the features to predict, of those that the imputer knows."""
+        if not self.options.predict:
+            return []
+        known = self.features[: parts.imputer.features]
+        return [known.index(name) for name in self.options.predict if name in known]
+
+    def _predict(self, parts: Parts, batch: Batch) -> None:
+        for feature in self._predicted(parts):
+            parts.imputer.predict(batch.rows, feature, batch.answers)
+
+    def _run_due_tasks(self, parts: Parts, timer: Timer) -> None:
+        clock, schedule = self.recent.clock, parts.schedule
+        freezing = self.seen == self.options.freeze_after
+        learning = freezing or not self.frozen
+        if clock >= parts.next_check():
+            parts.maps.decay_usage(clock - schedule.last_check)
+            if not learning:
+                schedule.last_check = clock
+            elif repair := checks.check(parts):
+                self._note(*repair)
+                self.resolves += 1
+        due = clock > schedule.last_resolve if freezing else clock >= parts.next_resolve()
+        if learning and due:
+            with timer():
+                periodic.resolve(parts)
+                periodic.train_imputer(parts, self._predicted(parts), urgent=freezing)
+                if periodic.grow(parts):
+                    self._note("grown", f"the map has grown to {parts.maps.first.graph.size} nodes")
+            self.resolves += 1
+        if freezing:
+            self._note("frozen", "learning has stopped")
+
+    def _note(self, kind: EventKind, detail: str) -> None:
+        self.events = [*self.events, Event(kind, self.seen, detail)][-_MOST_EVENTS:]

@@ -1,0 +1,1 @@
+"""The elastic nets that learn point by point: the update, the re-solve and the error maps."""

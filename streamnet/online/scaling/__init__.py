@@ -1,0 +1,1 @@
+"""The units that the maps work in, and the statistics that they come from."""

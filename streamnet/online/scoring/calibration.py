@@ -1,0 +1,139 @@
+"""From a row's raw score to its surprise: the chance of a normal row with a score as large."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamnet.arrays import Floats
+from streamnet.compiled import inline_kernel, kernel
+from streamnet.online.scoring import weighting
+from streamnet.online.scoring.weighting import Taper
+from streamnet.online.state.schema import State
+
+_WINDOW = 4096  # Raw scores that are kept: four lie past the default alarm rate.
+_SHORTEST_WINDOW = 384
+_YOUNG_WINDOW = 0.75  # Share of the map's age. A young map improves fast, so early scores go.
+_KNOTS = 24
+_KNOT_STEP = 1e-6  # Keeps knots apart where raw scores are tied.
+_TAIL = 40  # So many of the largest raw scores are too few to read off; they are fitted.
+_TAIL_DIVISOR = 5  # In a small sample, the tail is its top fifth.
+_USUAL_EXCESS, _PRIOR_EXCESSES = 0.3, 2  # Made-up excesses keep a tied sample from a steep tail.
+_CAP_MEDIANS = 3  # Excesses are capped at so many medians, so a few wild ones cannot flatten it.
+_LEAST_MEDIAN_EXCESS = 0.1
+
+_MOST_ANOMALIES = 0.12  # Share of the rows. Anything more common is normal.
+_INLYING_ANOMALIES = 0.012  # The same, for a cluster that stays within every feature's range.
+_ANOMALIES_PER_FAR_ROW = 1.5  # Not every row of a far cluster is far out.
+_ONE_SPREAD_UP = 0.84  # The quantile of a normal distribution.
+_LEAST_SPREAD = 0.8
+_BREAK = 1.2  # In spreads: an empty stretch this wide ends the normal scores.
+_BIN, _DEPTH = 0.5, 4.0  # A valley is this many spreads wide, and so many times lower than a peak.
+_BINS, _BIN_STEPS = 16, 4  # How many bins are searched for a valley, and in what fractions.
+_CHANCE_PEAK, _CHANCE_VALLEY = 3, 1.5  # Scores that a bin may hold, or lack, by chance.
+
+
+@dataclass
+class Calibration:
+    """The distribution of recent raw scores. Each was measured before its row was learnt.
+
+    Attributes:
+        sample: the raw scores, oldest first.
+        curve: (2, knots) raw scores and their surprises. It goes on straight past the last knot,
+            which is an exponential tail.
+        taper: the raw scores between which a row's learning weight falls.
+        margin: a fading shift of the curve. After a drift the map tightens for a while, so raw
+            scores rise ahead of the sample.
+    """
+
+    sample: Floats
+    curve: Floats
+    taper: Taper
+    margin: float = 0.0
+
+    @classmethod
+    def of(cls, raw_scores: Floats, far_share: float) -> "Calibration":
+        """The calibration for a first sample."""
+        calibration = cls(np.empty(0), np.empty((2, 0)), weighting.NO_TAPER)
+        calibration.learn(raw_scores, len(raw_scores), far_share)
+        return calibration
+
+    def learn(self, raw_scores: Floats, age: int, far_share: float) -> None:
+        """Add the raw scores of a map that is `age` rows old, and fit again."""
+        window = min(_WINDOW, max(int(age * _YOUNG_WINDOW), _SHORTEST_WINDOW))
+        raw_scores = raw_scores[~np.isnan(raw_scores)]
+        self.sample = np.concatenate([self.sample, raw_scores])[-window:].copy()
+        ordered = np.sort(self.sample) if len(self.sample) else np.zeros(1)
+        self.taper = weighting.taper_among(ordered)
+        most = min(_INLYING_ANOMALIES + _ANOMALIES_PER_FAR_ROW * far_share, _MOST_ANOMALIES)
+        self.curve = _curve(_without_anomalies(ordered, most))
+        self.margin *= 0.5 ** (len(raw_scores) / _WINDOW)
+        self.curve[0] += self.margin
+
+    def shift(self, rise: float) -> None:
+        """Allow for a change that raises every raw score alike."""
+        self.sample += rise
+        self.curve[0] += rise
+        self.taper = self.taper[0] + rise, self.taper[1] + rise
+
+    def state(self) -> State:
+        """The stored form."""
+        return {
+            "sample": self.sample,
+            "curve": self.curve,
+            "taper": list(self.taper),
+            "margin": self.margin,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> "Calibration":
+        """The calibration that was stored."""
+        start, end = map(float, state["taper"])
+        return cls(state["sample"], state["curve"], (start, end), state["margin"])
+
+
+def _without_anomalies(ordered: Floats, most: float) -> Floats:
+    """Drop scores that stand apart from the bulk, or anomalies would hide one another."""
+    size = len(ordered)
+    spread = max(ordered[int(_ONE_SPREAD_UP * size)] - ordered[size // 2], _LEAST_SPREAD)
+    top = ordered[max(int((1 - most) * size) - 2, 0) :]
+    breaks = np.flatnonzero(np.diff(top) > _BREAK * spread)
+    limit = min(_valley(ordered, top[0], _BIN * spread), top[breaks[0] if len(breaks) else -1])
+    return ordered[: ordered.searchsorted(limit, side="right")]
+
+
+def _valley(ordered: Floats, start: float, width: float) -> float:
+    """Where a tail that had thinned out swells again into a cluster, if it does."""
+    edges = start + width * np.arange(1, _BINS * _BIN_STEPS + 1) / _BIN_STEPS
+    below = ordered.searchsorted(edges)
+    counts = below[_BIN_STEPS:] - below[:-_BIN_STEPS]
+    later_peaks = np.maximum.accumulate(counts[::-1])[::-1]
+    depths = (later_peaks - _CHANCE_PEAK) / (counts + _CHANCE_VALLEY)
+    return float(edges[depths.argmax() + _BIN_STEPS // 2]) if depths.max() > _DEPTH else np.inf
+
+
+@kernel
+def _curve(ordered: Floats) -> Floats:
+    size, curve = len(ordered), np.empty((2, _KNOTS))
+    tail = min(max(size // _TAIL_DIVISOR, 1), _TAIL, size - 1)
+    for knot in range(_KNOTS - 1):
+        above = round((size - 1) * (tail / max(size - 1, 1)) ** (knot / (_KNOTS - 2)))
+        curve[0, knot] = ordered[size - 1 - above] + _KNOT_STEP * (1 + knot)
+        curve[1, knot] = -np.log10((above + 1) / size)
+    base, excess = ordered[size - 1 - tail], _PRIOR_EXCESSES * _USUAL_EXCESS
+    cap = _CAP_MEDIANS * max(ordered[size - 1 - tail // 2] - base, _LEAST_MEDIAN_EXCESS)
+    for place in range(size - tail, size):
+        # The divisor is the share of an exponential's mean that is left under the cap.
+        excess += min(ordered[place] - base, cap) / (1 - 2.0**-_CAP_MEDIANS)
+    curve[0, -1] = curve[0, -2] + excess / (tail + _PRIOR_EXCESSES) * np.log(10)
+    curve[1, -1] = curve[1, -2] + 1
+    return curve
+
+
+@inline_kernel
+def surprise_of(curve: Floats, raw_score: float) -> float:
+    """Read a raw score's surprise off the curve."""
+    knot = 0
+    for k in range(1, curve.shape[1] - 1):
+        knot += curve[0, k] <= raw_score
+    slope = (curve[1, knot + 1] - curve[1, knot]) / (curve[0, knot + 1] - curve[0, knot])
+    return max(float(curve[1, knot] + slope * (raw_score - curve[0, knot])), 0.0)

@@ -1,0 +1,88 @@
+"""Why a row is an anomaly: the features to blame, and the values that were expected of them."""
+
+import numpy as np
+
+from streamnet.arrays import Floats, Ints
+from streamnet.compiled import inline_kernel, kernel
+from streamnet.elastic.projection import REACH, Mesh, Projection, blank_projection, project_row
+from streamnet.online.answers import Answers
+from streamnet.online.scaling.units import Scaling
+from streamnet.online.scoring.measures import (
+    GRADIENT,
+    OFFSET,
+    RESIDUAL,
+    Reference,
+    Scratch,
+    neighbour_distance,
+    residual_length,
+    scratch_for,
+)
+
+_MAIN_CAUSE = 0.25  # Features with this part of the largest blame are left out together.
+_LEAST_DISTANCE = 1e-3  # Squared scaled units; a row may lie right on its neighbours' mean.
+_LEAST_BLAME = 1e-30  # If nothing deviates at all, the features share the blame equally.
+
+
+@kernel
+def explain_rows(
+    mesh: Mesh,
+    reference: Reference,
+    scaling: Scaling,
+    rows: Floats,
+    found: Projection,
+    chosen: Ints,
+    answers: Answers,
+) -> None:
+    """Write the blame and the expected values of the chosen ones among scaled rows."""
+    features = rows.shape[1]
+    scratch, others = scratch_for(reference), np.empty(features)
+    again = blank_projection(1, features, 0)
+    for i in chosen:
+        blame, expected = answers.blame[i], again.point[0]
+        largest = _share_blame(reference, rows[i], found.point[i], found.node[i], blame, scratch)
+        # The main causes have dragged the projection along, so project again without them.
+        left = 0
+        for f in range(features):
+            others[f] = np.nan if blame[f] >= _MAIN_CAUSE * largest else rows[i, f]
+            left += not np.isnan(others[f])
+        project_row(mesh, reference.columns, others, False, REACH, again, 0)
+        _add_expected_residual(reference, others, expected, scratch)
+        for f in range(features):
+            if not np.isnan(rows[i, f]):
+                value = expected[f] if left else reference.centres[found.node[i], f]
+                answers.expected[i, f] = scaling.center[f] + scaling.scale[f] * value
+
+
+@inline_kernel
+def _share_blame(
+    reference: Reference, row: Floats, point: Floats, node: int, blame: Floats, scratch: Scratch
+) -> float:
+    """Blame each known feature by how much of the two measures would go with it.
+
+    The shares are squared, so that one clear cause stands out from many faint ones. Returns the
+    largest.
+    """
+    gradient, offsets = scratch.vectors[GRADIENT], scratch.vectors[OFFSET]
+    distance, known = neighbour_distance(reference, row, node, offsets)
+    length = residual_length(reference, row, point, scratch)[0]
+    total = largest = 0.0
+    for f in range(len(row)):
+        if not np.isnan(row[f]):
+            of_length = gradient[f] ** 2 * reference.variances[f] / (length + known)
+            of_distance = offsets[f] ** 2 / (distance + _LEAST_DISTANCE)
+            blame[f] = (of_length + of_distance) ** 2 + _LEAST_BLAME
+            total, largest = total + blame[f], max(largest, blame[f])
+    for f in range(len(row)):
+        blame[f] /= total
+    return largest / total
+
+
+@inline_kernel
+def _add_expected_residual(
+    reference: Reference, row: Floats, point: Floats, scratch: Scratch
+) -> None:
+    """Turn a projection into each feature's expected value, given the row's other features."""
+    residual, gradient = scratch.vectors[RESIDUAL], scratch.vectors[GRADIENT]
+    residual_length(reference, row, point, scratch)
+    for f in range(len(reference.precision)):
+        point[f] += residual[f] - gradient[f] * reference.variances[f]
