@@ -51,12 +51,16 @@ class RegistryDecoder:
                 refused[schema_id] = BadRecordError("schema", reason)
         if schema_id in refused:
             return refused[schema_id]
-        try:
-            return self._readers[schema_id](message[_FRAME:])
-        except BadRecordError as error:
-            return BadRecordError(error.kind, str(error))  # Its traceback holds what was decoded.
-        except Exception:  # And for bad bytes.
-            return BadRecordError("schema", f"the message does not fit its schema, {schema_id}")
+        return decode_payload(self._readers[schema_id], schema_id, message[_FRAME:])
+
+
+def decode_payload(read: Reader, schema_id: int, payload: bytes) -> Message:
+    try:
+        return read(payload)
+    except BadRecordError as error:
+        return BadRecordError(error.kind, str(error))  # Its traceback holds what was decoded.
+    except Exception:  # Each library has errors of its own for bad bytes.
+        return BadRecordError("schema", f"the message does not fit its schema, {schema_id}")
 
 
 def reader_for(schema: FetchedSchema) -> Reader:

@@ -4,7 +4,6 @@ import datetime
 import io
 import itertools
 import logging
-import struct
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -22,6 +21,7 @@ from streamnet.records.values import Message, as_text
 logger = logging.getLogger(__name__)
 
 _BLOCK_ROWS = 1024
+_BLOCK_ROWS_WITH_LISTS = 128  # A long list of equal values takes no room in the file.
 _BLOCK_VALUES = 250_000  # A block of wide rows is shorter.
 _BLOCK_BYTES = 16 << 20
 _FREE_MEMORY = 256 << 20  # What reading a block may take, however small the file.
@@ -57,7 +57,7 @@ def _parquet_blocks(file: io.BufferedIOBase, name: str, allowance: int) -> Itera
     if len(set(columns)) < len(columns):
         raise InputError(f"{name} has several columns of one name; rename them")
     for group in range(table.num_row_groups):
-        rows = _rows_per_block(table.metadata.row_group(group), allowance)
+        rows = _rows_per_block(table, group, allowance)
         for batch in table.iter_batches(rows, [group], use_threads=False):
             for at, column in enumerate(batch.columns):
                 # Python's times stop at microseconds, and Arrow's text does not.
@@ -66,14 +66,18 @@ def _parquet_blocks(file: io.BufferedIOBase, name: str, allowance: int) -> Itera
             yield [from_objects(row) for row in batch.to_pylist()]
 
 
-def _rows_per_block(group: Any, allowance: int) -> int:
-    """By the sizes that a row group declares. Raises MemoryError if one row is too much."""
-    rows = max(1, group.num_rows)
-    values = sum(group.column(at).num_values for at in range(group.num_columns)) // rows
-    size = group.total_byte_size // rows
-    if max(size, values * struct.calcsize("P")) > allowance:
+def _rows_per_block(table: Any, group: int, allowance: int) -> int:
+    """By the size that a row group declares. Raises MemoryError if one row is too much.
+
+    Its columns' own figures are not read: pyarrow aborts the process if they are damaged.
+    """
+    facts, leaves = table.metadata.row_group(group), table.schema
+    row_bytes = max(1, facts.total_byte_size // max(1, facts.num_rows))
+    if row_bytes > allowance:
         raise MemoryError
-    return max(1, min(_BLOCK_ROWS, _BLOCK_VALUES // max(1, values), _BLOCK_BYTES // max(1, size)))
+    has_lists = any(leaf.max_repetition_level for leaf in leaves)
+    most = _BLOCK_ROWS_WITH_LISTS if has_lists else _BLOCK_ROWS
+    return max(1, min(most, _BLOCK_VALUES // max(1, len(leaves)), _BLOCK_BYTES // row_bytes))
 
 
 def workbook_blocks(file: io.BufferedIOBase, name: str, sheet: str | None) -> Iterator[RowBlock]:
