@@ -10,8 +10,9 @@ import zstandard
 from hypothesis import given
 from hypothesis.extra import numpy as arrays
 
-from streamnet import Model, container
+from streamnet import Model, ModelFileError, ModelOptions, container
 from streamnet.layout.layout import Layout
+from streamnet.online.state.file import MODEL_VERSION
 from tests.capped import MIB, capped
 
 NUMBERS = arrays.boolean_dtypes() | arrays.integer_dtypes() | arrays.floating_dtypes()
@@ -94,3 +95,13 @@ def test_gigabytes_of_honest_zeros_are_stored_and_loaded_with_no_copy():
 def test_a_file_too_big_for_the_process_says_so():
     packed = container.pack("share", 1, {}, {"zeros": np.zeros(200 * MIB, np.uint8)})
     assert "give it more memory" in capped(read_share, packed, mib=100).result
+
+
+@pytest.mark.parametrize(("part", "value"), [("0/graph/simplices", 0), ("recent/outcomes", -1)])
+def test_a_model_that_would_fail_in_use_does_not_open(part, value):
+    model = Model(["a", "b"], ModelOptions(warmup=16, nodes=9))
+    model.process(np.random.default_rng(0).normal(size=(20, 2)))
+    version, meta, parts = container.unpack(model.to_bytes(), "model", MODEL_VERSION)
+    next(array for name, array in parts.items() if name.endswith(part)).fill(value)
+    with pytest.raises(ModelFileError, match=r"repeats a node|impossible weight"):
+        Model.from_bytes(container.pack("model", version, meta, parts))

@@ -167,7 +167,7 @@ def _list(name: str, text: str) -> list[str]:
         return [item.strip() for item in text.split(",")]
     try:
         return [str(item) for item in json.loads(text)]
-    except ValueError:
+    except (ValueError, RecursionError):
         raise SettingsError(
             f'{PREFIX}{name.upper()} is not a list; write a,b or ["a", "b"]'
         ) from None
@@ -201,7 +201,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise SettingsError(f"cannot read the settings file {path}: {error.strerror}") from None
     except UnicodeError:
         raise SettingsError(f"{path} is not UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:  # Also a huge number, or endless brackets.
         raise SettingsError(f"{path} is not valid TOML: {error}") from None
 
 

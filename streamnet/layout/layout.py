@@ -9,6 +9,7 @@ import numpy as np
 from streamnet.arrays import Floats, Ints
 from streamnet.container import damaged, pack, unpack
 from streamnet.errors import InputError
+from streamnet.layout.checks import check_stored
 from streamnet.layout.items import Distances, Items, Rows, Strings
 from streamnet.layout.mds import plane_distances
 from streamnet.layout.methods import PLANS, Plan
@@ -96,9 +97,11 @@ class Layout:
         _, meta, arrays = unpack(data, "layout", VERSION)
         try:
             basis = KINDS[meta["kind"]](**meta["basis"], **_under("basis.", arrays))
-            return cls(basis, PLANS[meta["method"]](**_under("plan.", arrays)))
-        except (KeyError, TypeError):
+            plan = PLANS[meta["method"]](**_under("plan.", arrays))
+            check_stored(basis, plan)
+        except (KeyError, TypeError, AttributeError):
             raise damaged("a part is missing") from None
+        return cls(basis, plan)
 
 
 def _under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:

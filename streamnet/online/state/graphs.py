@@ -3,10 +3,19 @@
 import hashlib
 import weakref
 
+import numpy as np
+
+from streamnet.arrays import Ints
 from streamnet.elastic.graph import Graph
 from streamnet.online.state.schema import Array, Indices, Record, State
 
 _MOST_NODES = 2**16  # The search for the closest node has 16 bits for a node's number.
+
+
+def _has_repeats(simplices: Ints) -> bool:
+    ordered = np.sort(simplices, axis=1)
+    return bool(((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any())
+
 
 GRAPH = Record(
     {
@@ -23,6 +32,7 @@ GRAPH = Record(
         "has impossible simplices": lambda graph, n: (
             1 <= n["corners"] <= 4 and (graph["simplices"][:, 0] >= 0).all()
         ),
+        "has a simplex that repeats a node": lambda graph, _: not _has_repeats(graph["simplices"]),
     },
 )
 
