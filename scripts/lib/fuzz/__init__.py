@@ -1,0 +1,1 @@
+"""Feeds changed samples to every parser that the project wrote itself."""
