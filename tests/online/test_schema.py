@@ -46,7 +46,7 @@ def test_every_array_must_be_there_with_its_type_and_shape():
                 accepted.add(name.rsplit("/", 1)[1])
         assert is_refused(meta, {other: a for other, a in arrays.items() if other != name})
     # These have a length of their own, which kernels read off the array.
-    assert accepted == {"sample", "factors", "stars", "simplices"}
+    assert accepted == {"sample", "factors", "stars"}
 
 
 @pytest.mark.parametrize("value", [-2, 1000])
