@@ -1,5 +1,6 @@
 """Checks the input topic, and creates the topics that the worker writes."""
 
+import functools
 import logging
 import time
 from dataclasses import dataclass
@@ -108,7 +109,7 @@ def _create(admin: Admin, missing: dict[str, _Wanted], counts: dict[str, int]) -
             if name in counts:
                 admin.grow(name, wanted.partitions)
             else:
-                admin.create(name, wanted.partitions, wanted.settings)
+                _create_topic(admin, name, wanted)
         except RefusedError as error:
             refused[name] = str(error)
         else:
@@ -120,6 +121,19 @@ def _create(admin: Admin, missing: dict[str, _Wanted], counts: dict[str, int]) -
             f"the broker will not create or extend topics for this user ({reason}). "
             f"Have these made: {needs}"
         )
+
+
+def _create_topic(admin: Admin, name: str, wanted: _Wanted) -> None:
+    """Managed services forbid or bound some settings. Only the cleanup policy is essential."""
+    essential = {key: value for key, value in wanted.settings.items() if key == "cleanup.policy"}
+    try:
+        admin.create(name, wanted.partitions, wanted.settings)
+    except RefusedError as error:
+        if essential == wanted.settings:
+            raise
+        admin.create(name, wanted.partitions, essential)
+        dropped = " and ".join(key for key in wanted.settings if key not in essential)
+        log.info("created %s without %s, since the broker refused: %s", name, dropped, error)
 
 
 def _describe(name: str, wanted: _Wanted) -> str:
@@ -140,14 +154,25 @@ def _wait_for(admin: Admin, least: dict[str, int], counts: dict[str, int]) -> di
 
 def _inspect(admin: Admin, name: str, counts: dict[str, int], wanted: _Wanted) -> Topic:
     settings = admin.settings(name)
-    policy = settings.get("cleanup.policy", "compact")
-    if wanted.settings is _COMPACTED and policy != "compact":
+    if wanted.settings is _COMPACTED:
+        _check_policy(name, settings.get("cleanup.policy"))
+    return _topic(name, counts, settings)
+
+
+@functools.cache  # Topics are inspected at each reconnection, and one warning is enough.
+def _check_policy(name: str, policy: str | None) -> None:
+    if policy is None:
+        log.warning(
+            "cannot check that %s has cleanup.policy=compact, without which Kafka deletes what is "
+            "still needed; check it yourself, or grant this user DescribeConfigs on the topic",
+            name,
+        )
+    elif policy != "compact":
         log.warning(
             "%s has cleanup.policy=%s, so Kafka may delete what is still needed; set it to compact",
             name,
             policy,
         )
-    return _topic(name, counts, settings)
 
 
 def _topic(name: str, counts: dict[str, int], settings: dict[str, str]) -> Topic:

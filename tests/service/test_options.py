@@ -1,12 +1,19 @@
 """Settings that are wrong are refused before any connection is made."""
 
+import re
+
 import pytest
 
 from streamnet.cli.main import main
+from streamnet.cli.run import Settings
+from streamnet.cli.settings import read_settings
 from streamnet.service.options import ServiceOptions
+from tests.surface.reference import DOCS
 
 BASE = {"bootstrap_servers": "127.0.0.1:1", "input": "in", "output": "out"}
 LOGIN = ["--security-protocol", "sasl_plaintext", "--sasl-username", "ann"]
+OAUTH = [*LOGIN, "--sasl-password", "secret", "--sasl-mechanism", "oauthbearer"]
+MSK = ["--sasl-mechanism", "AWS_MSK_IAM", "--security-protocol"]
 
 
 @pytest.mark.parametrize(
@@ -25,6 +32,14 @@ LOGIN = ["--security-protocol", "sasl_plaintext", "--sasl-username", "ann"]
         (["--sasl-username", "ann"], "needs --security-protocol"),
         (LOGIN, "STREAMNET_SASL_PASSWORD"),
         ([*LOGIN, "--sasl-password-file", "absent"], "cannot read the password file"),
+        (OAUTH, "needs --oauth-token-url"),
+        ([*OAUTH, "--oauth-token-url", "127.0.0.1/token"], "should be https://"),
+        ([*OAUTH, "--oauth-token-url", "https://ann:secret@127.0.0.1/"], "no login in it"),
+        ([*OAUTH, "--oauth-extension", "pool_id=1"], "a key of letters"),
+        (["--oauth-scope", "kafka"], "need --sasl-mechanism OAUTHBEARER"),
+        (["--aws-region", "eu-west-1"], "needs --sasl-mechanism AWS_MSK_IAM"),
+        ([*MSK, "SASL_PLAINTEXT"], "needs --security-protocol SASL_SSL"),
+        ([*MSK, "SASL_SSL"], "needs --aws-region"),
         (["--security-protocol", "SSL", "--ssl-ca", "absent.pem"], "no file absent.pem"),
     ],
 )
@@ -54,3 +69,26 @@ def test_a_password_file_may_end_in_a_newline_and_secrets_are_never_shown(tmp_pa
 
     assert (by_file.login_password(), direct.login_password()) == ("from a file", "hunter2")
     assert "hunter" not in repr(direct)
+
+
+def test_the_client_secret_is_not_sent_unencrypted_when_all_else_is_encrypted():
+    login = {"sasl_mechanism": "OAUTHBEARER", "sasl_username": "ann", "sasl_password": "secret"}
+    settings = BASE | login | {"oauth_token_url": "http://login.invalid/token"}
+
+    assert ServiceOptions(**settings, security_protocol="SASL_PLAINTEXT").uses_tokens
+    with pytest.raises(ValueError, match="unencrypted"):
+        ServiceOptions(**settings, security_protocol="SASL_SSL")
+
+
+def test_the_examples_for_managed_services_are_accepted(tmp_path):
+    page = (DOCS / "managed-kafka.md").read_text()
+    oauth, *others = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    assert len(others) >= 4
+    for example in others:
+        whole = example if "bootstrap" in example else f'bootstrap-servers = "k"\n{oauth}{example}'
+        (tmp_path / "run.toml").write_text(whole)
+        flags = ["--input", "in", "--output", "out", "--sasl-password", "secret"]
+
+        settings = read_settings("run", Settings, [*flags, "--config", str(tmp_path / "run.toml")])
+
+        assert settings.security_protocol == "SASL_SSL"

@@ -134,6 +134,7 @@ def test_forbidden_topics_are_listed_and_creating_them_is_enough(pipeline, secur
         pipeline.kafka.create(topic)
     for topic in compacted:
         pipeline.kafka.create(topic, config={"cleanup.policy": "compact"})
-    pipeline.run(*flags)
+    worker = pipeline.run(*flags)
 
     assert len(pipeline.results()) == len(RECORDS)
+    assert worker.log.count(f"cannot check that {compacted[1]} has cleanup.policy=compact") == 1

@@ -70,6 +70,8 @@ class Broker:
         self._settings = dict(settings or {})
         self._secure = secure
         self._jvm = JVM if full_speed else [*JVM, QUICK_START]
+        if secure:
+            self._jvm = [*self._jvm, *security.jvm_arguments(self.folder)]
         self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:

@@ -3,7 +3,15 @@
 import subprocess
 from pathlib import Path
 
-PROTOCOLS = {"TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_PLAINTEXT", "SASLTLS": "SASL_SSL"}
+from scripts.lib.kafka import identity
+
+PROTOCOLS = {
+    "TLS": "SSL",
+    "MTLS": "SSL",
+    "SASL": "SASL_PLAINTEXT",
+    "SASLTLS": "SASL_SSL",
+    "OAUTH": "SASL_SSL",
+}
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 # `app` may do anything; `limited` may do only what an ACL allows it.
 PASSWORDS = {"app": "app-test-password", "limited": "limited-test-password"}
@@ -33,7 +41,30 @@ def prepare(folder: Path) -> dict[str, object]:
         for mechanism in MECHANISMS:
             name = f"listener.name.{listener}.{mechanism.lower()}.sasl.jaas.config"
             settings[name] = _login_module(mechanism)
-    return settings
+    return settings | _token_settings(folder)
+
+
+def _token_settings(folder: Path) -> dict[str, object]:
+    """The listener OAUTH takes the tokens of `identity`, and ends a session when its token does."""
+    listener, modules = "listener.name.oauth", f"{_MODULES}.oauthbearer"
+    prefix = f"{listener}.oauthbearer"
+    return {
+        f"{listener}.sasl.enabled.mechanisms": "OAUTHBEARER",
+        f"{prefix}.sasl.jaas.config": f"{modules}.OAuthBearerLoginModule required;",
+        f"{prefix}.sasl.server.callback.handler.class": (
+            f"{modules}.OAuthBearerValidatorCallbackHandler"
+        ),
+        f"{prefix}.connections.max.reauth.ms": 3_600_000,
+        "sasl.oauthbearer.jwks.endpoint.url": identity.make_keys(folder).as_uri(),
+        "sasl.oauthbearer.expected.audience": identity.AUDIENCE,
+        "sasl.oauthbearer.expected.issuer": identity.ISSUER,
+    }
+
+
+def jvm_arguments(folder: Path) -> list[str]:
+    """Kafka reads signing keys only from addresses that the JVM was told to allow."""
+    keys = (folder / identity.PUBLIC_KEYS).as_uri()
+    return [f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys}"]
 
 
 def scram_arguments() -> list[str]:

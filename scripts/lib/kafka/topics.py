@@ -29,9 +29,9 @@ def unique(stem: str) -> str:
 class Topics:
     """The topics of the broker at `address`."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, settings: Mapping[str, str] | None = None) -> None:
         self.address = address
-        self.settings = {"bootstrap.servers": address, "log_level": 2}
+        self.settings = {"bootstrap.servers": address, "log_level": 2, **(settings or {})}
         self.admin = AdminClient(self.settings)
 
     def create(

@@ -69,7 +69,12 @@ def unreachable(options: ServiceOptions, complaints: Collection[str]) -> BrokerE
     """Why no broker answered, from the client's latest complaints."""
     servers = options.bootstrap_servers
     if reason := _latest(complaints, ("authentication", "sasl mechanism")):
-        mend = "check --sasl-username, the password and --sasl-mechanism"
+        login = (
+            "that they accept this token"
+            if options.uses_tokens
+            else "--sasl-username, the password"
+        )
+        mend = f"check {login} and --sasl-mechanism"
         return BrokerError(f"authentication with {servers} failed ({reason}); {mend}")
     if reason := _latest(complaints, ("certificate", "handshake", "[ssl")):
         mend = "check --security-protocol, --ssl-ca, --ssl-certificate and the host's name"

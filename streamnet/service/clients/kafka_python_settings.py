@@ -6,10 +6,13 @@ from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka.errors import KafkaConnectionError
+from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from streamnet.errors import SettingsError
+from streamnet.errors import SettingsError, StreamnetError
 from streamnet.service.clients.common import METADATA_REFRESH_MS, attempt_seconds, heartbeat_ms
 from streamnet.service.clients.interface import PATIENCE, TRANSACTION_TIMEOUT, SizeLimits
+from streamnet.service.clients.tokens import token_cache
 from streamnet.service.options import ServiceOptions
 
 Settings = dict[str, Any]
@@ -32,12 +35,37 @@ def connection(kind: Any, options: ServiceOptions, own: Settings) -> Settings:
         "metrics_enabled": False,
         "security_protocol": options.security_protocol,
         "ssl_context": _tls(options) if "SSL" in options.security_protocol else None,
+        **(_token_login(options) if options.uses_tokens else _password_login(options)),
+    }
+    merged = common | own | _passed_through(options)
+    return {key: value for key, value in merged.items() if key in kind.DEFAULT_CONFIG}
+
+
+def _password_login(options: ServiceOptions) -> Settings:
+    return {
         "sasl_mechanism": options.sasl_mechanism if options.sasl_username else None,
         "sasl_plain_username": options.sasl_username,
         "sasl_plain_password": options.login_password(),
     }
-    merged = common | own | _passed_through(options)
-    return {key: value for key, value in merged.items() if key in kind.DEFAULT_CONFIG}
+
+
+def _token_login(options: ServiceOptions) -> Settings:
+    token_cache(options).current()  # Fail here, with the reason: kafka-python would only time out.
+    return {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_provider": _TokenProvider(options)}
+
+
+class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, options: ServiceOptions) -> None:
+        self._options = options
+
+    def token(self) -> str:
+        try:
+            return token_cache(self._options).current().value
+        except StreamnetError as error:  # After a failed login, it would never try again.
+            raise KafkaConnectionError(str(error)) from None
+
+    def extensions(self) -> dict[str, str]:
+        return self._options.token_extensions
 
 
 def _tls(options: ServiceOptions) -> ssl.SSLContext | None:

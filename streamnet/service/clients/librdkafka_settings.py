@@ -5,6 +5,7 @@ from typing import Any
 
 from streamnet.service.clients.common import METADATA_REFRESH_MS, client_log, heartbeat_ms
 from streamnet.service.clients.interface import TRANSACTION_TIMEOUT, SizeLimits
+from streamnet.service.clients.tokens import token_cache
 from streamnet.service.options import ServiceOptions
 
 Settings = dict[str, Any]
@@ -32,12 +33,29 @@ def connection(options: ServiceOptions, own: Settings) -> Settings:
         "ssl.certificate.location": options.ssl_certificate and str(options.ssl_certificate),
         "ssl.key.location": options.ssl_key and str(options.ssl_key),
         "ssl.key.password": options.key_password(),
+        **(_token_login(options) if options.uses_tokens else _password_login(options)),
+    }
+    given = {key: value for key, value in common.items() if value is not None}
+    return given | own | options.passed_through
+
+
+def _password_login(options: ServiceOptions) -> Settings:
+    return {
         "sasl.mechanism": options.sasl_mechanism if options.sasl_username else None,
         "sasl.username": options.sasl_username,
         "sasl.password": options.login_password(),
     }
-    given = {key: value for key, value in common.items() if value is not None}
-    return given | own | options.passed_through
+
+
+def _token_login(options: ServiceOptions) -> Settings:
+    tokens = token_cache(options)
+    tokens.current()  # Fail here, with the reason: librdkafka would only time out.
+
+    def supply(_config: str) -> tuple[str, float, str, dict[str, str]]:
+        token = tokens.current()
+        return token.value, token.expires_at, "streamnet", options.token_extensions
+
+    return {"sasl.mechanism": "OAUTHBEARER", "oauth_cb": supply}
 
 
 def _consumer(options: ServiceOptions) -> Settings:
