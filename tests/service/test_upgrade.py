@@ -3,9 +3,11 @@
 import pytest
 
 from scripts.lib.kafka.worker import STREAMNET
+from scripts.lib.upgrade.copy_topic import copy_topic
 from scripts.lib.upgrade.fixtures import read_fixture, restore
 from scripts.lib.upgrade.group import Group
 
+LARGE = {"message.max.bytes": 3_000_000}
 SETTLED = 0  # The partition whose snapshots are up to date, so that nothing is learnt in a replay.
 
 
@@ -40,3 +42,17 @@ def test_the_state_of_the_release_is_taken_over(kafka, tmp_path, scope, library)
     assert scores[:first_of_each_model] == pytest.approx(
         expected[:first_of_each_model], abs=tolerance
     )
+
+
+def test_a_copy_of_a_state_topic_has_the_same_messages_and_overwrites_nothing(kafka):
+    source = kafka.create(partitions=2, config={"max.message.bytes": "3000000"})
+    kafka.produce(source, [bytes(2_000_000), None], ["a", "b"], LARGE, partition=1)
+    kafka.produce(source, [b"\xff\n"], ["c"], partition=0)
+
+    def messages(topic):
+        return [(each.partition(), each.key(), each.value()) for each in kafka.read(topic)]
+
+    assert copy_topic(kafka, source, f"{source}.copy") == 3
+    with pytest.raises(ValueError, match="exists already"):
+        copy_topic(kafka, source, f"{source}.copy")
+    assert messages(f"{source}.copy") == messages(source)

@@ -51,6 +51,10 @@ class Group:
         self.sent = dict.fromkeys(range(PARTITIONS), 0)
         self._folder = folder
 
+    def twin(self) -> "Group":
+        """Another group with the same settings, and empty topics."""
+        return Group(self.kafka, self.scope, self._folder)
+
     def send(self, partition: int, records: Sequence[Record]) -> None:
         keys, values = [each.key for each in records], [each.value for each in records]
         self.kafka.produce(self.input, values, keys, partition=partition)
