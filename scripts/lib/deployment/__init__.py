@@ -1,0 +1,1 @@
+"""Checks the files in deploy/ with Docker Compose and a Kubernetes API server."""
