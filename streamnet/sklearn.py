@@ -31,6 +31,7 @@ class ElasticMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         nodes_: (p, d) the first map's nodes, in the units of the rows.
         edges_: (s, 2) the pairs of nodes that are joined.
         positions_: (p, 2 or 3) the nodes' places on the map.
+        bend_: the `bend` that was used: with `holdout`, the chosen one.
 
     Example:
         >>> turns = np.linspace(0, 2 * np.pi, 200)
@@ -58,11 +59,12 @@ class ElasticMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         factors: int = 1,
         refine: int = 0,
         extend: int = 0,
+        holdout: float | None = None,
     ) -> None:
         self.topology, self.nodes, self.stretch, self.bend = topology, nodes, stretch, bend
         self.scaling, self.levels, self.accuracy = scaling, levels, accuracy
         self.grow, self.adapt, self.branches, self.factors = grow, adapt, branches, factors
-        self.refine, self.extend = refine, extend
+        self.refine, self.extend, self.holdout = refine, extend, holdout
 
     def fit(self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the maps to (n, d) rows. `y` is ignored."""
@@ -74,6 +76,7 @@ class ElasticMap(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         first = self._fit.nets[0]
         self.nodes_ = self._fit.center + self._fit.scale * first.nodes
         self.edges_, self.positions_ = first.graph.edges.copy(), first.graph.coordinates.copy()
+        self.bend_ = self._fit.bend
         self._n_features_out = self.positions_.shape[1]
         return self
 

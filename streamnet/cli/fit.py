@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Annotated, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from streamnet.cli.report_options import ReportOptions
 from streamnet.cli.settings import CommandSettings
@@ -19,6 +19,7 @@ from streamnet.records.options import FieldOptions, FileOptions
 
 if TYPE_CHECKING:
     from streamnet.arrays import Floats
+    from streamnet.cli.fit_report import Report
     from streamnet.elastic.fitting import Fit, Progress
     from streamnet.records.tables.table import Table
 
@@ -34,27 +35,59 @@ class Settings(FitOptions, FieldOptions, ModelOptions, FileOptions, ReportOption
         None, title="COLUMN", description="a class, to report how compact each one is on the map"
     )
     weight: str | None = Field(None, title="COLUMN", description="how much each row counts")
+    transpose: bool = Field(
+        False, description="map the features, so that those which move together lie together"
+    )
+    picture: Path | None = Field(None, description="with --transpose, draw the map as .png or .svg")
+
+    @model_validator(mode="after")
+    def _suit_transposing(self) -> Self:
+        if self.picture and not self.transpose:
+            raise ValueError("--picture needs --transpose; `streamnet plot` draws a map of rows")
+        given = {"save": self.save, "label": self.label, "scaling": self.scaling == "tanh"}
+        for name, value in given.items():
+            if self.transpose and value:
+                raise ValueError(f"--{name} is for maps of rows; leave it out with --transpose")
+        return self
 
 
 def main(settings: Settings) -> int:
     """Fit, save and report."""
     if settings.save:
         require_writable(settings.save)
-    import numpy as np
+    if settings.picture:
+        from streamnet.plots.figure import check_picture
 
-    from streamnet.cli.fit_report import print_report, report_on
-    from streamnet.elastic.fitting import fit_maps
+        check_picture(settings.picture)
+        require_writable(settings.picture)
+    from streamnet.cli.fit_features import map_features
+    from streamnet.cli.fit_report import print_report
 
     table = _read(settings)
     weights = _weights(table, settings.weight)
+    options = FitOptions.within(settings)
+    if settings.transpose:
+        with _progress(1) as progress:
+            report = map_features(table, weights, options, progress, settings.picture)
+    else:
+        report = _map_rows(table, weights, settings)
+    print_report(report, settings.json)
+    return 0
+
+
+def _map_rows(table: "Table", weights: "Floats", settings: Settings) -> "Report":
+    import numpy as np
+
+    from streamnet.cli.fit_report import report_on
+    from streamnet.elastic.fitting import fit_maps
+
     options = FitOptions.within(settings)
     with _progress(options.level_limit) as progress:
         fit = fit_maps(table.rows, weights, options, progress)
     if settings.save:
         _save(settings.save, fit, table, weights, settings)
     labels = np.char.strip(table.column(settings.label)) if settings.label else None
-    print_report(report_on(fit, options, table.rows, weights, labels), settings.json)
-    return 0
+    return report_on(fit, options, table.rows, weights, labels)
 
 
 def _read(settings: Settings) -> "Table":
@@ -72,7 +105,8 @@ def _read(settings: Settings) -> "Table":
         if name not in table.features:
             hint = suggestion(name, table.features)
             raise SettingsError(f"--predict {name!r} is not a feature; {hint}")
-    for name in filter(looks_like_labels, () if settings.features else table.features):
+    intended = settings.features or settings.transpose
+    for name in filter(looks_like_labels, () if intended else table.features):
         log.warning("%r is fitted as a feature; if it holds classes, use --label", name)
     return table
 
@@ -96,10 +130,12 @@ def _progress(levels: int) -> Iterator["Progress"]:
 
     with progress_bar() as bar:
         task = bar.add_task("Fitting", total=levels)
+        announced: set[int] = set()
 
         def show(level: int, share: float) -> None:
             bar.update(task, description=f"Fitting map {level + 1}", completed=level + share)
-            if share == 0 and bar.disable:
+            if bar.disable and level not in announced:
+                announced.add(level)
                 log.info("fitting map %d", level + 1)
 
         yield show

@@ -22,6 +22,7 @@ _MEASURES = {
     "neighbourhood_preservation": "neighbourhood preservation",
 }
 _MOST_CLASSES = 40
+_MOST_PLACES = 100
 
 
 def report_on(
@@ -36,6 +37,8 @@ def report_on(
         "features": rows.shape[1],
         "topology": options.topology,
         "nodes": fit.nets[0].graph.size,
+        "bend": fit.bend,
+        "held_out": [{"bend": bend, "rms_distance": rms} for bend, rms in fit.held_out.items()],
         **asdict(fidelity),
         "topographic_error": topographic_error,
         "errors": [rms_length(vectors, judge.weights) for vectors in left],
@@ -61,6 +64,32 @@ def print_report(report: Report, as_json: bool) -> None:
     console.print(f"Distance after each map: {errors}")
     if (rest := len(report["class_compactness"]) - _MOST_CLASSES) > 0:
         console.print(f"--json has the other {rest:,} classes.")
+    if report["held_out"]:
+        _print_trials(console, report)
+    if "places" in report:
+        _print_places(console, report["places"])
+
+
+def _print_trials(console: Console, report: Report) -> None:
+    table = Table("--bend", "distance of held-out rows", "", box=None, pad_edge=False)
+    for trial in report["held_out"]:
+        mark = "chosen" if trial["bend"] == report["bend"] else ""
+        table.add_row(f"{trial['bend']:g}", f"{trial['rms_distance']:.4g}", mark)
+    console.print("", table)
+
+
+def _print_places(console: Console, places: list[Report]) -> None:
+    table = Table("feature", "position", "moves most with", "correlation", box=None, pad_edge=False)
+    for place in places[:_MOST_PLACES]:
+        table.add_row(
+            printable(place["feature"]),
+            ", ".join(f"{coordinate:.2f}" for coordinate in place["position"]),
+            printable(place["closest"]),
+            _figure(place["correlation"]),
+        )
+    console.print("", table)
+    if (rest := len(places) - _MOST_PLACES) > 0:
+        console.print(f"--json has the other {rest:,} features.")
 
 
 def _table(report: Report) -> Table:

@@ -1,7 +1,8 @@
 """A batch fit: scale the rows, find a map of them, and then maps of what it misses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from streamnet.elastic.annealing import anneal
 from streamnet.elastic.components import Components, fill_gaps, known_mean, principal_components
 from streamnet.elastic.growth import refine
 from streamnet.elastic.lattices import Lattice
-from streamnet.elastic.options import MOST_NODES, FitOptions
+from streamnet.elastic.options import MOST_NODES, MOST_STIFFNESS, FitOptions
 from streamnet.elastic.projection import project
 from streamnet.elastic.shaping import Shaper
 from streamnet.elastic.solver import Net
 from streamnet.elastic.stiffness import break_ribs, follow_density
+from streamnet.elastic.validation import SOFTENING, held_out_distance
 from streamnet.errors import InputError, SettingsError
 
 # A net's shape is searched for in so many rows and dimensions at most, and then settles on all.
@@ -29,11 +31,18 @@ Progress = Callable[[int, float], None]
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Maps in scaled units, where `value = center + scale * scaled`. Later maps fit residuals."""
+    """Maps in scaled units, where `value = center + scale * scaled`. Later maps fit residuals.
+
+    Attributes:
+        bend: the multiplier of the resistance to bending that they were fitted with.
+        held_out: with `holdout`, the distance of held-out rows for each multiplier tried.
+    """
 
     center: Floats
     scale: Floats
     nets: tuple[Net, ...]
+    bend: float = 1.0
+    held_out: dict[float, float] = field(default_factory=dict)
 
     def scaled(self, rows: Floats) -> Floats:
         """(n, d) rows in the maps' units."""
@@ -47,9 +56,12 @@ def fit_maps(
     progress: Progress = lambda level, share: None,
 ) -> Fit:
     """Fit (n, d) rows in the user's units. Cells that are not finite are gaps."""
-    rows, weights = _usable(rows, weights)
-    center, scale = _scaling(rows, weights, common=options.scaling == "common")
+    rows, weights = usable_rows(rows, weights)
+    center, scale = scaling_of(rows, weights, common=options.scaling == "common")
     left, nets = scale_rows(rows, center, scale), list[Net]()
+    held_out = _try_bends(left, weights, options, partial(progress, 0))
+    if held_out:
+        options = options.model_copy(update={"bend": min(held_out, key=held_out.__getitem__)})
     error_map = FitOptions(stretch=options.stretch, bend=options.bend)
     while len(nets) < options.level_limit:
         wanted = error_map if nets else options
@@ -57,7 +69,24 @@ def fit_maps(
         left = left - project(nets[-1].graph, nets[-1].nodes, left).point
         if options.accuracy and rms_length(left, weights) <= options.accuracy:
             break
-    return Fit(center, scale, tuple(nets))
+    return Fit(center, scale, tuple(nets), options.bend, held_out)
+
+
+def _try_bends(
+    rows: Floats, weights: Floats, options: FitOptions, progress: Callable[[float], None]
+) -> dict[float, float]:
+    """The held-out rows' distance from the first map, by the `bend` at which its softening ends."""
+    if options.holdout is None:
+        return {}
+    chosen, distances = sample_of(len(rows), SEARCH_ROWS), dict[float, float]()
+    for number, factor in enumerate(SOFTENING):
+        progress(number / len(SOFTENING))
+        trial = options.model_copy(update={"bend": min(options.bend * factor, MOST_STIFFNESS)})
+        fit = partial(_fit_map, options=trial, progress=lambda share: None)
+        distances[trial.bend] = held_out_distance(
+            rows[chosen], weights[chosen], options.holdout, fit
+        )
+    return distances
 
 
 def scale_rows(rows: Floats, center: Floats, scale: Floats) -> Floats:
@@ -85,7 +114,8 @@ def sample_of(rows: int, most: int) -> Ints:
     return np.sort(np.random.default_rng(0).choice(rows, min(rows, most), replace=False))
 
 
-def _usable(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def usable_rows(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The rows that have a number and a weight, with NaN for gaps, and weights of at most 1."""
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise InputError("each row's weight must be a number, and not negative")
     kept = np.isfinite(rows).any(axis=1) & (weights > 0)
@@ -96,7 +126,7 @@ def _usable(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return np.where(np.isfinite(rows), rows, np.nan)[kept], weights[kept] / weights[kept].max()
 
 
-def _scaling(rows: Floats, weights: Floats, *, common: bool) -> tuple[Floats, Floats]:
+def scaling_of(rows: Floats, weights: Floats, *, common: bool) -> tuple[Floats, Floats]:
     """Means and standard deviations. A constant feature has the scale 1."""
     # In units of a power of two near each feature's largest value, squares cannot overflow.
     unit = np.ldexp(1.0, np.frexp(np.abs(np.nan_to_num(rows)).max(axis=0))[1] - 1)

@@ -12,6 +12,7 @@ Topology = Literal[
 MOST_NODES = 2_500
 MOST_TREE_NODES = 400  # Each step of a grammar solves dense systems.
 MOST_LEVELS = 8
+MOST_STIFFNESS = 1e6
 
 _OPEN_LATTICES = ("line", "grid", "cube")
 _LATTICES = (*_OPEN_LATTICES, "ring", "cylinder", "torus")
@@ -36,8 +37,12 @@ class FitOptions(Options):
         le=MOST_NODES,
         description="about how many nodes the net has (default: 100; 40 for a single tree)",
     )
-    stretch: float = Field(1, ge=0, le=1e6, description="multiplies the resistance to stretching")
-    bend: float = Field(1, ge=0, le=1e6, description="multiplies the resistance to bending")
+    stretch: float = Field(
+        1, ge=0, le=MOST_STIFFNESS, description="multiplies the resistance to stretching"
+    )
+    bend: float = Field(
+        1, ge=0, le=MOST_STIFFNESS, description="multiplies the resistance to bending"
+    )
     scaling: Literal["standard", "tanh", "common"] = Field(
         "standard", description="`tanh` damps outliers; `common` keeps the features' proportions"
     )
@@ -64,6 +69,13 @@ class FitOptions(Options):
     )
     refine: int = Field(0, ge=0, le=4, description="halve every edge of the fitted net N times")
     extend: int = Field(0, ge=0, le=20, description="glue N straight layers on to the border")
+    holdout: float | None = Field(
+        None,
+        gt=0,
+        le=0.5,
+        title="SHARE",
+        description="choose --bend by the distance of this share of the rows, held out of the fit",
+    )
 
     @property
     def node_limit(self) -> int:
@@ -90,6 +102,8 @@ class FitOptions(Options):
             raise ValueError("--extend needs a regular net, which --grow cells does not leave")
         if self.topology == "points" and (self.refine or self.adapt):
             raise ValueError("--topology points has no edges to refine or adapt")
+        if self.holdout and (self.topology == "points" or not self.bend):
+            raise ValueError("--holdout needs a net that resists bending, and --bend above 0")
         if self.topology == "tree" and self.node_limit > MOST_TREE_NODES:
             raise ValueError(f"a tree has at most {MOST_TREE_NODES} nodes; add more with --refine")
         return self

@@ -6,11 +6,13 @@ import tempfile
 from pathlib import Path
 
 from scripts.lib.reproduce.curves import iris, spiral, trees
-from scripts.lib.reproduce.surfaces import bladder, clusters, dna, elections, tissues
+from scripts.lib.reproduce.surfaces import bladder, clusters, dna, elections, questions, tissues
 from scripts.lib.reproduce.workshop import Workshop
 
 GENERATED = (spiral, clusters)
-CASES = {c.__name__: c for c in (bladder, tissues, elections, dna, iris, trees, *GENERATED)}
+CASES = {
+    c.__name__: c for c in (bladder, tissues, elections, questions, dna, iris, trees, *GENERATED)
+}
 DATA = Path(__file__).resolve().parents[4] / "shared" / "data" / "classic"
 
 

@@ -25,6 +25,11 @@ def bladder(shop):
     shop.claim(report["rms_distance"] <= 40.6, "the distance is at most the paper's 40.6")
     _beside_the_paper(shop, report, (40.6, 0.87, 0.53))
     _stiffer(shop, file)
+    for flags in (("--holdout", 0.2), ("--bend", 100, "--extend", 5)):
+        report = shop.fit(file, "--label", "class", *flags)
+        figures = ", ".join(f"{report[key]:.2f}" for key in (*MEASURES, "rank_correlation"))
+        shop.note(f"with {flags[0]} {flags[1]}, so bend {report['bend']:g}: {figures}")
+    shop.claim(report["distance_correlation"] >= 0.86, "that stiff map has the paper's correlation")
 
 
 def tissues(shop):
@@ -65,6 +70,18 @@ def elections(shop):
         apart >= 0.75 * len(wins), f"{apart} of {len(wins)} lie on their outcome's hemisphere"
     )
     shop.draw("elections", file, "--label", "RES", "--color", "CONC")
+
+
+def questions(shop):
+    """The transposed table of the elections. RES is 2 when the opposition wins."""
+    report = shop.map_features("questions", shop.data / "us_elections.csv", "--ignore", "YEAR")
+    places = {place["feature"]: np.array(place["position"]) for place in report["places"]}
+    order = sorted(places, key=lambda name: np.linalg.norm(places[name] - places["RES"]))
+    shop.note(f"by distance from RES: {', '.join(order[1:])}")
+    shop.claim(order[1] == "CONC", "CONC lies closest to RES")
+    shop.claim(order[-1] == "PREZ", "PREZ lies farthest from it")
+    group = {"THIRD", "MIST", "OHERO", "DEPR", "CHANG", "WAVE"}
+    shop.claim(set(order[2:8]) == group, "the paper's group of six comes next after CONC")
 
 
 def dna(shop):

@@ -30,13 +30,18 @@ class Workshop:
         return json.loads(_streamnet("fit", file, "--save", self.model, "--json", *flags))
 
     def draw(self, name, file, *flags):
-        """Add a picture of the latest fit to the gallery, in few colours to keep it small."""
+        """Add a picture of the latest fit to the gallery."""
         if self.gallery:
             picture = self.gallery / f"map-{name}.png"
             _streamnet("plot", self.model, file, "--out", picture, *flags)
-            with Image.open(picture) as image:
-                small = image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
-            small.save(picture, optimize=True)
+            _shrink(picture)
+
+    def map_features(self, name, file, *flags):
+        """The report of `streamnet fit --transpose`, whose picture joins the gallery."""
+        picture = (self.gallery or self.scratch) / f"map-{name}.png"
+        report = _streamnet("fit", file, "--transpose", "--picture", picture, "--json", *flags)
+        _shrink(picture)
+        return json.loads(report)
 
     def write(self, name, columns, rows, labels):
         """A CSV file of generated rows, with their `class` last."""
@@ -53,6 +58,13 @@ class Workshop:
 
     def note(self, text):
         print(f"         {text}")
+
+
+def _shrink(picture):
+    """Few colours keep the file small."""
+    with Image.open(picture) as image:
+        small = image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+    small.save(picture, optimize=True)
 
 
 def _streamnet(*arguments):
