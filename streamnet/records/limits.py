@@ -1,7 +1,4 @@
-"""How large a record may be. Each limit is far above real use, and bounds time and memory.
-
-Some are compiled into `scanner`, whose cache is renewed only when that file changes.
-"""
+"""How large a record may be. Each limit is far above real use, and bounds time and memory."""
 
 MAX_RECORD_BYTES = 4 * 1024 * 1024
 MAX_NESTING = 32

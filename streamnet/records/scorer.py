@@ -13,6 +13,7 @@ from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.patterns import fold
 from streamnet.records.batch import Batch
+from streamnet.records.columns import read_columns
 from streamnet.records.errors import BadRecordError, Rejection
 from streamnet.records.fields import names
 from streamnet.records.fields.choice import BLANK, OVER_LIMIT, TEXT, FieldChoice
@@ -27,11 +28,13 @@ from streamnet.records.results.json_output import (
     topic_opening,
 )
 from streamnet.records.results.kernels import Bytes
-from streamnet.records.rows import JoinedMessages, NameTable, Rows, name_table
+from streamnet.records.rows import Rows
 from streamnet.records.scored import Part, Scored, join_parts
-from streamnet.records.values import Cells, Message, Record
+from streamnet.records.values import Message, Record
 
 __all__ = ["Rejection", "Scored", "Scorer"]
+
+_LEAST_BULK, _CALM, _BULK_CELLS = 4, 16, 16_384
 
 
 class Scorer:
@@ -47,7 +50,6 @@ class Scorer:
         self.choice = FieldChoice(
             model.features, model.notes, intake.options, wanted=model.options.predict
         )
-        self._table: tuple[int, NameTable] | None = None
 
     def to_bytes(self) -> bytes:
         return self.model.to_bytes()
@@ -117,12 +119,6 @@ class Scorer:
             elif names.find(name, self.intake.options.features) and role in (TEXT, BLANK):
                 self.intake.complain(f"--features {name!r} has had no number", harmless=True)
 
-    def table(self) -> NameTable:
-        """The scanner's view of the choice."""
-        if self._table is None or self._table[0] != self.choice.revision:
-            self._table = self.choice.revision, name_table(self.choice)
-        return self._table[1]
-
 
 class _Run:
     """One batch on its way through a Scorer.
@@ -165,16 +161,28 @@ class _Run:
         )
 
     def _gather(self) -> None:
-        messages, notes, joined = self._messages, self._choice.notes, None
-        while self._next < len(messages):
-            message = messages[self._next]
-            can_scan = notes["settled"] and notes["checked"] and isinstance(message, bytes | Cells)
-            if joined or can_scan:
-                joined = joined or JoinedMessages(messages[self._next :], self._choice.columns)
-                self._next += self._rows.scan(joined, self._scorer.table())
-                if self._next == len(messages):
-                    return
-            self._take(messages[self._next])
+        revision, changed_at = self._choice.revision, -_BULK_CELLS
+        while self._next < len(self._messages):
+            if self._choice.revision != revision:
+                revision, changed_at = self._choice.revision, self._next
+            calm, notes = self._next - changed_at, self._choice.notes
+            count = min(len(self._messages) - self._next, _CALM * calm)
+            if notes["settled"] and notes["checked"] and calm >= _CALM and count >= _LEAST_BULK:
+                self._take_many(min(count, 64 + _BULK_CELLS // (1 + len(self._choice.features))))
+            else:
+                self._take(self._messages[self._next])
+
+    def _take_many(self, count: int) -> None:
+        first, revision = self._next, self._choice.revision
+        columns = read_columns(self._messages[first : first + count], self._choice)
+        for stop in (*columns.unread, count):
+            if first + stop > self._next:
+                self._rows.extend(columns, self._next - first, stop)
+                self._next = first + stop
+            if stop < count:
+                self._take(self._messages[self._next])
+            if self._choice.revision != revision:
+                return
 
     def _take(self, message: Message) -> None:
         """The general path, for one message."""

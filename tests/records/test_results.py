@@ -76,7 +76,7 @@ def test_the_compiled_encoder_agrees_with_a_plain_one(seed, offset):
     rows, answers = random_batch(seed)
     shape = result_shape(FEATURES, ("d",), True)
     offsets = offset + np.arange(len(rows))
-    fields = b'"x":[1]\n' * len(rows)
+    fields = b'{"x":[1]}\n' * len(rows)
     results = encode_results(topic_opening('t"', 3), offsets, rows, answers, fields, shape)
     assert len(results) == len(rows)
     for at, result in enumerate(results):

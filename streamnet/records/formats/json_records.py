@@ -1,4 +1,4 @@
-"""JSON to flat records. This is the general path; `scanner` is a faster one for plain objects."""
+"""JSON to flat records. This is the general path; `columns` is a faster one for plain objects."""
 
 import codecs
 import json

@@ -39,7 +39,7 @@ def result_shape(features: tuple[str, ...], predict: tuple[str, ...], detail: bo
 def encode_results(
     opening: Bytes, places: Ints, rows: Floats, answers: Answers, fields: bytes, shape: ResultShape
 ) -> list[bytes]:
-    """One result for each row. `fields` has a line for each: the members of its `fields`."""
+    """One result for each row. `fields` has a line for each: its `fields` object."""
     lines = np.frombuffer(fields, np.uint8)
     text, exact = write_results(opening, places, rows, answers, lines, shape)
     if len(exact):

@@ -62,8 +62,8 @@ _INTERVAL = _text(':{"value":\0,"low":\0,"high":\0},')
 _RECONSTRUCTION = _text(',"reconstruction":{')
 _RESIDUAL = _text(',"residual":{')
 _ONE_VALUE = _text(":\0,")
-_FIELDS = _text(',"fields":{')
-_END = _text("}}\n")
+_FIELDS = _text(',"fields":')
+_END = _text("}\n")
 
 
 @lean_kernel
@@ -174,7 +174,7 @@ def write_results(
         places: (n,) those numbers.
         rows: (n, d) the records.
         answers: the model's answers to them.
-        fields: a line for each record, holding the members of its `fields` object.
+        fields: a line for each record, holding its `fields` object.
         shape: what to show.
     """
     entries, name_bytes = _count_entries(rows, answers.anomaly, shape)
