@@ -12,7 +12,7 @@ from streamnet.evaluation.options import LabelOptions
 from streamnet.files import require_writable
 from streamnet.online.options import ModelOptions
 from streamnet.options import Positional
-from streamnet.records.options import FieldOptions, FileOptions, ModelFileOptions
+from streamnet.records.options import FileOptions, ModelFileOptions, StreamOptions
 
 if TYPE_CHECKING:
     from streamnet.evaluation.replay import Replay
@@ -23,7 +23,7 @@ class Settings(
     LabelOptions,
     ReportOptions,
     ModelOptions,
-    FieldOptions,
+    StreamOptions,
     ModelFileOptions,
     FileOptions,
     CommandSettings,
@@ -45,7 +45,7 @@ def main(settings: Settings) -> int:
         require_writable(settings.save)
     options = ModelOptions.within(settings)
     model = Model.load(settings.model, options) if settings.model else Model((), options)
-    replay = Replay(model, FieldOptions.within(settings), LabelOptions.within(settings))
+    replay = Replay(model, StreamOptions.within(settings), LabelOptions.within(settings))
     with open_records(settings.file, FileOptions.within(settings)) as source:
         replay.expect(source.columns)
         _replay_with_progress(replay, source)

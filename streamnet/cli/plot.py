@@ -62,7 +62,7 @@ def _scene(settings: Settings) -> "Scene":
 
     from streamnet.online.model import Model
     from streamnet.plots.scene import scene_of
-    from streamnet.records.fields.choice import NOTES_KEY
+    from streamnet.records.fields.notes import NOTES_KEY
     from streamnet.records.tables.table import read_table
 
     model, label = Model.load(settings.model), settings.label

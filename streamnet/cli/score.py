@@ -1,15 +1,17 @@
 """`streamnet score`: a result for each record of a file."""
 
+import contextlib
 import logging
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 from pydantic import Field
 
 from streamnet.cli.settings import CommandSettings
-from streamnet.errors import InputError
+from streamnet.errors import InputError, SettingsError, StreamnetError
 from streamnet.files import require_writable
 from streamnet.online.options import ModelOptions
 from streamnet.options import Positional
@@ -31,6 +33,7 @@ class Settings(RecordOptions, ModelOptions, ModelFileOptions, FileOptions, Comma
     format: Literal["json", "csv"] = Field(
         "json", description="`csv` writes your table back, with scores and filled cells"
     )
+    alerts: Path | None = Field(None, description="write the alert messages here, as JSON lines")
 
 
 def main(settings: Settings) -> int:
@@ -38,9 +41,11 @@ def main(settings: Settings) -> int:
 
     if settings.save:
         require_writable(settings.save)
-    with open_records(settings.file, FileOptions.within(settings)) as source:
+    with contextlib.ExitStack() as files:
+        source = files.enter_context(open_records(settings.file, FileOptions.within(settings)))
         scorer, summary = _scorer(settings), _Summary()
         scorer.expect(source.columns)
+        write_alerts = _alert_writer(settings, files)
         write = _csv_writer(scorer, source.columns) if settings.format == "csv" else _write_json
         for batch in _saving_if_interrupted(source, scorer, settings):
             scored = scorer.process_batch(batch)
@@ -48,6 +53,7 @@ def main(settings: Settings) -> int:
                 _refuse_if_too_wide(scored, source.name)
             write(batch, cast(list[bytes], scored.results))
             sys.stdout.flush()
+            write_alerts(scored.alert_messages)
             summary.add(batch, scored)
     scorer.finish()
     summary.report(source.name, scorer)
@@ -64,6 +70,35 @@ def _scorer(settings: Settings) -> "Scorer":
     options = ModelOptions.within(settings)
     model = Model.load(settings.model, options) if settings.model else Model((), options)
     return Scorer(model, Intake(RecordOptions.within(settings)))
+
+
+def _alert_writer(settings: Settings, files: contextlib.ExitStack) -> Callable[[list[bytes]], None]:
+    """The file is made even if no alert comes, and each reaches it at once."""
+    if (path := settings.alerts) is None:
+        return lambda _: None
+    others = (
+        Path(each).resolve() for each in (settings.file, settings.model, settings.save) if each
+    )
+    if str(path) == "-" or path.resolve() in others:
+        raise SettingsError(f"--alerts needs a file of its own, not {path}")
+
+    @contextlib.contextmanager
+    def explained() -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StreamnetError(f"cannot write the alerts to {path}: {error.strerror}") from None
+
+    with explained():
+        file = files.enter_context(path.open("wb", buffering=0))
+
+    def write(messages: list[bytes]) -> None:
+        rest = b"".join(message + b"\n" for message in messages)
+        with explained():
+            while rest:
+                rest = rest[file.write(rest) :]
+
+    return write
 
 
 def _saving_if_interrupted(
@@ -93,8 +128,11 @@ def _csv_writer(
 ) -> "Callable[[Batch, list[bytes]], None]":
     from streamnet.records.results.csv_output import ScoredTable
 
-    table = ScoredTable(sys.stdout, columns, scorer.model.options.predict)
-    return lambda batch, results: table.write(batch.records, results)
+    model = scorer.model
+    table = ScoredTable(sys.stdout, columns, model.options.predict)
+    return lambda batch, results: table.write(
+        batch.records, results, model.features if model.options.forecast else ()
+    )
 
 
 class _Summary:
@@ -111,6 +149,7 @@ class _Summary:
             self._counts[status] += int((scored.answers.status == code).sum())
         self._counts.update(scored.gaps)
         self._counts["anomalies"] += int(scored.answers.anomaly.sum())
+        self._counts["alerts"] += sum(alert.state == "open" for alert in scored.alerts)
         self._counts["rejected"] += len(scored.rejections)
         if scored.rejections and not self._first_rejection:
             index, _, reason = scored.rejections[0]
@@ -138,7 +177,7 @@ class _Summary:
             warmup = scorer.model.options.warmup
             logger.warning("nothing was scored: the warm-up takes %d records (--warmup)", warmup)
         logger.info(
-            "%(ok)d scored, %(warming)d warming, %(empty)d empty; %(anomalies)d anomalies; "
-            "gaps: %(absent)d absent, %(text)d text, %(infinite)d infinite",
+            "%(ok)d scored, %(warming)d warming, %(empty)d empty; %(anomalies)d anomalies, "
+            "%(alerts)d alerts; gaps: %(absent)d absent, %(text)d text, %(infinite)d infinite",
             counts,
         )

@@ -14,11 +14,12 @@ from streamnet.evaluation.report import AlarmReport, LabelReport, Report, label_
 from streamnet.evaluation.trials import OUTAGE_ROWS, FillTrial
 from streamnet.online.answers import OK, STATUS_NAMES
 from streamnet.online.model import Model
+from streamnet.online.options import ModelOptions
 from streamnet.records.batch import Batch
 from streamnet.records.fields import names
-from streamnet.records.fields.choice import NOTES_KEY
+from streamnet.records.fields.notes import NOTES_KEY
 from streamnet.records.intake import Intake
-from streamnet.records.options import FieldOptions, RecordOptions
+from streamnet.records.options import RecordOptions, StreamOptions
 from streamnet.records.scorer import Scored, Scorer
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 class Replay:
     """Call `expect`, then `add` for each batch, then `finish`. Only labels take growing memory."""
 
-    def __init__(self, model: Model, fields: FieldOptions, labels: LabelOptions) -> None:
+    def __init__(self, model: Model, fields: StreamOptions, labels: LabelOptions) -> None:
         self._labels = Labels(labels.label, labels) if labels.label else None
         self._trials = {"scattered": FillTrial(model, 1), "outages": FillTrial(model, OUTAGE_ROWS)}
         self._scorer = Scorer(model, _intake(model, fields, labels.label))
@@ -54,7 +55,7 @@ class Replay:
         self._count(scored, batch.first_row)
         self._count_alarms(answers.anomaly[is_ok])
         for trial in self._trials.values():
-            trial.add(scored.features, scored.rows, is_ok)
+            trial.add(scored, is_ok)
 
     def finish(self) -> Report:
         model = self._scorer.model
@@ -121,11 +122,13 @@ class _LabelledIntake(Intake):
 
     label: str
 
-    def check_names(self, fields: Collection[str], predict: Collection[str] = ()) -> None:
-        super().check_names({*fields, self.label}, predict)
+    def check_names(
+        self, fields: Collection[str], model: ModelOptions | None = None, is_header: bool = False
+    ) -> None:
+        super().check_names({*fields, self.label}, model, is_header)
 
 
-def _intake(model: Model, fields: FieldOptions, label: str | None) -> Intake:
+def _intake(model: Model, fields: StreamOptions, label: str | None) -> Intake:
     """Passes the label through, beside whatever the user or a saved model already ignores."""
     options = RecordOptions.within(fields)
     if not label:

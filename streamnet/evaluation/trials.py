@@ -11,6 +11,9 @@ import numpy as np
 from streamnet.arrays import Bools, Floats
 from streamnet.evaluation.fills import FillReport, FillTally, fill_report
 from streamnet.online.model import Model
+from streamnet.records import interim
+from streamnet.records.fields.sources import Keys
+from streamnet.records.scored import Scored
 
 HIDDEN_SHARE = 0.1
 OUTAGE_ROWS = 50
@@ -46,8 +49,9 @@ class FillTrial:
         self._hiders: dict[str, Hider] = {}
         self._tallies: dict[str, FillTally] = defaultdict(FillTally)
 
-    def add(self, features: Sequence[str], rows: Floats, scored: Bools) -> None:
-        """Take the rows (n, d) that the first model took. Only those it scored lose cells."""
+    def add(self, batch: Scored, scored: Bools) -> None:
+        """Take the rows that the first model took. Only those it scored lose cells."""
+        features, rows = batch.features, batch.rows
         if dropped := [name for name in self._model.features if name not in features]:
             self._model.drop_features(dropped)
         joining = self._first_values(features, rows)
@@ -55,7 +59,9 @@ class FillTrial:
             if new := [name for name, row in joining.items() if row == start]:
                 self._model.add_features(new)
             columns = [features.index(name) for name in self._model.features]
-            self._test(rows[start:stop, columns], scored[start:stop])
+            part = slice(start, stop)
+            keys = None if batch.keys is None else batch.keys[part]
+            self._test(rows[part, columns], batch.times[part], keys, scored[part])
 
     def report(self) -> FillReport | None:
         return fill_report({name: self._tallies[name] for name in self._model.features})
@@ -68,13 +74,14 @@ class FillTrial:
             if name not in self._model.features and known.any()
         }
 
-    def _test(self, rows: Floats, scored: Bools) -> None:
+    def _test(self, rows: Floats, times: Floats, keys: Keys | None, scored: Bools) -> None:
         hidden = np.zeros(rows.shape, dtype=np.bool_)
         for column, name in enumerate(self._model.features):
             if name not in self._hiders:
                 self._hiders[name] = Hider(name, self._length)
             hidden[scored, column] = self._hiders[name].take(int(scored.sum()))
-        answers = self._model.process(np.where(hidden, np.nan, rows))
+        answers = interim.ask(self._model, True, np.where(hidden, np.nan, rows), times, keys)
+        interim.take_alerts(self._model)
         self._model.take_events()
         for column, name in enumerate(self._model.features):
             fills = (table[:, column] for table in (answers.estimate, answers.low, answers.high))

@@ -22,7 +22,7 @@ class Batch:
     @functools.cached_property
     def records(self) -> list[Record]:
         """Each message decoded; a bad one has no fields."""
-        return [_record_or_nothing(message) for message in self.messages]
+        return [record_or_nothing(message) for message in self.messages]
 
     def column(self, name: str) -> list[Any]:
         """Each message's value of one field, or None. Case and spaces in `name` do not matter."""
@@ -30,7 +30,7 @@ class Batch:
         return [None if key is None else record[key] for record, key in found]
 
 
-def _record_or_nothing(message: Message) -> Record:
+def record_or_nothing(message: Message) -> Record:
     try:
         return to_record(message)
     except BadRecordError:

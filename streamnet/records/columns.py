@@ -18,7 +18,8 @@ from msgspec import UNSET, Struct
 
 from streamnet.arrays import Floats
 from streamnet.records.errors import BadRecordError
-from streamnet.records.fields.choice import BLANK, TEXT, FieldChoice
+from streamnet.records.fields.choice import FieldChoice
+from streamnet.records.fields.notes import BLANK, TEXT
 from streamnet.records.formats.json_records import parse_json, to_record
 from streamnet.records.limits import MAX_NESTING, MAX_RECORD_BYTES
 from streamnet.records.values import Cells, Message, MissingValues, as_in_json, number

@@ -1,17 +1,30 @@
 """What all the models of a process share: the settings, the decoder, and what has been said."""
 
 import logging
+import shlex
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from streamnet.arrays import Floats
+from streamnet.arrays import Floats, Ints
 from streamnet.errors import SettingsError
+from streamnet.online.options import ModelOptions
 from streamnet.patterns import has_wildcard, matching
 from streamnet.records.fields import names
 from streamnet.records.fields.choice import FieldChoice
 from streamnet.records.fields.codes import suspected_codes
-from streamnet.records.options import RecordOptions, RegistryOptions
+from streamnet.records.fields.notes import BLANK, TEXT
+from streamnet.records.options import (
+    KAFKA_KEY,
+    KAFKA_TIMESTAMP,
+    NO_TIME,
+    RecordOptions,
+    RegistryOptions,
+)
+from streamnet.records.rows import Block
+from streamnet.records.source_watch import SourceWatch
+from streamnet.records.stamps import Envelopes
 from streamnet.records.values import Message
 
 logger = logging.getLogger(__name__)
@@ -20,6 +33,17 @@ _MOST_REMARKS = 100
 _MOST_CHOICES = 5
 _CODE_SAMPLE = 512
 _CODE_SAMPLES = 20
+
+_KINDS = ("counter", "gauge", "angle", "zero_if_absent")
+
+
+def kind_patterns(options: ModelOptions) -> list[tuple[str, str]]:
+    """Each pattern that says what kind a feature is, after its flag."""
+    return [
+        ("--" + kind.replace("_", "-"), pattern)
+        for kind in _KINDS
+        for pattern in getattr(options, kind)
+    ]
 
 
 class Intake:
@@ -44,6 +68,9 @@ class Intake:
         self._sample: list[Floats] = []
         self._sample_rows = 0
         self._sample_features: tuple[str, ...] = ()
+        self._sources = SourceWatch()
+        self._counts: Counter[str] = Counter()
+        self._logged: dict[str, int] = {}
         self._registry = None
         if registry and registry.registry_url:
             from streamnet.records.formats.registry import RegistryDecoder
@@ -59,6 +86,21 @@ class Intake:
             self._said.add(subject)
             logger.log(level, message)
 
+    def count(self, subject: str, records: int, detail: str) -> None:
+        """Count records that share a fault. Warn of the first, and at each tenfold rise."""
+        self._counts[subject] += records
+        if self._counts[subject] >= 10 * self._logged.get(subject, 0):
+            self._logged[subject] = total = self._counts[subject]
+            logger.warning("%s with %s so far: %s", _records(total), subject, detail)
+
+    def finish(self) -> None:
+        """At the end of a file, say what is still unsaid."""
+        self.report_codes()
+        self._suggest_source(self._sources.finish())
+        for subject, total in self._counts.items():
+            if total > self._logged[subject]:
+                logger.warning("in all, %s with %s", _records(total), subject)
+
     def announce(self, choice: FieldChoice) -> None:
         """Log a choice of features, unless it or several others have been logged."""
         features = frozenset(choice.features)
@@ -66,20 +108,41 @@ class Intake:
             self._choices.add(features)
             logger.info(choice.describe())
 
-    def check_names(self, fields: Collection[str], predict: Collection[str] = ()) -> None:
+    def check_choice(self, choice: FieldChoice, model: ModelOptions) -> None:
+        """Check the user's names against the fields that the records have had so far."""
+        self.check_names(choice.known_names(), model)
+        kinds = {pattern: flag for flag, pattern in kind_patterns(model)}
+        for name, role in choice.notes["passed"].items():
+            if name in model.predict:
+                self.complain(f"--predict {name!r} is not a feature ({role})")
+            elif names.find(name, self.options.features) and role in (TEXT, BLANK):
+                self.complain(f"--features {name!r} has had no number", harmless=True)
+            elif pattern := names.find(name, kinds):
+                message = f"{kinds[pattern]} {name!r} is not a feature ({role})"
+                self.complain(message, harmless=role in (TEXT, BLANK))
+
+    def check_names(
+        self, fields: Collection[str], model: ModelOptions | None = None, is_header: bool = False
+    ) -> None:
         """Complain about the first of the user's names that matches none of `fields`."""
-        given = {"--features": self.options.features, "--ignore": self.options.ignore}
-        unmatched = [
-            (flag, pattern)
-            for flag, patterns in given.items()
-            for pattern in patterns
-            if not matching(pattern, fields)
+        options = self.options
+        patterns = [("--features", pattern) for pattern in options.features]
+        patterns += [("--ignore", pattern) for pattern in options.ignore]
+        patterns += kind_patterns(model) if model else []
+        exact = [
+            ("--time", name) for name in options.time if name not in (NO_TIME, KAFKA_TIMESTAMP)
         ]
-        unmatched += [("--predict", name) for name in predict if name not in fields]
+        exact += [("--by", name) for name in options.by if name != KAFKA_KEY]
+        unmatched = [(flag, name) for flag, name in exact if names.find(name, fields) is None]
+        unmatched += [(flag, name) for flag, name in patterns if not matching(name, fields)]
+        unmatched += [("--predict", n) for n in (model.predict if model else ()) if n not in fields]
         for flag, name in unmatched:
             message = f"{flag} {name!r} matches no field; {names.suggestion(name, sorted(fields))}"
             # A wildcard is the way to ignore a field that only some records have.
-            self.complain(message, flag == "--ignore" and has_wildcard(name))
+            is_optional = flag == "--ignore" and has_wildcard(name)
+            # The field may be absent for long, or belong to sources that have not yet been seen.
+            may_come = flag == "--zero-if-absent" or bool(options.by and (flag, name) not in exact)
+            self.complain(message, harmless=is_optional or (may_come and not is_header))
 
     def complain(self, message: str, harmless: bool = False) -> None:
         if self._strict and not harmless:
@@ -99,6 +162,20 @@ class Intake:
             self._samples_left = max(0, self._samples_left - self._sample_rows // _CODE_SAMPLE)
             self.report_codes()
 
+    def watch_sources(
+        self, owner: object, block: Block, indices: Ints, envelopes: Envelopes | None
+    ) -> None:
+        """Look through one model's first records for sources that --by should tell apart."""
+        self._suggest_source(self._sources.add(owner, block, indices, envelopes))
+
+    def _suggest_source(self, field: str | None) -> None:
+        if field is not None:
+            message = (
+                "the records seem to come from several sources, which are being learnt as one; "
+                f"if {field} names them, add --by {shlex.quote(field)}"
+            )
+            self.say_once(message, logging.WARNING, message)
+
     def report_codes(self) -> None:
         """Warn of codes in the rows watched since the last report."""
         sample, count = self._sample, self._sample_rows
@@ -112,3 +189,7 @@ class Intake:
                 f"{code} looks like a code for missing values in {names.listing(found, 5)}; "
                 f"if it is, add --missing-value {code}",
             )
+
+
+def _records(count: int) -> str:
+    return f"{count:,} record{'' if count == 1 else 's'}"

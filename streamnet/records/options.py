@@ -2,11 +2,14 @@
 
 import codecs
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator
 
 from streamnet.options import Options
+
+NO_TIME, KAFKA_TIMESTAMP, KAFKA_KEY = "none", "kafka:timestamp", "kafka:key"
+DateOrder = Literal["day-first", "month-first"]
 
 
 class FieldOptions(Options):
@@ -23,7 +26,33 @@ class FieldOptions(Options):
     )
 
 
-class RecordOptions(FieldOptions):
+class StreamOptions(FieldOptions):
+    """Time and sources"""
+
+    time: tuple[str, ...] = Field(
+        (),
+        title="FIELD",
+        description=f"the record's time, if not found; or `{KAFKA_TIMESTAMP}`, or `{NO_TIME}`",
+    )
+    date_order: DateOrder | None = Field(None, description="how to read a date such as 10/03/2025")
+    by: tuple[str, ...] = Field(
+        (), title="FIELD", description=f"a field that names the source, or `{KAFKA_KEY}`"
+    )
+
+    @field_validator("time", "by", mode="before")
+    @classmethod
+    def _each_once(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
+
+    @field_validator("time")
+    @classmethod
+    def _one_time(cls, fields: tuple[str, ...]) -> tuple[str, ...]:
+        if len(fields) > (1 if {NO_TIME, KAFKA_TIMESTAMP} & set(fields) else 2):
+            raise ValueError("should be given once, or twice for a date and a time of day")
+        return fields
+
+
+class RecordOptions(StreamOptions):
     """Result options"""
 
     detail: bool = Field(False, description="add each feature's reconstruction and residual")

@@ -1,6 +1,7 @@
-"""Gathers messages into the array that the model takes, and the fields that pass it by."""
+"""Gathers records into the array that the model takes, and the fields that pass it by."""
 
 import math
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -8,13 +9,31 @@ import numpy as np
 from streamnet.arrays import Floats
 from streamnet.records.columns import Columns
 from streamnet.records.fields.choice import FieldChoice
+from streamnet.records.fields.sources import Keys
 from streamnet.records.values import Cells, Record, as_in_json
 
 _encode = msgspec.json.Encoder().encode
 
 
+class Block(NamedTuple):
+    """Consecutive records that share one set of features, ready for the model.
+
+    Attributes:
+        values: (n, d) with NaN for gaps.
+        times: (n,) Unix seconds, with NaN for none.
+        keys: each record's source; None if the stream is one source.
+        fields: a line for each record: its `fields` object, as JSON.
+    """
+
+    features: tuple[str, ...]
+    values: Floats
+    times: Floats
+    keys: Keys | None
+    fields: bytes
+
+
 class Rows:
-    """Consecutive records that share one set of features."""
+    """The features and passed fields of consecutive records, while the features stay the same."""
 
     def __init__(self, choice: FieldChoice, capacity: int) -> None:
         self._choice = choice
@@ -39,8 +58,8 @@ class Rows:
         self._fields.append(columns.fields(start, stop))
         self.count += stop - start
 
-    def add(self, record: Record) -> None:
-        """Add any record."""
+    def add(self, record: Record) -> Record:
+        """Add any record, and return the fields that it passes through."""
         columns, read = self._choice.columns, self._choice.missing.read
         row = [math.nan] * len(columns)
         passed = {}
@@ -55,14 +74,13 @@ class Rows:
                 self.infinite += 1
             else:
                 row[columns[name]] = found
-        self._values[self.count] = row
-        self._fields.append(self._shown(passed, isinstance(record, Cells)) + b"\n")
-        self.count += 1
-
-    def _shown(self, passed: Record, are_cells: bool) -> bytes:
-        if are_cells:
+        if isinstance(record, Cells):
             passed = {name: as_in_json(cell) for name, cell in passed.items()}
-        return _encode({n: value for n, value in sorted(passed.items()) if self._shows(n, value)})
+        shown = {name: passed[name] for name in sorted(passed) if self._shows(name, passed[name])}
+        self._values[self.count] = row
+        self._fields.append(_encode(shown) + b"\n")
+        self.count += 1
+        return passed
 
     def _shows(self, name: str, value: object) -> bool:
         """A gap in a field that may yet be a feature is the same as the field's absence."""

@@ -1,16 +1,30 @@
 """What a batch of messages comes to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
+from streamnet.online.alerts.alert import Alert
 from streamnet.online.answers import Answers
 from streamnet.online.reports import Event
+from streamnet.records import interim
 from streamnet.records.errors import Rejection
+from streamnet.records.fields.sources import Keys
+from streamnet.records.rows import Block
 
-_BY_FEATURE = ("reconstruction", "blame", "expected", "estimate", "low", "high")
+_BY_FEATURE = (
+    "reconstruction",
+    "blame",
+    "expected",
+    "estimate",
+    "low",
+    "high",
+    "rate",
+    "expected_rate",
+)
 
 
 @dataclass(slots=True)
@@ -26,6 +40,12 @@ class Scored:
         answers: what the model said.
         events: what happened to the model meanwhile.
         gaps: the number of gaps by cause: `absent`, `infinite` and `text`.
+        times: the rows' times in Unix seconds, with NaN for none.
+        keys: the rows' sources; None if the stream is one source.
+        alerts: those that opened or closed, in order.
+        alert_messages: each of them as JSON, unless the batch was not encoded.
+        bad_times: how many rows had no usable value in the time field.
+        unnamed: how many values of --by fields were missing.
     """
 
     results: list[bytes | None]
@@ -36,29 +56,46 @@ class Scored:
     answers: Answers
     events: list[Event]
     gaps: dict[str, int]
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    keys: Keys | None = None
+    alerts: list[Alert] = field(default_factory=list)
+    alert_messages: list[bytes] = field(default_factory=list)
+    bad_times: int = 0
+    unnamed: int = 0
 
 
-Part = tuple[tuple[str, ...], Floats, Answers]
-"""Features, rows and answers of a stretch of a batch in which the features did not change."""
+Part = tuple[Block, Answers]
+"""A stretch of a batch in which the features did not change."""
 
 
 def join_parts(parts: Sequence[Part]) -> Part:
     """One table with the last part's features."""
     if len(parts) == 1:
         return parts[0]
-    features = parts[-1][0]
-    rows = np.concatenate([_align(rows, own, features) for own, rows, _ in parts])
-    aligned = [
-        [
-            _align(table, own, features) if name in _BY_FEATURE else table
-            for name, table in answers._asdict().items()
-        ]
-        for own, _, answers in parts
-    ]
-    return features, rows, Answers(*map(np.concatenate, zip(*aligned, strict=True)))
+    blocks = [block for block, _ in parts]
+    features = blocks[-1].features
+
+    def joined(name: str) -> Any:
+        tables = [(getattr(answers, name), block.features) for block, answers in parts]
+        is_by_feature = name in _BY_FEATURE or (name == "forecast" and tables[-1][0].shape[1])
+        return np.concatenate(
+            [_align(t, own, features) if is_by_feature else t for t, own in tables]
+        )
+
+    whole = Block(
+        features,
+        np.concatenate([_align(block.values, block.features, features) for block in blocks]),
+        np.concatenate([block.times for block in blocks]),
+        None if blocks[0].keys is None else [key for block in blocks for key in block.keys or ()],
+        b"".join(block.fields for block in blocks),
+    )
+    answers = Answers(*map(joined, Answers._fields))
+    for name in interim.ADDED if hasattr(parts[0][1], "alert") else ():
+        setattr(answers, name, joined(name))
+    return whole, answers
 
 
 def _align(table: Floats, own: tuple[str, ...], features: tuple[str, ...]) -> Floats:
     columns = {name: column for column, name in enumerate(own)}
-    padded = np.column_stack([table, np.full(len(table), np.nan)])
+    padded = np.concatenate([table, np.full((len(table), 1, *table.shape[2:]), np.nan)], axis=1)
     return np.ascontiguousarray(padded[:, [columns.get(name, -1) for name in features]])

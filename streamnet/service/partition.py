@@ -6,7 +6,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 from streamnet.errors import ModelFileError
-from streamnet.records.scorer import Rejection, Scored
+from streamnet.records.scorer import Envelopes, Rejection, Scored
 from streamnet.service.clients.interface import Batch, Commit
 from streamnet.service.maps import MapPublisher
 from streamnet.service.monitoring.access import ModelId, Watcher
@@ -149,7 +149,8 @@ class Partition:
             start = self.models.next_offset(key)
             if new := [index for index in indices if batch.offsets[index] >= start]:
                 held = self.models.get(key)
-                held.scorer.replay_messages([batch.values[index] for index in new])
+                part = batch.pick(new)
+                held.scorer.replay_messages(part.values, Envelopes(part.keys, part.timestamps))
                 held.scorer.model.take_events()  # They were published the first time.
                 self._learnt(held, batch.offsets[new[-1]])
         self._context.metrics.replayed.inc(len(batch.offsets))
@@ -183,7 +184,14 @@ class Partition:
         context = self._context
         held = self.models.get(key)
         topic = context.options.input
-        scored = held.scorer.process_messages(batch.values, topic, self.number, batch.offsets)
+        scored = held.scorer.process_messages(
+            batch.values,
+            topic,
+            self.number,
+            batch.offsets,
+            Envelopes(batch.keys, batch.timestamps),
+            key,
+        )
         context.outbox.tally.scored.append(scored)
         for event in scored.events:
             context.maps.announce(held.id, event)

@@ -6,7 +6,7 @@ from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions
-from streamnet.records.scorer import Scorer
+from streamnet.records.scorer import Envelopes, Scorer
 
 WARMUP = 16
 
@@ -34,7 +34,8 @@ def new_scorer(model=None, registry=None, strict=True, **options):
 
 
 def send(scorer, records):
-    return scorer.process_messages(encoded(records), "in", 0, range(len(records)))
+    envelopes = Envelopes([None] * len(records), [0] * len(records))
+    return scorer.process_messages(encoded(records), "in", 0, range(len(records)), envelopes)
 
 
 def answers(scored):

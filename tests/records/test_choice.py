@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from streamnet.errors import ModelFileError, SettingsError
+from streamnet.online.options import ModelOptions
 from streamnet.records import limits
 from streamnet.records.fields.choice import FieldChoice
 from streamnet.records.intake import Intake
@@ -34,6 +35,7 @@ def scattered(at):
         ("timestamp", lambda at: 0.1 * at),
         ("created_at", lambda at: 1_700_000_000),
         ("when", lambda at: 1_700_000_000_000 + 1000 * at + scattered(at)),
+        ("w", lambda at: 1_700_000_000_000 + 1000 * at + scattered(at)),
         ("Time", lambda at: at // 2),
         ("year", lambda at: 2024),
         ("k", lambda at: 500 + at),
@@ -43,9 +45,9 @@ def scattered(at):
     ],
 )
 @pytest.mark.parametrize("start", [0, 30])
-def test_identifiers_counters_and_timestamps_are_passed_through(name, value_at, start):
+def test_identifiers_row_numbers_and_timestamps_are_passed_through(name, value_at, start):
     records = beside(name, value_at, start)
-    results = score(records)
+    results = score(records, time="none")
     assert results[-1]["fields"] == {name: records[-1][name]}
     assert [each["score"] for each in results] == [each["score"] for each in score(readings())]
 
@@ -64,6 +66,13 @@ def test_identifiers_counters_and_timestamps_are_passed_through(name, value_at, 
         ("energy", lambda at: 20 * at + scattered(at)),
         ("level", lambda at: 0.5 * at),
         ("bytes_free", lambda at: 1_700_000_000 + scattered(at)),
+        ("bytes_sent", lambda at: 1_700_000_000 + 1000 * at),
+        ("counter", lambda at: 1_700_000_000 + 1000 * at),
+        ("counter", lambda at: 20 * at + scattered(at)),
+        ("requests_total", lambda at: at),
+        ("io_time", lambda at: 1_200_000_000 + 20 * at + scattered(at)),
+        ("meter", lambda at: 1_200_000_000 + 1000 * at),
+        ("meter", lambda at: 1_700_000_000 + 20 * at + scattered(at)),
         ("f3", lambda at: 1),
         ("f4", lambda at: None if at < 10 else scattered(at)),
         ("f5", lambda at: "ERR" if at in (0, 4) else scattered(at)),
@@ -71,6 +80,28 @@ def test_identifiers_counters_and_timestamps_are_passed_through(name, value_at, 
 )
 def test_measurements_stay_features_whatever_they_resemble(name, value_at):
     assert features_of(beside(name, value_at)) == SENSORS | {name}
+
+
+@pytest.mark.parametrize("start", [0, 30])
+def test_beside_the_time_only_a_number_that_shows_it_too_is_a_timestamp(start):
+    records = beside("w", lambda at: 1.7e12 + 60_000 * at + 999 * scattered(at), start)
+    records = [r | {"ts": 1.7e9 + 60 * at, "v": 1.8e9 + 60 * at} for at, r in enumerate(records)]
+    assert features_of(records) == SENSORS | {"v"}
+
+
+@pytest.mark.parametrize("kind", ["counter", "gauge", "angle", "zero_if_absent"])
+def test_a_field_that_is_given_a_kind_is_a_feature(kind):
+    records = [r | {"k": at, "seq": at, "id": 7} for at, r in enumerate(readings())]
+    assert features_of(records, model={kind: ("SEQ",)}) == SENSORS | {"seq"}
+    assert features_of(records, model={kind: ("*",)}) == SENSORS | {"k"}
+    assert features_of(records, model={kind: ("k",)}, features=("rpm",)) == {"rpm", "k"}
+
+
+def test_a_field_that_a_saved_model_passes_through_joins_once_it_is_given_a_kind():
+    scorer, records = new_scorer(), beside("k", lambda at: at)
+    assert "k" not in send(scorer, records[:30]).features
+    restored = Scorer.from_bytes(scorer.to_bytes(), Intake(), ModelOptions(counter=("k",)))
+    assert "k" in send(restored, records[30:]).features
 
 
 def test_a_late_field_joins_after_eight_numbers_and_is_a_gap_once_it_leaves():
@@ -137,13 +168,21 @@ def test_patterns_select_fields(options, expected):
 
 
 @pytest.mark.parametrize(
-    "options", [{"features": ("tmep",)}, {"ignore": ("tmep",)}, {"model": {"predict": ("tmep",)}}]
+    "options",
+    [{flag: ("tmep",)} for flag in ("features", "ignore", "time", "by")]
+    + [{"model": {flag: ("tmep",)}} for flag in ("predict", "counter", "gauge", "angle")],
 )
 def test_a_name_that_matches_nothing_is_an_error_that_suggests_the_nearest(options, caplog):
     with pytest.raises(SettingsError, match="'tmep' matches no field; did you mean 'temp'"):
         score(readings(), **options)
     score(readings(), strict=False, **options)
     assert "did you mean 'temp'" in caplog.text
+
+
+def test_a_field_whose_absence_means_zero_may_be_absent_for_long(caplog):
+    records = beside("errors", lambda at: 1, start=50)
+    assert "errors" in features_of(records, model={"zero_if_absent": ("errors",)})
+    assert "--zero-if-absent 'errors' matches no field" in caplog.text
 
 
 def test_a_named_field_may_be_missing_from_the_first_records():
@@ -161,8 +200,9 @@ def test_a_saved_model_keeps_its_field_options_and_refuses_those_that_contradict
         Scorer.from_bytes(scorer.to_bytes(), Intake(RecordOptions(ignore=("temp",))))
 
 
-def test_a_choice_stored_in_the_first_format_goes_on_and_a_newer_one_is_refused():
-    notes = json.loads(Path(__file__).with_name("choice-v1.json").read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_choice_goes_on_and_a_newer_one_is_refused(version):
+    notes = json.loads(Path(__file__).with_name(f"choice-v{version}.json").read_text())
     choice = FieldChoice(["temp"], notes, FieldOptions())
     assert choice.observe({"temp": 1, "id": 2, "rpm": 3, "late": 4}) == ["late"]
     notes["fields"]["version"] += 1

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import namedtuple
 from importlib import resources
 
 import jsonschema
@@ -10,22 +11,38 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamnet.clock import rfc3339
 from streamnet.online.answers import STATUS_NAMES, blank_answers
 from streamnet.records.batch import Batch
-from streamnet.records.results.json_output import encode_results, result_shape, topic_opening
+from streamnet.records.results.inputs import ResultColumns
+from streamnet.records.results.json_output import Origin, encode_results, result_shape
 from streamnet.records.results.schema import result_schema
+from streamnet.records.rows import Block
 from tests.records.helpers import encoded, new_scorer, readings, score, send
 
 FEATURES = ("a", 'q"\\\n\0', "é\u2028", "d", "e", "f", "g")
+Answers = namedtuple("Answers", ResultColumns._fields[5:])
+
+
+class WithAttributes(tuple):
+    """As the model's answers: thirteen in the tuple, and the others beside it."""
+
+    def __new__(cls, answers):
+        made = super().__new__(cls, answers[:13])
+        vars(made).update(answers._asdict())
+        return made
 
 
 def random_batch(seed, count=6):
     random = np.random.default_rng(seed)
     rows = np.zeros((count, len(FEATURES)))
-    answers = blank_answers(rows, 2, 3)
-    for table in (rows, answers.position, answers.errors, *answers[7:]):
+    alerts = random.integers(-(2**63), 2**63, count) * random.integers(0, 2, count)
+    added = rows.copy(), rows.copy(), np.zeros((*rows.shape, 3))
+    answers = Answers(*blank_answers(rows, 2, 3), alerts, *added)
+    for table in (rows, answers.position, answers.errors, *answers[7:13], *added):
         table[:] = random.normal(size=table.shape) * 10.0 ** random.integers(-8, 14, table.shape)
     rows[random.random(rows.shape) < 0.3] = np.nan
+    answers.rate[:, 2:], answers.forecast[:, 0] = np.nan, np.nan
     answers.status[:] = random.choice([0, 0, 0, 1, 2], count)
     answers.score[:] = random.exponential(3, count)
     answers.anomaly[:] = (answers.status == 0) & (random.random(count) < 0.5)
@@ -57,6 +74,7 @@ def plain_result(row, answer):
                 "value": row[j],
                 "expected": answer.expected[j],
             }
+            | ({"rate": answer.rate[j], "expected_rate": answer.expected_rate[j]} if j < 2 else {})
             for j in ranked
             if j == ranked[0] or answer.blame[j] >= 0.01
         ],
@@ -65,23 +83,37 @@ def plain_result(row, answer):
         "instability": answer.instability if ok else None,
         "errors": rounded(answer.errors.tolist()) if ok else [],
         "filled": {name: estimate(j) for j, name in enumerate(FEATURES) if j not in known},
+        "alert": f"{int(answer.alert) % 2**64:016x}" if answer.alert else None,
+        "forecast": {
+            name: dict(zip(("value", "low", "high"), each, strict=True))
+            for name, each in zip(FEATURES[1:], answer.forecast[1:], strict=True)
+        },
         "predicted": {"d": estimate(3)},
         "reconstruction": dict(zip(FEATURES, answer.reconstruction, strict=True)),
         "residual": {FEATURES[j]: row[j] - answer.reconstruction[j] for j in known},
     }
 
 
-@given(st.integers(0, 2**32), st.integers(0, 2**62))
-def test_the_compiled_encoder_agrees_with_a_plain_one(seed, offset):
+TIMES = st.floats() | st.floats(-7e10, 3e11) | st.integers(0, 4 * 10**12).map(lambda ms: ms / 1000)
+
+
+@given(
+    st.integers(0, 2**32),
+    st.integers(0, 2**62),
+    st.lists(TIMES, min_size=6, max_size=6),
+    st.lists(st.none() | st.text(), min_size=6, max_size=6),
+)
+def test_the_compiled_encoder_agrees_with_a_plain_one(seed, offset, times, keys):
     rows, answers = random_batch(seed)
-    shape = result_shape(FEATURES, ("d",), True)
+    shape = result_shape(FEATURES, ("d",), True, True)
     offsets = offset + np.arange(len(rows))
-    fields = b'{"x":[1]}\n' * len(rows)
-    results = encode_results(topic_opening('t"', 3), offsets, rows, answers, fields, shape)
+    block = Block(FEATURES, rows, np.array(times), keys, b'{"x":[1]}\n' * len(rows))
+    results = encode_results(Origin('t"', 3), offsets, block, WithAttributes(answers), shape)
     assert len(results) == len(rows)
     for at, result in enumerate(results):
         expected = plain_result(rows[at], type(answers)(*(each[at] for each in answers)))
         source = {"topic": 't"', "partition": 3, "offset": offset + at}
+        expected |= {"time": rfc3339(times[at]), "key": keys[at]}
         assert json.loads(result) == expected | {"source": source, "fields": {"x": [1]}}
         assert len(result.decode().splitlines()) == 1
 

@@ -1,4 +1,5 @@
 import csv
+import datetime
 import io
 import json
 import logging
@@ -6,11 +7,14 @@ import signal
 import subprocess
 import sys
 
+import openpyxl
+import pyarrow.parquet
 import pytest
 
 from streamnet.cli.main import main
 from streamnet.online.model import Model
 from streamnet.records import limits
+from streamnet.records.formats.json_records import from_objects
 from streamnet.records.tables.reader import RecordSource
 from streamnet.records.tables.table import read_table
 from tests.records.helpers import WARMUP, readings, score
@@ -185,3 +189,48 @@ def test_every_skab_file_reads_as_it_is(shared_data):
         table = read_table(str(path))
         assert table.features == tuple(header[1:])
         assert table.rows.tolist() == [[float(cell) for cell in row[1:]] for row in rows]
+
+
+def test_a_table_is_searched_ahead_for_the_order_of_day_and_month(run, tmp_path):
+    hours = [divmod(18 + at, 24) for at in range(40)]
+    rows = [f"{10 + day}/03/2004;{hour:02}.00.00;2,{hour};;" for day, hour in hours]
+    (path := tmp_path / "air.csv").write_text("\n".join(["Date;Time;CO;;", *rows]))
+    _, output, log = run(path, *SMALL, "--format", "csv", "--timezone", "Europe/Rome")
+    table = list(csv.DictReader(io.StringIO(output)))
+    assert list(table[0])[-4:] == ["reason", "time", "key", "alert"]
+    assert [table[0]["time"], table[-1]["time"]] == ["2004-03-10T17:00:00Z", "2004-03-12T08:00:00Z"]
+    assert "Date, Time (the time)" in log
+
+
+@pytest.mark.parametrize("zone", [None, datetime.timezone(datetime.timedelta(hours=2))])
+def test_the_typed_times_of_parquet_avro_and_workbooks_are_read(zone, run, tmp_path):
+    start = datetime.datetime(2025, 1, 6, 2 if zone else 0, tzinfo=zone)
+    records = [{"x": start + datetime.timedelta(hours=at), "a": 0.5} for at in range(2)]
+    paths = [tmp_path / "t.parquet"]
+    pyarrow.parquet.write_table(pyarrow.Table.from_pylist(records), paths[0])
+    paths.append(tmp_path / "t.jsonl")  # What the registry's readers make of their objects.
+    paths[1].write_bytes(b"\n".join(map(from_objects, records)))
+    if not zone:
+        book = openpyxl.Workbook()
+        for row in (["x", "a"], *(list(record.values()) for record in records)):
+            book.active.append(row)
+        book.save(tmp_path / "t.xlsx")
+        paths.append(tmp_path / "t.xlsx")
+    for path in paths:
+        found = [result["time"] for result in answers(run(path)[1])]
+        assert found == ["2025-01-06T00:00:00Z", "2025-01-06T01:00:00Z"]
+
+
+def test_the_alerts_file_is_always_made_but_never_over_the_input(run, tmp_path):
+    path, alerts = as_lines(tmp_path / "feed", feed()[:9]), tmp_path / "alerts"
+    assert "0 anomalies, 0 alerts" in run(path, "--alerts", alerts)[2]
+    assert alerts.read_text() == ""
+    assert "a file of its own" in run(path, "--alerts", path)[2]
+    assert "cannot write the alerts" in run(path, "--alerts", tmp_path)[2]
+    assert len(path.read_text().splitlines()) == 9
+
+
+@pytest.mark.parametrize("flags", [("--by", "kafka:key"), ("--time", "kafka:timestamp")])
+def test_a_file_has_no_kafka_key_or_timestamp(flags, run, tmp_path):
+    status, _, log = run(as_lines(tmp_path / "feed", feed()), *flags)
+    assert (status, "is for `streamnet run`" in log) == (2, True)

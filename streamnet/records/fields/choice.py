@@ -1,51 +1,38 @@
 """Which fields are features.
 
 During the warm-up a numeric field is a feature at once, unless its name says otherwise. When the
-warm-up ends, the choice settles: fields that turned out to be counters, timestamps, text or strays
-are dropped. From then on a new field is on trial for a few values before it joins, so that one odd
-record changes nothing. All of it depends only on the records and their order.
+warm-up ends, the choice settles: fields that turned out to be row numbers, timestamps, text or
+strays are dropped. From then on a new field is on trial for a few values before it joins, so that
+one odd record changes nothing. All of it depends only on the records and their order.
 """
 
 import copy
 import math
 from collections.abc import Collection, Sequence
-from typing import Any, TypedDict
+from typing import Any
 
 from streamnet.errors import ModelFileError
-from streamnet.patterns import fold, matching
+from streamnet.patterns import fold
 from streamnet.records.errors import BadRecordError
 from streamnet.records.fields import names, trials
+from streamnet.records.fields.notes import (
+    BLANK,
+    IGNORED,
+    OVER_LIMIT,
+    SOURCE,
+    TEXT,
+    TIME,
+    UNLISTED,
+    new_time_notes,
+    open_notes,
+)
+from streamnet.records.fields.user_names import UserNames
 from streamnet.records.limits import MAX_FEATURES, MAX_FIELDS
 from streamnet.records.options import FieldOptions
 from streamnet.records.values import MissingValues, Record
 
-NOTES_KEY = "fields"
-NOTES_VERSION = 1
-BLANK, TEXT = "no value yet", "text"  # With these two roles, a field may still become a feature.
-IGNORED, UNLISTED, OVER_LIMIT = "--ignore", "not in --features", "over the limit on features"
 _REMEMBERED = 1024  # Once settled; a feed that invents names must not fill the memory.
 _STRAY = 3  # A field with fewer numbers than this in the whole warm-up is not trusted.
-
-
-class Notes(TypedDict):
-    """The state of a choice, stored as JSON with the model.
-
-    Attributes:
-        settings: the field options that it was made with.
-        settled: whether the warm-up is over.
-        checked: whether the user's names have been checked against the fields.
-        records: how many had been observed by then.
-        passed: the role of each field that is not a feature.
-        trials: the evidence on fields that are not yet judged.
-    """
-
-    version: int
-    settings: dict[str, list[str]]
-    settled: bool
-    checked: bool
-    records: int
-    passed: dict[str, str]
-    trials: dict[str, trials.Trial]
 
 
 class FieldChoice:
@@ -58,14 +45,14 @@ class FieldChoice:
         options: FieldOptions,
         wanted: Collection[str] = (),
         limit: int = MAX_FEATURES,
+        kinds: Sequence[str] = (),
     ) -> None:
-        """`wanted` names fields that are features whatever they look like."""
-        self.notes: Notes = model_notes.setdefault(NOTES_KEY, _new_notes(settled=bool(features)))
-        if self.notes["version"] > NOTES_VERSION:
-            raise ModelFileError("the model was saved by a newer streamnet; upgrade to load it")
-        self._wanted, self._limit = wanted, limit
+        """The names in `wanted`, and the patterns in `kinds`, are features however they look."""
+        self.notes = open_notes(model_notes, settled=bool(features))
+        self.user, self._limit = UserNames(self.notes, wanted), limit
         self._set_features(features)
-        self._apply(options)
+        self._apply(options, list(kinds))
+        self._spellings: tuple[int, dict[tuple[str, str], str]] = 0, {}
         self.missing = MissingValues(self.notes["settings"]["missing_value"])
         self.revision = 0  # Goes up whenever a field changes its role.
 
@@ -73,54 +60,53 @@ class FieldChoice:
         self.features = tuple(features)
         self.columns = {name: column for column, name in enumerate(features)}
 
-    def _apply(self, options: FieldOptions) -> None:
+    def _apply(self, options: FieldOptions, kinds: list[str]) -> None:
         """Options that the user leaves out keep their stored values."""
-        stored = self.notes["settings"]
-        given = {name: list(getattr(options, name)) for name in stored if getattr(options, name)}
-        if stored | given == stored:
+        notes, stored = self.notes, self.notes["settings"]
+        given = options.model_dump(mode="json", include=stored.keys() & options.model_fields_set)
+        if stored | given == stored and kinds == notes["kinds"]:
             return
+        is_new_time = any(given.get(each, stored[each]) != stored[each] for each in ("time", "by"))
         stored.update(given)
-        self.notes["checked"], self.notes["records"] = False, 0
+        notes["kinds"], notes["checked"], notes["records"] = kinds, False, 0
+        if is_new_time:
+            notes["time"].update(new_time_notes())
         known = self.known_names()
-        excluded = self._excluded(known, known)
+        excluded = self.user.excluded(known, known)
         if lost := [name for name in self.features if name in excluded]:
             raise ModelFileError(
-                f"the saved model uses {names.listing(lost)}, which --features or --ignore "
-                "leaves out; drop that option, or start a new model"
+                f"the saved model uses {names.listing(lost)}, which --features, --ignore, --time "
+                "or --by leaves out; drop that option, or start a new model"
             )
-        listed = self._listed(known)
-        for name, role in list(self.notes["passed"].items()):
-            if role in (IGNORED, UNLISTED) or name in listed:
-                del self.notes["passed"][name]
-        for name, role in excluded.items():
-            self.notes["trials"].pop(name, None)
-            self.notes["passed"][name] = role
+        for name, role in list(notes["passed"].items()):
+            if role in (IGNORED, UNLISTED, SOURCE, TIME) or self.user.overrides_values(name):
+                del notes["passed"][name]
+        for name, role in (excluded | dict.fromkeys(notes["time"]["fields"], TIME)).items():
+            notes["trials"].pop(name, None)
+            notes["passed"][name] = role
 
     def known_names(self) -> set[str]:
         return {*self.features, *self.notes["passed"], *self.notes["trials"]}
 
-    def _listed(self, among: Collection[str]) -> set[str]:
-        patterns = self.notes["settings"]["features"]
-        found = {name for pattern in patterns for name in matching(pattern, among)}
-        return found.union(self._wanted)
-
-    def _excluded(self, fields: Collection[str], among: Collection[str]) -> dict[str, str]:
-        settings = self.notes["settings"]
-        ignored = {name for each in settings["ignore"] for name in matching(each, among)}
-        listed = self._listed(among) if settings["features"] else fields
-        return {
-            name: IGNORED if name in ignored else UNLISTED
-            for name in fields
-            if name in ignored or name not in listed
-        }
+    def spelt(self, given: Sequence[str], role: str) -> list[str]:
+        """The user's names for fields of this role, as the records spell them."""
+        if self._spellings[0] != self.revision:
+            self._spellings = self.revision, {}
+        known = self._spellings[1]
+        for name in given:
+            if (name, role) not in known:
+                among = sorted(n for n, each in self.notes["passed"].items() if each == role)
+                known[name, role] = names.find(name, among) or name
+        return [known[name, role] for name in given]
 
     def respell(self, record: Record) -> Record:
-        """Give a feature its usual name where this record differs only in case or spaces."""
+        """Give a field in use its usual name where this record differs only in case or spaces."""
         passed, on_trial = self.notes["passed"], self.notes["trials"]
         new = [n for n in record if n not in self.columns and n not in passed and n not in on_trial]
         if not new:
             return record
-        absent = {fold(name): name for name in self.features if name not in record}
+        in_use = [*self.features, *(n for n, role in passed.items() if role in (TIME, SOURCE))]
+        absent = {fold(name): name for name in in_use if name not in record}
         usual = {name: absent.pop(fold(name), name) for name in sorted(new)}
         return type(record)((usual.get(name, name), value) for name, value in record.items())
 
@@ -142,12 +128,13 @@ class FieldChoice:
         joining.sort(key=names.natural_order)
         room = max(0, self._limit - len(self.features))
         for name in joining[room:] if self.notes["settled"] else ():
-            self._pass(name, OVER_LIMIT)
+            self.reserve(name, OVER_LIMIT)
         return joining[:room]
 
     def _meet(self, first: list[str], record: Record, undecided: dict[str, float | None]) -> None:
         """Take the fields that the user excludes out of `undecided`."""
-        excluded = self._excluded(first, self._context(record))
+        spelt = self.user.spelt_among(self.columns) + self.user.spelt_among(self.notes["passed"])
+        excluded = self.user.excluded(first, {*record, *spelt} if spelt else record)
         numeric = sum(_is_number(undecided[name]) for name in first if name not in excluded)
         if numeric > self._limit:
             raise BadRecordError(
@@ -158,18 +145,8 @@ class FieldChoice:
         if self.notes["settled"] and len(self.notes["trials"]) > _REMEMBERED:
             self.notes["trials"].clear()
         for name in sorted(excluded):
-            self._pass(name, excluded[name])
+            self.reserve(name, excluded[name])
             del undecided[name]
-
-    def _context(self, record: Record) -> Collection[str]:
-        """The names among which the user's patterns are looked up."""
-        settings = self.notes["settings"]
-        spelt = [
-            pattern
-            for pattern in settings["features"] + settings["ignore"]
-            if pattern in self.columns or pattern in self.notes["passed"]
-        ]
-        return {*record, *spelt} if spelt else record
 
     def _judge(self, name: str, value: float | None) -> bool:
         """Weigh one more value of a field, and say whether the field should now join."""
@@ -181,44 +158,39 @@ class FieldChoice:
             return False
         if trial["numbers"] < trials.ENOUGH_NUMBERS or not trials.is_mostly_numbers(trial):
             if trial["texts"] >= trials.TOO_MANY_TEXTS:
-                self._pass(name, "mostly text")
+                self.reserve(name, "mostly text")
             return False
         if role := self._role_by_values(name, trial):
-            self._pass(name, role)
+            self.reserve(name, role)
         return role is None
 
     def _open_trial(self, name: str, value: float | None) -> bool:
         role = self.notes["passed"].get(name)
         if value is None or not math.isfinite(value):
             is_text = value is None or role == TEXT
-            self._pass(name, TEXT if is_text else BLANK)
+            self.reserve(name, TEXT if is_text else BLANK)
             return False
-        if not self._is_listed(name) and (said := names.role_by_name(name, value)):
-            self._pass(name, said)
+        if not self.user.overrides_name(name) and (said := names.role_by_name(name, value)):
+            self.reserve(name, said)
             return False
         if self.notes["passed"].pop(name, None):
             self.revision += 1
         if len(self.notes["trials"]) < MAX_FIELDS:
             trials.tally(self.notes["trials"].setdefault(name, trials.new_trial()), value)
-        return self._is_named(name) or not self.notes["settled"]
-
-    def _is_listed(self, name: str) -> bool:
-        # With --features, whatever is not listed has been excluded on first sight.
-        return bool(self.notes["settings"]["features"]) or name in self._wanted
-
-    def _is_named(self, name: str) -> bool:
-        """Whether the user asked for this very field, and not through a wildcard."""
-        listed = self.notes["settings"]["features"]
-        return name in self._wanted or names.find(name, listed) is not None
+        return self.user.is_named(name) or not self.notes["settled"]
 
     def _role_by_values(self, name: str, trial: trials.Trial) -> str | None:
-        return None if self._is_listed(name) else trials.role_by_values(name, trial)
+        if self.user.overrides_values(name):
+            return None
+        return trials.role_by_values(name, trial, self.notes["time"]["last"])
 
-    def _pass(self, name: str, role: str) -> None:
+    def reserve(self, name: str, role: str) -> None:
+        """Pass a field through for this reason, from now on."""
         passed = self.notes["passed"]
         self.notes["trials"].pop(name, None)
         room = _REMEMBERED if self.notes["settled"] else MAX_FIELDS
-        if passed.get(name) != role and (name in passed or len(passed) < room):
+        has_room = name in passed or len(passed) < room or role in (TIME, SOURCE)
+        if passed.get(name) != role and has_room:
             passed[name] = role
             self.revision += 1
 
@@ -239,7 +211,9 @@ class FieldChoice:
     def settle(self) -> list[str]:
         """End the warm-up, and return the features that are dropped."""
         on_trial = self.notes["trials"]
-        judged = {n: on_trial[n] for n in self.features if n in on_trial and not self._is_named(n)}
+        judged = {
+            n: on_trial[n] for n in self.features if n in on_trial and not self.user.is_named(n)
+        }
         usual = max((trial["numbers"] for trial in on_trial.values()), default=0)
         roles = {name: self._role_by_values(name, trial) for name, trial in judged.items()}
         dropped = [
@@ -253,7 +227,7 @@ class FieldChoice:
             dropped = []  # A model of a doubtful field is of more use than none.
         for name in dropped:
             if role := roles[name]:
-                self._pass(name, role)
+                self.reserve(name, role)
         self._set_features([name for name in self.features if name not in dropped])
         for name in self.features:
             on_trial.pop(name, None)
@@ -282,16 +256,3 @@ class FieldChoice:
 
 def _is_number(value: float | None) -> bool:
     return value is not None and math.isfinite(value)
-
-
-def _new_notes(settled: bool) -> Notes:
-    settings: dict[str, list[str]] = {"features": [], "ignore": [], "missing_value": []}
-    return Notes(
-        version=NOTES_VERSION,
-        settings=settings,
-        settled=settled,
-        checked=False,
-        records=0,
-        passed={},
-        trials={},
-    )

@@ -12,7 +12,7 @@ from streamnet.records.values import Record, as_text, number
 
 _FORMULA = re.compile(r"\s*[-=+@＝＋－＠]|[\t\r]")  # noqa: RUF001
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_VERDICT = ("status", "score", "anomaly", "causes", "filled", "reason")
+_VERDICT = ("status", "score", "anomaly", "causes", "filled", "reason", "time", "key", "alert")
 
 
 def write_csv(stream: TextIO, rows: Iterable[Sequence[object]]) -> None:
@@ -41,10 +41,15 @@ class ScoredTable:
         self._stream, self._predict = stream, predict
         self._columns = dict.fromkeys(columns)
         self._has_other = not columns
+        self._forecast: Sequence[str] = ()
         self._started = False
 
-    def write(self, records: Sequence[Record], results: Iterable[bytes]) -> None:
+    def write(
+        self, records: Sequence[Record], results: Iterable[bytes], forecast: Sequence[str] = ()
+    ) -> None:
+        """The first call's `forecast` names the features that get a column for theirs."""
         if not self._started:
+            self._forecast = forecast
             if self._has_other:
                 self._columns = {name: None for record in records for name in record}
             write_csv(self._stream, [self._header()])
@@ -55,7 +60,7 @@ class ScoredTable:
     def _header(self) -> list[str]:
         added = ["other"] * self._has_other + [f"predicted_{name}" for name in self._predict]
         header = list(self._columns)
-        for name in (*added, *_VERDICT):
+        for name in (*added, *_VERDICT, *(f"forecast_{name}" for name in self._forecast)):
             while name in header:
                 name = f"streamnet_{name}"
             header.append(name)
@@ -66,7 +71,7 @@ class ScoredTable:
         row = [values.get(name) for name in self._columns]
         if self._has_other:
             row.append({n: value for n, value in values.items() if n not in self._columns} or None)
-        predicted = result.get("predicted", {})
+        predicted, forecast = result.get("predicted", {}), result.get("forecast", {})
         return [
             *row,
             *(predicted.get(name, {}).get("value") for name in self._predict),
@@ -76,4 +81,8 @@ class ScoredTable:
             " | ".join(cause["feature"] for cause in result["causes"]),
             " | ".join(result["filled"]),
             result.get("reason"),
+            result["time"],
+            result["key"],
+            result["alert"],
+            *(forecast.get(name, {}).get("value") for name in self._forecast),
         ]

@@ -2,55 +2,82 @@
 
 import functools
 import re
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from streamnet.arrays import Floats, Ints
+from streamnet.arrays import Ints
 from streamnet.online.answers import Answers
-from streamnet.records.results.kernels import Bytes, ResultShape, splice, write_results
+from streamnet.records import interim
+from streamnet.records.results.inputs import ResultColumns, ResultShape
+from streamnet.records.results.kernels import write_results
+from streamnet.records.results.writing import Bytes, splice
+from streamnet.records.rows import Block
 
-_encode = msgspec.json.Encoder().encode
+_encoder = msgspec.json.Encoder()
 # Legal in JSON, but they steer terminals or end a line for some readers.
 _UNSAFE = re.compile(rb"\xc2[\x80-\x9f]|\xe2\x80[\xa8\xa9]")
 
-FILE_OPENING = np.frombuffer(b'{"source":{"row":', np.uint8)
+
+class Origin(NamedTuple):
+    """The partition that records come from."""
+
+    topic: str
+    partition: int
+
+
+def encode(value: object) -> bytes:
+    """JSON that is safe to print as one line. What is not finite is null."""
+    return _escape(_encoder.encode(value))
 
 
 @functools.lru_cache(maxsize=4096)
-def topic_opening(topic: str, partition: int) -> Bytes:
-    """The start of each result from a partition, up to its offset."""
-    text = b'{"source":{"topic":%b,"partition":%d,"offset":' % (_encode(topic), partition)
-    return np.frombuffer(text, np.uint8)
+def _opening(origin: Origin | None) -> Bytes:
+    """The start of each result, up to its offset or row number."""
+    source = origin._asdict() | {"offset": 0} if origin else {"row": 0}
+    return _array(encode({"source": source}).removesuffix(b"0}}"))
 
 
 @functools.lru_cache(maxsize=256)
-def result_shape(features: tuple[str, ...], predict: tuple[str, ...], detail: bool) -> ResultShape:
+def result_shape(
+    features: tuple[str, ...], predict: tuple[str, ...], detail: bool, forecast: bool
+) -> ResultShape:
     """Cached, so that the models of many keys share one."""
-    quoted = [_encode(name) for name in features]
+    quoted = [encode(name) for name in features]
     return ResultShape(
-        np.frombuffer(b"".join(quoted), np.uint8),
+        _array(b"".join(quoted)),
         np.cumsum([0, *map(len, quoted)]),
         np.array([name in predict for name in features], dtype=np.bool_),
         detail,
+        forecast,
     )
 
 
 def encode_results(
-    opening: Bytes, places: Ints, rows: Floats, answers: Answers, fields: bytes, shape: ResultShape
+    origin: Origin | None, places: Ints, block: Block, answers: Answers, shape: ResultShape
 ) -> list[bytes]:
-    """One result for each row. `fields` has a line for each: its `fields` object."""
-    lines = np.frombuffer(fields, np.uint8)
-    text, exact = write_results(opening, places, rows, answers, lines, shape)
+    """One result for each of the block's records. `places` are their offsets or row numbers."""
+    keys = _encoder.encode_lines(block.keys) if block.keys else b"null\n" * len(places)
+    records = places, block.values, block.times, _array(keys), _array(block.fields)
+    data = ResultColumns._make([*records, *answers, *interim.added(answers)])
+    text, exact = write_results(_opening(origin), data, shape)
     if len(exact):
-        text = splice(text, np.frombuffer(_encode(exact.tolist()), np.uint8))
+        text = splice(text, _array(_encoder.encode(exact.tolist())))
     return _escape(text.tobytes()).split(b"\n")[:-1]
+
+
+def _array(text: bytes) -> Bytes:
+    return np.frombuffer(text, np.uint8)
 
 
 def encode_rejection(row: int, reason: str) -> bytes:
     """The result that stands in a file's output for a record that was refused."""
     result: dict[str, object] = {
         "source": {"row": row},
+        "time": None,
+        "key": None,
+        "alert": None,
         "status": "rejected",
         "reason": reason,
         "score": None,
@@ -63,7 +90,7 @@ def encode_rejection(row: int, reason: str) -> bytes:
         "filled": {},
         "fields": {},
     }
-    return _escape(_encode(result))
+    return encode(result)
 
 
 def _escape(text: bytes) -> bytes:

@@ -84,6 +84,8 @@ class Metrics:
         self._anomalies = counter("anomalies", "Records flagged as anomalies.")
         self._filled = counter("gaps_filled", "Gaps that were given a value.")
         self._gaps = counter("gaps", "Gaps in records.", cause=("absent", "infinite", "text"))
+        self._bad_times = counter("bad_times", "Records with no usable value in the time field.")
+        self._unnamed = counter("missing_labels", "Values of --by fields that were missing.")
         self._rejected = counter("rejected", "Records set aside, unanswered.", kind=REJECTION_KINDS)
         self._events = counter("events", "Changes of a model's course.", kind=events)
         self._incidents = counter("incidents", "Troubles that the worker handled.", kind=INCIDENTS)
@@ -138,6 +140,8 @@ class Metrics:
         cells = np.concatenate([each.rows for each in batches], axis=None)
         estimates = np.concatenate([each.answers.estimate for each in batches], axis=None)
         self._filled.inc(int(np.count_nonzero(~np.isfinite(cells) & np.isfinite(estimates))))
+        self._bad_times.inc(sum(each.bad_times for each in batches))
+        self._unnamed.inc(sum(each.unnamed for each in batches))
         for cause in batches[0].gaps:
             self._gaps.labels(cause).inc(sum(each.gaps[cause] for each in batches))
 

@@ -1,0 +1,91 @@
+"""From blocks of rows, through the model, to results and alert messages."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamnet.arrays import Ints
+from streamnet.online.alerts.alert import Alert
+from streamnet.online.answers import Answers
+from streamnet.online.model import Model
+from streamnet.records import interim
+from streamnet.records.fields import sources
+from streamnet.records.options import KAFKA_KEY
+from streamnet.records.results.alert_output import encode_alert
+from streamnet.records.results.json_output import Origin, encode_results, result_shape
+from streamnet.records.rows import Block
+from streamnet.records.scored import Part, Scored, join_parts
+
+
+class Output(NamedTuple):
+    """What the results and alerts of a batch say besides the model's answers.
+
+    Attributes:
+        origin: the topic and partition; None for a file or a request.
+        by: the fields that the keys are made of.
+        detail: whether to add each feature's reconstruction and residual.
+        model_key: under `--scope key`, the model's Kafka key, by which its alerts name it.
+    """
+
+    origin: Origin | None
+    by: Sequence[str] = ()
+    detail: bool = False
+    model_key: bytes | None = None
+
+
+class Answering:
+    """Takes the blocks of one batch. Nothing is encoded without `output`."""
+
+    def __init__(self, model: Model, output: Output | None, learn: bool = True) -> None:
+        self._model, self._output, self._learn = model, output, learn
+        self._parts: list[Part] = []
+        self._results: list[bytes] = []
+        self._alerts: list[Alert] = []
+        self._alert_messages: list[bytes] = []
+
+    def add(self, block: Block, places: Ints) -> Answers:
+        """Score a block that has the model's features. `places` are its offsets or row numbers."""
+        model, output, first = self._model, self._output, self._model.seen
+        answers = interim.ask(model, self._learn, block.values, block.times, block.keys)
+        self._parts.append((block, answers))
+        alerts = interim.take_alerts(model) if self._learn else []
+        if output is None:
+            self._alerts += alerts
+            return answers
+        predict, forecast = model.options.predict, model.options.forecast is not None
+        shape = result_shape(block.features, predict, output.detail, forecast)
+        self._results += encode_results(output.origin, places, block, answers, shape)
+        for alert in alerts:
+            self._add_alert(alert, int(places[alert.record - first]), output)
+        return answers
+
+    def _add_alert(self, alert: Alert, place: int, output: Output) -> None:
+        labels = sources.labels_of(output.by, alert.key)
+        if name := sources.texts([output.model_key])[0]:
+            alert = dataclasses.replace(alert, key=alert.key or name)
+            labels = {KAFKA_KEY: name} | labels
+        self._alerts.append(alert)
+        self._alert_messages.append(encode_alert(alert, labels, output.origin, place))
+
+    def finish(self, accepted: Ints, count: int) -> Scored:
+        """The outcome of `count` messages, of which those at `accepted` gave the blocks' rows."""
+        block, answers = join_parts(self._parts)
+        results: list[bytes | None] = list(self._results)
+        if len(results) < count:
+            results = [None] * count
+            for index, result in zip(accepted.tolist(), self._results, strict=False):
+                results[index] = result
+        return Scored(
+            results=results,
+            rejections=[],
+            accepted=accepted,
+            rows=block.values,
+            features=block.features,
+            answers=answers,
+            events=self._model.take_events() if self._learn else [],
+            gaps={},
+            times=block.times,
+            keys=block.keys,
+            alerts=self._alerts,
+            alert_messages=self._alert_messages,
+        )

@@ -1,0 +1,59 @@
+"""What the compiled writer of results is given."""
+
+from typing import NamedTuple
+
+from streamnet.arrays import Bools, Floats, Ints
+from streamnet.records.results.writing import Bytes
+
+
+class ResultColumns(NamedTuple):
+    """What the results of n records hold. All but the first five are the model's answers.
+
+    Attributes:
+        places: (n,) offsets or row numbers.
+        rows: (n, d) the records.
+        times: (n,) their times.
+        keys: a line for each: its key as JSON.
+        fields: a line for each: its `fields` object.
+    """
+
+    places: Ints
+    rows: Floats
+    times: Floats
+    keys: Bytes
+    fields: Bytes
+    status: Ints
+    score: Floats
+    anomaly: Bools
+    node: Ints
+    position: Floats
+    instability: Ints
+    errors: Floats
+    reconstruction: Floats
+    blame: Floats
+    expected: Floats
+    estimate: Floats
+    low: Floats
+    high: Floats
+    alert: Ints
+    rate: Floats
+    expected_rate: Floats
+    forecast: Floats
+
+
+class ResultShape(NamedTuple):
+    """What results show.
+
+    Attributes:
+        names: the features' names as JSON strings, one after the other.
+        name_ends: (d + 1,) their bounds.
+        predicted: (d,) the features to show under `predicted`.
+        detail: whether to add `reconstruction` and `residual`.
+        forecast: whether to add `forecast`.
+    """
+
+    names: Bytes
+    name_ends: Ints
+    predicted: Bools
+    detail: bool
+    forecast: bool
