@@ -75,5 +75,6 @@ class Tally:
         for column, tally in enumerate(tallies.values()):
             cells = slice(self.results), column
             value, low, high = (table[cells] for table in self._fills)
-            tally.add(self.shuttle.values[cells], self.shuttle.blanked[cells], value, low, high)
+            truth, blanked = self.shuttle.values[cells], self.shuttle.blanked[cells]
+            tally.add(np.zeros(len(truth), np.int64), truth, blanked, value, low, high)
         return fill_report(tallies)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats
+from streamnet.arrays import Bools, Floats, Ints
+from streamnet.evaluation.earlier import Earlier
 
 _LARGEST = 1e140  # Values are clipped here, so that sums of their squares stay finite.
 
@@ -16,8 +17,8 @@ class FillErrors:
 
     Attributes:
         error: of streamnet's estimate.
-        mean_error: of the mean of the feature's earlier values.
-        last_value_error: of the feature's latest earlier value.
+        mean_error: of the mean of the feature's earlier values in the same source.
+        last_value_error: of the latest of those.
         coverage: the share of true values inside streamnet's 90% interval.
     """
 
@@ -41,14 +42,14 @@ class FillTally:
     def __init__(self) -> None:
         self._origin: float | None = None  # Sums are taken from here, to keep their digits.
         self._moments = np.zeros(3)  # The count, sum and sum of squares of the true values.
-        self._shown_count = 0
-        self._shown_sum = 0.0
-        self._last_shown = np.nan
+        self._shown = Earlier()
         self._squares = np.zeros(3)  # Of the errors of streamnet, the mean and the last value.
         self._cells = 0
         self._covered = 0
 
-    def add(self, truth: Floats, hidden: Bools, value: Floats, low: Floats, high: Floats) -> None:
+    def add(
+        self, sources: Ints, truth: Floats, hidden: Bools, value: Floats, low: Floats, high: Floats
+    ) -> None:
         """Take the next rows. All arrays are (n,); `truth` is NaN where it is not known.
 
         A hidden cell counts once all three ways can fill it, each from the values not hidden.
@@ -62,21 +63,13 @@ class FillTally:
         true = shifted[known]
         powers = np.column_stack([np.ones_like(true), true, true * true])
         self._moments = _running(self._moments, powers)[-1].copy()
-        fills = np.array([estimate, *self._simple_fills(shifted, known & ~hidden)])
+        shown = self._shown.follow(sources, np.where(known & ~hidden, shifted, np.nan))
+        fills = np.array([estimate, shown.mean, shown.latest])
         tested = known & hidden & np.isfinite(fills).all(axis=0)
         squares = np.square(fills[:, tested] - shifted[tested])
         self._squares = _running(self._squares, squares.T)[-1].copy()
         self._cells += int(tested.sum())
         self._covered += int((tested & (low <= truth) & (truth <= high)).sum())
-
-    def _simple_fills(self, values: Floats, shown: Bools) -> tuple[Floats, Floats]:
-        """At each row, the mean and the latest of the values shown so far; NaN before the first."""
-        so_far = np.cumsum(shown)
-        counts = self._shown_count + so_far
-        sums = _running(self._shown_sum, values[shown])[so_far]
-        latest = np.append(self._last_shown, values[shown])[so_far]
-        self._shown_count, self._shown_sum, self._last_shown = counts[-1], sums[-1], latest[-1]
-        return sums / np.where(counts > 0, counts, np.nan), latest
 
     @property
     def deviation(self) -> float:
@@ -112,6 +105,6 @@ def _errors(cells: int, squares: Floats, covered: float) -> FillErrors:
     return FillErrors(cells, error, mean_error, last_value_error, covered / cells)
 
 
-def _running(start: Floats | float, terms: Floats) -> Floats:
+def _running(start: Floats, terms: Floats) -> Floats:
     """`start` and each sum after it. Adding in order keeps batch sizes out of the last digits."""
     return np.cumsum(np.concatenate([np.array([start]), terms]), axis=0)

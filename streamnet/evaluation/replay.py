@@ -8,6 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Bools, Floats, Ints
 from streamnet.errors import InputError, SettingsError
+from streamnet.evaluation.earlier import Earlier, SourceNumbers
 from streamnet.evaluation.labels import Labels, looks_like_labels
 from streamnet.evaluation.options import LabelOptions
 from streamnet.evaluation.report import AlarmReport, LabelReport, Report, label_report
@@ -35,7 +36,7 @@ class Replay:
         self._statuses = Counter(dict.fromkeys((*STATUS_NAMES, "rejected"), 0))
         self._events: Counter[str] = Counter()
         self._alarms = self._episodes = 0
-        self._was_alarm = False
+        self._sources, self._was_alarm = SourceNumbers(), Earlier()
         self._marked: list[tuple[Ints, Floats, Bools]] = []
 
     def expect(self, columns: Collection[str]) -> None:
@@ -53,7 +54,7 @@ class Replay:
             meanings = self._labels.read([values[place] for place in places], rows)
             self._marked.append((meanings[is_ok], answers.score[is_ok], answers.anomaly[is_ok]))
         self._count(scored, batch.first_row)
-        self._count_alarms(answers.anomaly[is_ok])
+        self._count_alarms(self._sources.of(scored.keys, len(is_ok))[is_ok], answers.anomaly[is_ok])
         for trial in self._trials.values():
             trial.add(scored, is_ok)
 
@@ -84,11 +85,10 @@ class Replay:
             self._statuses[name] += int(np.count_nonzero(scored.answers.status == status))
         self._events.update(event.kind for event in scored.events if event.kind != "ready")
 
-    def _count_alarms(self, alarms: Bools) -> None:
-        sequence = np.append(self._was_alarm, alarms)
+    def _count_alarms(self, sources: Ints, alarms: Bools) -> None:
+        goes_on = self._was_alarm.follow(sources, alarms.astype(np.float64)).latest == 1
         self._alarms += int(alarms.sum())
-        self._episodes += int((alarms & ~sequence[:-1]).sum())
-        self._was_alarm = bool(sequence[-1])
+        self._episodes += int((alarms & ~goes_on).sum())
 
     def _require_label(self, fields: Collection[str]) -> None:
         """With no fields there is nothing to judge by."""

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats
+from streamnet.arrays import Bools, Floats, Ints
+from streamnet.evaluation.earlier import Earlier, SourceNumbers
 from streamnet.evaluation.fills import FillReport, FillTally, fill_report
 from streamnet.online.model import Model
 from streamnet.records import interim
@@ -20,24 +21,28 @@ OUTAGE_ROWS = 50
 
 
 class Hider:
-    """Chooses a feature's cells to hide: in each ten runs of `length` rows, one at random."""
+    """Chooses a feature's cells to hide: in each ten runs of a source's `length` rows, one."""
 
     def __init__(self, feature: str, length: int) -> None:
-        self._random = np.random.default_rng([zlib.crc32(feature.encode(errors="replace")), length])
+        self._seed = zlib.crc32(feature.encode(errors="replace")) << 16 | length
         self._length = length
-        self._planned = np.zeros(0, dtype=np.bool_)
+        self._rows = Earlier()
 
-    def take(self, rows: int) -> Bools:
+    def take(self, sources: Ints) -> Bools:
         """Whether to hide each of the next rows. The choice does not depend on batch sizes."""
         period = round(self._length / HIDDEN_SHARE)
-        periods = -((len(self._planned) - rows) // period)
-        if periods > 0:
-            starts = np.floor(self._random.random((periods, 1)) * (period - self._length + 1))
-            places = np.arange(period)
-            plan = (starts <= places) & (places < starts + self._length)
-            self._planned = np.append(self._planned, plan)
-        taken, self._planned = self._planned[:rows], self._planned[rows:]
-        return taken
+        run, place = divmod(self._rows.follow(sources, np.zeros(len(sources))).number, period)
+        chance = _scrambled(_scrambled(sources + (self._seed << 14)) + run)
+        start = chance % (period - self._length + 1)
+        return np.asarray((start <= place) & (place < start + self._length))
+
+
+def _scrambled(numbers: Ints) -> Ints:
+    """As if at random, but the same for the same number: the last step of SplitMix64."""
+    bits = numbers.astype(np.uint64)
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB
+    return ((bits ^ bits >> 31) >> 2).astype(np.int64)
 
 
 class FillTrial:
@@ -46,6 +51,7 @@ class FillTrial:
     def __init__(self, start: Model, length: int) -> None:
         self._model = copy.deepcopy(start)
         self._length = length
+        self._sources = SourceNumbers()
         self._hiders: dict[str, Hider] = {}
         self._tallies: dict[str, FillTally] = defaultdict(FillTally)
 
@@ -75,14 +81,15 @@ class FillTrial:
         }
 
     def _test(self, rows: Floats, times: Floats, keys: Keys | None, scored: Bools) -> None:
+        sources = self._sources.of(keys, len(rows))
         hidden = np.zeros(rows.shape, dtype=np.bool_)
         for column, name in enumerate(self._model.features):
             if name not in self._hiders:
                 self._hiders[name] = Hider(name, self._length)
-            hidden[scored, column] = self._hiders[name].take(int(scored.sum()))
+            hidden[scored, column] = self._hiders[name].take(sources[scored])
         answers = interim.ask(self._model, True, np.where(hidden, np.nan, rows), times, keys)
         interim.take_alerts(self._model)
         self._model.take_events()
         for column, name in enumerate(self._model.features):
             fills = (table[:, column] for table in (answers.estimate, answers.low, answers.high))
-            self._tallies[name].add(rows[:, column], hidden[:, column], *fills)
+            self._tallies[name].add(sources, rows[:, column], hidden[:, column], *fills)

@@ -137,10 +137,19 @@ def test_hidden_values_do_not_leak_so_noise_cannot_be_filled(write, evaluate):
 
 
 def test_outages_hide_whole_runs_and_a_tenth_of_the_cells():
-    hidden = Hider("flow", 50).take(5000)
+    sources = np.arange(15_000) % 3
+    hidden, other, _ = Hider("flow", 50).take(sources).reshape(-1, 3).T
+    assert (hidden != other).any()
     assert hidden.sum() == 500
     assert {len(list(run)) for is_hidden, run in groupby(hidden) if is_hidden} <= {50, 100}
-    assert (hidden != Hider("level", 50).take(5000)).any()
+    assert (hidden != Hider("level", 50).take(sources)[::3]).any()
+
+
+def test_with_by_the_simple_fills_follow_each_source(write, evaluate):
+    noise = np.random.default_rng(0).normal(size=3000)
+    records = [{"host": at % 3, "a": 100 * (at % 3) + each} for at, each in enumerate(noise)]
+    fills = evaluate(write(records), "--by", "host")["fills"]["scattered"]["features"]["a"]
+    assert [fills["mean_error"], fills["last_value_error"]] == pytest.approx([1, 2**0.5], rel=0.2)
 
 
 def test_batch_sizes_change_nothing_though_fields_come_and_go():
