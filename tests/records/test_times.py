@@ -52,6 +52,8 @@ def times(stamps, **options):
         ({"Date": "16-Jan-25"}, MIDNIGHT),
         ({"Date": "15/01/2025 24:00"}, MIDNIGHT),
         ({"Date": 45673.5810185185}, WHEN),
+        ({"timestamp": 45673.5810185185}, WHEN),
+        ({"timestamp": 45673.25}, None),
         ({"Date": 20250116}, MIDNIGHT),
         ({"timestamp": 20250116135640}, WHEN),
         ({"Date": "16/01/2025", "Time": "13.56.40"}, WHEN),

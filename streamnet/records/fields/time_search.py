@@ -1,9 +1,11 @@
 """Which of a record's fields holds its time."""
 
+import math
 import re
 from collections.abc import Collection
 from typing import NamedTuple
 
+from streamnet.clock import DAY
 from streamnet.records.fields import names
 from streamnet.records.fields.notes import NumberForm
 from streamnet.records.fields.time_text import parse
@@ -80,8 +82,15 @@ def _form(name: str, value: object, may_be_number: bool) -> NumberForm | None:
         return "unix"
     if found.is_integer() and parse(f"{found:.0f}"):
         return "digits"
-    is_serial = names.suggests_date(name) and _SERIAL_DAYS[0] <= found < _SERIAL_DAYS[1]
-    return "serial" if is_serial else None
+    return "serial" if _is_serial(name, found) else None
+
+
+def _is_serial(name: str, value: float) -> bool:
+    """Whether this counts days, as spreadsheets do. Seconds since midnight are of the same size."""
+    if not _SERIAL_DAYS[0] <= value < _SERIAL_DAYS[1]:
+        return False
+    is_whole_second = abs(math.remainder(value * DAY, 1)) < 0.005
+    return names.suggests_date(name) or (is_whole_second and round(value, 4) != value)
 
 
 def _is_bare_date(value: object) -> bool:
