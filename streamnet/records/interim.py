@@ -26,3 +26,12 @@ def added(answers: Answers) -> list[Any]:
         return [getattr(answers, name) for name in ADDED]
     count, none = len(answers.score), np.full(answers.low.shape, np.nan)
     return [np.zeros(count, np.int64), none, none, np.empty((count, 0, 3))]
+
+
+def assembled(like: Any, table: Any) -> Answers:
+    """Answers of the same kind, from each table's name."""
+    tables = [table(name) for name in like._fields]
+    if not hasattr(like, "extras"):
+        return Answers(*tables)
+    answers: Answers = like.of(tables, like.extras._make(map(table, like.extras._fields)))
+    return answers

@@ -24,6 +24,8 @@ _BY_FEATURE = (
     "high",
     "rate",
     "expected_rate",
+    "usual",
+    "margin",
 )
 
 
@@ -89,10 +91,7 @@ def join_parts(parts: Sequence[Part]) -> Part:
         None if blocks[0].keys is None else [key for block in blocks for key in block.keys or ()],
         b"".join(block.fields for block in blocks),
     )
-    answers = Answers(*map(joined, Answers._fields))
-    for name in interim.ADDED if hasattr(parts[0][1], "alert") else ():
-        setattr(answers, name, joined(name))
-    return whole, answers
+    return whole, interim.assembled(parts[0][1], joined)
 
 
 def _align(table: Floats, own: tuple[str, ...], features: tuple[str, ...]) -> Floats:
