@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -87,6 +88,12 @@ def test_a_small_file_that_would_cost_gigabytes_is_refused(case, tmp_path):
     assert size < 2.1 * MIB
     assert words in outcome.result
     assert outcome.mib < 300
+
+
+def test_a_damaged_footer_does_not_abort_the_process():
+    """From the fuzzer. Asking pyarrow about this file's columns ends in `std::terminate`."""
+    path = Path(__file__).with_name("fixtures") / "damaged-histogram.parquet"
+    assert "not a readable Parquet" in capped(count_records, path).result
 
 
 def test_an_endless_line_is_one_record_and_is_not_held(tmp_path):

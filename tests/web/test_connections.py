@@ -4,6 +4,7 @@ import resource
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from urllib.parse import urlsplit
 
@@ -16,6 +17,7 @@ from tests.web.support import call, pump
 
 UNFINISHED_BODY = b"POST /api/score HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{"
 HEALTH = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"
+MAP = b"GET /api/map HTTP/1.1\r\nHost: localhost\r\n\r\n"
 SERVER = """
 import logging, resource, sys
 from streamnet.web.options import WebOptions
@@ -31,8 +33,10 @@ with serve(worker, worker.live, WebOptions(http_port=0, http_token="secret")) as
 """
 
 
-def connect(url):
-    return socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
+def connect(url, sent):
+    client = socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
+    client.sendall(sent)
+    return client
 
 
 def wait_until_closed(client):
@@ -64,7 +68,7 @@ def test_idle_connections_cost_one_log_line_and_no_health_check(files, count, ma
     ):
         url = child.stdout.readline().strip()
         for number in range(count):
-            clients.enter_context(connect(url)).sendall([b"", b"GET / HT", HEALTH][number % 3])
+            clients.enter_context(connect(url, [b"", b"GET / HT", HEALTH][number % 3]))
         assert call(url, "/healthz").status == 200
     (line,) = (tmp_path / "log").read_text().splitlines()
     assert ("256 HTTP connections are open" if files == 1024 else "Too many open files") in line
@@ -76,13 +80,11 @@ def test_a_request_in_hand_outlasts_the_idle_and_the_stalled(worker, start, monk
     url = start()
     with ExitStack() as clients:
         with worker.lock:
-            waiting = clients.enter_context(connect(url))
-            waiting.sendall(b"GET /api/map HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            waiting = clients.enter_context(connect(url, MAP))
             stalled = []
             for _ in range(8):
                 assert call(url, "/healthz").status == 200
-                stalled.append(clients.enter_context(connect(url)))
-                stalled[-1].sendall(UNFINISHED_BODY)
+                stalled.append(clients.enter_context(connect(url, UNFINISHED_BODY)))
             assert wait_until_closed(stalled[0]) == b""
         assert b" 200 " in waiting.recv(100)
 
@@ -95,14 +97,29 @@ def test_stalled_clients_are_timed_out_but_a_slow_answer_is_not(worker, start, m
     url = start()
     with ExitStack() as clients:
         with worker.lock:
-            waiting = clients.enter_context(connect(url))
-            waiting.sendall(b"GET /api/map HTTP/1.1\r\nHost: localhost\r\n\r\n")
-            stalled = [clients.enter_context(connect(url)) for _ in range(4)]
-            for client, sent in zip(stalled, [b"", b"GET", UNFINISHED_BODY, HEALTH], strict=True):
-                client.sendall(sent)
+            waiting = clients.enter_context(connect(url, MAP))
+            requests = [b"", b"GET", UNFINISHED_BODY, HEALTH]
+            stalled = [clients.enter_context(connect(url, sent)) for sent in requests]
             answered = [bool(wait_until_closed(client)) for client in stalled]
         assert answered == [False, False, False, True]
         assert b" 200 " in waiting.recv(100)
+
+
+def test_a_download_may_be_slow_but_may_not_stop(worker, start, monkeypatch):
+    monkeypatch.setattr(connections, "IDLE_SECONDS", 1.5)
+    monkeypatch.setattr(connections, "SWEEP_SECONDS", 0.05)
+    size = 80 << 20
+    worker.add().to_bytes = lambda: bytes(size)
+    url, request = start(), MAP.replace(b"map", b"model-file")
+    with (
+        connect(url, request) as stopped,
+        connect(url, request) as slow,
+        slow.makefile("rb") as file,
+    ):
+        for _ in range(80):
+            assert len(file.read(1 << 20)) == 1 << 20
+            time.sleep(0.04)
+        assert len(wait_until_closed(stopped)) < size
 
 
 @pytest.fixture
