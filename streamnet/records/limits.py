@@ -12,3 +12,11 @@ MAX_VALUES_PER_BYTE = 32
 
 # Of a compressed file that cannot be read as a stream. Its size is multiplied by this.
 MAX_EXPANSION = 100
+
+# Of agents' feeds.
+MAX_READINGS = 100_000  # In a message.
+MAX_TAGS = 128
+MAX_TEXT_LENGTH = 1_024  # A longer text value is cut.
+MAX_METRICS = 5_000  # The features and texts of all a model's sources together.
+MAX_SERIES = 2_000_000  # Each source's metrics, summed over the sources.
+MAX_HELD_READINGS = 8_000_000  # In records that are still open.

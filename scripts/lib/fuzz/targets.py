@@ -1,6 +1,6 @@
 """Every parser. To add one, add a line: what reads the bytes, and what makes good samples."""
 
-from scripts.lib.fuzz import files, messages, stored
+from scripts.lib.fuzz import files, messages, readings, stored
 from scripts.lib.fuzz.mutations import of_envelope, of_json, of_stored, of_zip
 from scripts.lib.fuzz.runner import Target
 from streamnet.records.formats.json_records import to_record
@@ -19,6 +19,9 @@ TARGETS = {
     "body": Target(messages.read_body, messages.body_samples),
     "avro": Target(messages.read_avro, messages.avro_samples, weight=200),
     "protobuf": Target(messages.read_protobuf, messages.protobuf_samples, weight=150),
+    **readings.AGENT_TARGETS,
+    "wrapped": Target(readings.read_envelope, readings.envelope_samples, of_json, weight=10),
+    "joiner": Target(readings.resume_joiner, readings.joiner_samples, of_stored, weight=5),
     "csv": Target(files.read_records, files.csv_samples),
     "json-file": Target(files.read_records, files.json_file_samples, weight=50),
     "gzip": Target(files.read_records, files.gzip_samples, weight=20),

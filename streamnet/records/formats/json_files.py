@@ -33,16 +33,26 @@ def json_blocks(head: bytes, chunks: Iterable[bytes], suffix: str = "") -> Itera
     is_document = _DOCUMENT_START.match(head.lstrip()) and not _has_lines(head)
     if is_document and (suffix not in LINES_SUFFIXES or _ARRAY_OF_OBJECTS.match(head)):
         return _document_blocks(chunks)
+    return json_lines(chunks)
+
+
+def whole_documents(head: bytes, chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+    """Like `json_blocks`, but an array is one message."""
+    first_line = head.lstrip().partition(b"\n")[0].rstrip()
+    return json_lines(chunks) if first_line.endswith(b"]") else _document_blocks(chunks, False)
+
+
+def json_lines(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
     blocks = line_blocks(chunks, any_return=False)
     return ([line for line in lines if line and not line.isspace()] for lines in blocks)
 
 
-def _document_blocks(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+def _document_blocks(chunks: Iterable[bytes], cut_arrays: bool = True) -> Iterator[list[bytes]]:
     text, in_array = b"", False
     for chunk in chunks:
         text, at, items = text + chunk, 0, []
         while (at := _skip_separators(text, at)) < len(text):
-            if text[at] == ord("]" if in_array else "["):
+            if cut_arrays and text[at] == ord("]" if in_array else "["):
                 in_array, at = not in_array, at + 1
             elif end := _item_end(text, at):
                 items.append(text[at:end])

@@ -25,7 +25,7 @@ def to_record(message: Message) -> Record:
         raise message.with_traceback(None)
     if message is None:
         raise BadRecordError("tombstone", "the message has no value (a tombstone)")
-    return flatten(_unwrap(parse_json(message)))
+    return flatten(unwrap(parse_json(message)))
 
 
 def too_large() -> BadRecordError:
@@ -59,7 +59,7 @@ def _why_not_json(data: bytes, error: ValueError) -> str:
     return "not valid JSON: a number has too many digits"
 
 
-def _unwrap(value: Any) -> Any:
+def unwrap(value: Any) -> Any:
     """Take a record out of Kafka Connect's envelope. Its file source sends JSON as a string."""
     if not (isinstance(value, dict) and value.keys() == _ENVELOPE):
         return value

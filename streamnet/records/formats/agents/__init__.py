@@ -1,0 +1,1 @@
+"""The formats whose messages hold readings: what monitoring agents send."""

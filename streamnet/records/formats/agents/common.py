@@ -1,0 +1,94 @@
+"""What several agents' formats spell alike: times, values, tags and histograms."""
+
+import datetime
+import functools
+import math
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from streamnet import clock
+from streamnet.records.errors import BadRecordError
+from streamnet.records.readings.collector import Collector
+from streamnet.records.readings.series import BIN, COUNT, GAUGE, SUM, Tags
+from streamnet.records.values import as_text, number
+
+BINS_PER_DOUBLING = 4  # For histograms that have no bounds of their own: each is 19% wide.
+_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))  # From which number on a time is in which unit.
+
+
+def seconds(time: Any, zone: str = "UTC") -> float:
+    """Unix time in any unit, or RFC 3339, as seconds. NaN if there is no time."""
+    if isinstance(time, str):
+        return _seconds_in(time, zone)
+    if time is None:
+        return math.nan
+    if isinstance(time, bool) or not isinstance(time, int | float):
+        raise BadRecordError("malformed", f"{reprlib.repr(time)} is not a time")
+    return time / next((unit for least, unit in _UNITS if time >= least), 1.0)
+
+
+@functools.lru_cache(maxsize=256)
+def _seconds_in(text: str, zone: str) -> float:
+    if (found := number(text)) is not None:
+        return seconds(found)
+    try:
+        time = datetime.datetime.fromisoformat(text.strip())
+        return (time if time.tzinfo else time.replace(tzinfo=clock.zone(zone))).timestamp()
+    except ValueError:
+        raise BadRecordError("malformed", f"{reprlib.repr(text)} is not a time") from None
+
+
+def value_of(value: Any) -> float | str:
+    """A JSON value as a reading's: a string stays text, and so does a list or an object."""
+    if isinstance(value, str | list | dict):
+        return as_text(value)
+    found = number(value)
+    return math.nan if found is None else found
+
+
+def tags_of(tags: Mapping[str, Any]) -> dict[str, str]:
+    return {name: tag if isinstance(tag, str) else as_text(tag) for name, tag in tags.items()}
+
+
+class Point(NamedTuple):
+    """One measurement of a metric, to which a format adds one value or several."""
+
+    out: Collector
+    name: str
+    tags: Tags
+    time: float
+    is_delta: bool = False
+    by: tuple[str, ...] | None = None
+
+    def add(self, value: float, kind: int, bound: float = 0.0) -> None:
+        series = self.out.catalog.number(self.name, self.tags, kind, bound, self.is_delta, self.by)
+        self.out.add(series, self.time, value)
+
+    def add_totals(self, count: float, total: float | None) -> None:
+        """A histogram's count and sum. A sum that is not known is a gap."""
+        self.add(count, COUNT)
+        self.add(math.nan if total is None else total, SUM)
+
+    def add_bins(self, bins: Iterable[tuple[float, float]]) -> None:
+        """Each bin as its upper bound and its own count."""
+        for bound, count in bins:
+            if bound < math.inf:
+                self.add(count, BIN, bound)
+
+    def add_exponential_bins(self, counts: Counter[int], step: int, others: float) -> None:
+        """Bin k ends at 2 ** (k / BINS_PER_DOUBLING), and begins where bin k - step ends.
+
+        `others` counts what is zero or less.
+        """
+        filled = {index: count for index, count in counts.items() if count}
+        bins = {index - step: 0 for index in filled} | filled
+        self.add(others, BIN, 0.0)
+        self.add_bins((2.0 ** (index / BINS_PER_DOUBLING), bins[index]) for index in sorted(bins))
+
+    def add_quantiles(self, quantiles: Iterable[tuple[float, float]]) -> None:
+        """Of a summary's quantiles and their values, the highest but for the maximum."""
+        if high := max((pair for pair in quantiles if 0 < pair[0] < 1), default=None):
+            name = f"{self.name}.p{100 * high[0]:g}"
+            self._replace(name=name, is_delta=False).add(high[1], GAUGE)

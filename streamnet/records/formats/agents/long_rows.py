@@ -1,0 +1,98 @@
+"""A "long" table or JSON: each row has a name, a value and a time, and the rest are tags."""
+
+import functools
+import re
+from typing import Any, NamedTuple
+
+import msgspec
+
+from streamnet.patterns import fold
+from streamnet.records.errors import BadRecordError
+from streamnet.records.formats.agents.common import seconds, value_of
+from streamnet.records.formats.interface import JsonReadings, Sample
+from streamnet.records.formats.json_records import flatten
+from streamnet.records.readings.collector import Collector
+from streamnet.records.readings.series import HOST_TAGS
+from streamnet.records.values import Cells, Record, as_text, number
+
+# In order of preference, without case, spaces and underscores.
+_NAMES = (
+    *("metric", "metricname", "field", "variable", "parameter", "measurename", "measurement"),
+    *("measure", "signal", "tagname", "kpi", "name"),
+)
+_VAGUE_NAMES = ("sensor", "sensorname", "tag", "channel", "key", "series", "type", "item")
+_VALUES = ("value", "val", "metricvalue", "measurevalue", "reading")
+_TIMES = ("timestamp", "@timestamp", "time", "ts", "datetime", "eventtime", "date", "clock", "t")
+_ROW_NUMBERS = ("", "id", "index", "row", "seq", "unnamed:0", "table", "result", "start", "stop")
+_GROUP = re.compile(r"(tags|labels|dimensions|attributes)\.")
+_IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]Id", re.IGNORECASE)
+
+
+class Columns(NamedTuple):
+    """`tags` has each other column, with the name of its tag."""
+
+    name: str
+    value: str
+    time: str | None
+    tags: tuple[tuple[str, str], ...]
+
+
+class LongRows(JsonReadings):
+    name, title = "long", "rows of a name and a value"
+
+    def recognises(self, sample: Sample) -> bool:
+        """Only where no other reading is likely: any other number makes it a record."""
+        try:
+            row = flatten(sample.first)
+        except BadRecordError:
+            return False
+        columns = columns_of(tuple(row))
+        if not columns or not columns.time or _key(columns.name) not in _NAMES:
+            return False
+        numbers = [column for column, tag in columns.tags if _is_feature(column, tag, row)]
+        return not numbers and number(row[columns.name]) is None
+
+    def read_item(self, item: Any, out: Collector) -> None:
+        row = item if isinstance(item, Cells) else flatten(msgspec.convert(item, dict[str, Any]))
+        catalog = out.catalog
+        if not (columns := columns_of(tuple(row), catalog.time, catalog.by)):
+            raise self.malformed("it needs a field such as `metric` or `name`, and one `value`")
+        tags = {tag: as_text(row[column]) for column, tag in columns.tags}
+        time = seconds(row[columns.time] if columns.time else None, catalog.zone)
+        value = number(row[columns.value])
+        value_or_text = value_of(row[columns.value]) if value is None else value
+        out.add_value(as_text(row[columns.name]), tags, time, value_or_text)
+
+
+def _key(column: str) -> str:
+    return fold(column).replace("_", "")
+
+
+def _is_feature(column: str, tag: str, row: Record) -> bool:
+    is_tag = _GROUP.match(column) or _IDENTIFIER.fullmatch(column) or tag in HOST_TAGS
+    is_blank_text = isinstance(row[column], str) and not row[column].strip()
+    return not is_tag and not is_blank_text and number(row[column]) is not None
+
+
+@functools.lru_cache(maxsize=64)
+def columns_of(
+    names: tuple[str, ...], time: str | None = None, by: tuple[str, ...] = ()
+) -> Columns | None:
+    """What each of a row's fields is; None if it has no name or no value."""
+    naming = {_key(name): name for name in by}
+    free = {_key(name): name for name in names if _key(name) not in naming}
+    name, value, when = (
+        next((free[key] for key in keys if key in free), None)
+        for keys in (_NAMES + _VAGUE_NAMES, _VALUES, (_key(time),) if time else _TIMES)
+    )
+    if name is None or value is None:
+        return None
+    # A second time, or a row's number, would make each reading a series of its own.
+    left_out = {*_ROW_NUMBERS, *_TIMES} - naming.keys()
+    others = [n for n in names if n not in (name, value, when) and _key(n) not in left_out]
+    spellings = {_key(tag): tag for tag in HOST_TAGS} | naming
+    tags = [(n, naming.get(_key(n)) or _GROUP.sub("", n, count=1)) for n in others]
+    return Columns(name, value, when, tuple((n, spellings.get(_key(t), t)) for n, t in tags))
+
+
+FORMAT = LongRows()

@@ -1,0 +1,32 @@
+"""Debezium's change events. The record is the row `after` the change."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+
+from streamnet.records.errors import BadRecordError
+from streamnet.records.formats.interface import RecordFormat, Sample
+from streamnet.records.formats.json_records import from_objects, parse_json, unwrap
+from streamnet.records.values import Message
+
+_AFTER_AS_TEXT = re.compile(rb'"after"\s*:\s*"')
+
+
+class Debezium(RecordFormat):
+    name, title, within = "debezium", "Debezium's change events", "after"
+
+    def recognises(self, sample: Sample) -> bool:
+        event = sample.first
+        has_row = "after" in event or "before" in event
+        return has_row and "op" in event and isinstance(event.get("source"), dict)
+
+    def records(self, message: Message) -> Sequence[Message]:
+        """The MongoDB connector sends its document as a string of JSON."""
+        if isinstance(message, bytes) and _AFTER_AS_TEXT.search(message):
+            with contextlib.suppress(BadRecordError, TypeError, KeyError, AttributeError):
+                event = unwrap(parse_json(message))
+                return (from_objects(event | {"after": parse_json(event["after"].encode())}),)
+        return (message,)
+
+
+FORMAT = Debezium()

@@ -1,0 +1,14 @@
+"""Tells a message's format from its content."""
+
+from collections.abc import Collection
+
+from streamnet.records.formats import known
+from streamnet.records.formats.interface import Format, Sample
+from streamnet.records.values import Message
+
+
+def detect(message: Message, but: Collection[str] = ()) -> Format | None:
+    """The first format that recognises the message, passing over those named in `but`."""
+    sample = Sample(message)
+    formats = (known.load(name) for name in known.MODULES if name not in but)
+    return next((each for each in formats if each.recognises(sample)), None)

@@ -1,0 +1,1 @@
+"""Readings, as monitoring agents send them, and their joining into records."""

@@ -1,0 +1,143 @@
+"""From a batch of messages to readings, and from there to each source's piece of each message."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamnet.arrays import Floats, Ints
+from streamnet.records.formats.agents import pieces
+from streamnet.records.formats.interface import ReadingsFormat
+from streamnet.records.limits import MAX_RECORD_BYTES, MAX_SERIES
+from streamnet.records.readings.collector import Collector, Readings, Refusal
+from streamnet.records.readings.series import Catalog, Source
+from streamnet.records.values import Message
+
+_SPARE_SERIES = 100_000  # The catalog may hold this many beyond those in use.
+_PIECE_READINGS = 400  # With the longest names, a piece stays under Kafka's default of 1 MB.
+
+
+class Piece(NamedTuple):
+    """The readings of one source in one message, as a message that every Reader takes."""
+
+    message: int
+    source: Source
+    data: bytes
+
+
+class Reader:
+    """Reads one format. What it gives depends on each message alone.
+
+    Args:
+        use_stamps: whether each reading takes its message's time in place of its own.
+
+    Attributes:
+        catalog: names the series of the readings that were given last.
+        series_in_use: how many the catalog should not be emptied for.
+    """
+
+    def __init__(self, form: ReadingsFormat, catalog: Catalog, use_stamps: bool = False) -> None:
+        self.format, self.catalog = form, catalog
+        self.series_in_use = 0
+        self._use_stamps = use_stamps
+        self._heads: dict[bytes, bytes] = {}
+        self._sources: dict[Source, int] = {}
+        self._source_of: Ints = np.empty(0, np.int64)
+
+    def read(
+        self, messages: Sequence[Message], stamps: Floats | None = None
+    ) -> Iterator[tuple[Readings, list[Refusal]]]:
+        """The readings and the refusals of one stretch of the messages after another.
+
+        `stamps` has each message's time in Unix seconds, for readings that have none.
+        """
+        for start, end, form in self._stretches(messages):
+            if self.catalog.size > 2 * self.series_in_use + _SPARE_SERIES:
+                self._empty_catalog()
+            out = Collector(self.catalog, None if stamps is None else stamps[start:end])
+            form.read(messages[start:end], out)
+            readings = out.finish(self._use_stamps and form is not pieces.FORMAT)
+            readings.messages[:] += start
+            yield readings, [each._replace(message=each.message + start) for each in out.refusals]
+
+    def sources(
+        self, messages: Sequence[Message], stamps: Floats | None = None
+    ) -> list[list[Source]]:
+        """The sources of which each message has readings."""
+        self.series_in_use = MAX_SERIES // 2
+        found: list[list[Source]] = [[] for _ in messages]
+        for readings, _ in self.read(messages, stamps):
+            order, starts = self._by_source(readings)
+            firsts = order[starts[:-1]]
+            pairs = zip(
+                readings.messages[firsts].tolist(), readings.series[firsts].tolist(), strict=True
+            )
+            for message, series in pairs:
+                found[message].append(self.catalog.series[series].source)
+        return found
+
+    def split(
+        self, messages: Sequence[Message], stamps: Floats | None = None
+    ) -> tuple[list[Piece], list[Refusal]]:
+        """Each message's pieces, in order, and what could not be read."""
+        self.series_in_use = MAX_SERIES // 2
+        found: list[Piece] = []
+        refusals: list[Refusal] = []
+        for readings, refused in self.read(messages, stamps):
+            found += self._pieces(readings)
+            refusals += refused
+        return found, refusals
+
+    def _stretches(self, messages: Sequence[Message]) -> Iterator[tuple[int, int, ReadingsFormat]]:
+        """Runs of one format, and of a size that bounds the memory for their readings."""
+        try:
+            joined = b"".join(messages)  # type: ignore[arg-type]
+            if len(joined) <= 2 * MAX_RECORD_BYTES and pieces.MAGIC not in joined:
+                yield 0, len(messages), self.format
+                return
+        except TypeError:
+            pass
+        start, size, form = 0, 0, self.format
+        for index, message in enumerate(messages):
+            data = message if isinstance(message, bytes) else b""
+            own = pieces.FORMAT if data.startswith(pieces.MAGIC) else self.format
+            if index > start and (own is not form or size > MAX_RECORD_BYTES):
+                yield start, index, form
+                start, size = index, 0
+            form, size = own, size + len(data)
+        yield start, len(messages), form
+
+    def _empty_catalog(self) -> None:
+        self.catalog, self._heads, self._sources = self.catalog.emptied(), {}, {}
+        self._source_of = self._source_of[:0]
+
+    def _by_source(self, readings: Readings) -> tuple[Ints, Ints]:
+        """The readings' order by message and source, and where each such group starts in it."""
+        new = [each.source for each in self.catalog.series[len(self._source_of) :]]
+        if new:
+            numbers = [self._sources.setdefault(source, len(self._sources)) for source in new]
+            self._source_of = np.append(self._source_of, numbers)
+        groups = readings.messages * len(self._sources) + self._source_of[readings.series]
+        # By their first reading, since the sources' numbers depend on what was read before.
+        _, firsts, which = np.unique(groups, return_index=True, return_inverse=True)
+        order = firsts[which].argsort(kind="stable")
+        return order, np.flatnonzero(np.diff(groups[order], prepend=-1, append=-1))
+
+    def _pieces(self, unsorted: Readings) -> Iterator[Piece]:
+        order, starts = self._by_source(unsorted)
+        readings, named = unsorted.pick(order), self.catalog.series
+        numbers = np.column_stack([readings.times, readings.values]).astype("<f8")
+        waiting = sorted(readings.texts, reverse=True)
+        for first, last in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+            message, source = int(readings.messages[first]), named[readings.series[first]].source
+            for start in range(first, last, _PIECE_READINGS):
+                end = min(start + _PIECE_READINGS, last)
+                series, texts = readings.series[start:end], []
+                if (head := self._heads.get(key := series.tobytes())) is None:
+                    metrics = [named[number].metric for number in series.tolist()]
+                    head = self._heads[key] = pieces.encode_names(source, metrics)
+                    self.catalog.extra += len(metrics)
+                while waiting and waiting[-1] < end:
+                    texts.append((waiting[-1] - start, readings.texts[waiting.pop()]))
+                data = head + numbers[start:end].tobytes() + pieces.encode_texts(texts)
+                yield Piece(message, source, data)
