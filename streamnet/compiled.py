@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
@@ -21,7 +22,7 @@ _IMPORT = re.compile(r"^from streamnet\.?([\w.]*) import (.*)", re.MULTILINE)
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays. It is cached on disk and releases the GIL."""
-    return _compile(function)
+    return _compile(function, _nrt=True)  # Left unsaid, it would be taken from a lean caller.
 
 
 def lean_kernel(function: Function) -> Function:
@@ -33,12 +34,30 @@ def lean_kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """A lean kernel that is always merged into its caller, for the innermost helpers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A lean helper that is always merged into the kernel that calls it."""
+    return _helper(function, _nrt=False, forceinline=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A lean helper that stays a function of its own, as it is large or seldom called."""
+    return _helper(function, _nrt=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A helper that may allocate arrays."""
+    return _helper(function, _nrt=True)
+
+
+def _helper(function: Function, **options: bool) -> Function:
+    """Python calls a helper as plain Python. Sparing it an entry point saves much compiling."""
+    register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    return function
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
 

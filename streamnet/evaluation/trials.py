@@ -12,7 +12,6 @@ from streamnet.arrays import Bools, Floats, Ints
 from streamnet.evaluation.earlier import Earlier, SourceNumbers
 from streamnet.evaluation.fills import FillReport, FillTally, fill_report
 from streamnet.online.model import Model
-from streamnet.records import interim
 from streamnet.records.fields.sources import Keys
 from streamnet.records.scored import Scored
 
@@ -87,8 +86,8 @@ class FillTrial:
             if name not in self._hiders:
                 self._hiders[name] = Hider(name, self._length)
             hidden[scored, column] = self._hiders[name].take(sources[scored])
-        answers = interim.ask(self._model, True, np.where(hidden, np.nan, rows), times, keys)
-        interim.take_alerts(self._model)
+        answers = self._model.process(np.where(hidden, np.nan, rows), times, keys)
+        self._model.take_alerts()
         self._model.take_events()
         for column, name in enumerate(self._model.features):
             fills = (table[:, column] for table in (answers.estimate, answers.low, answers.high))

@@ -1,5 +1,7 @@
 """What the model says about a batch of rows."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ OK, WARMING, EMPTY = 0, 1, 2
 STATUS_NAMES = ("ok", "warming", "empty")
 
 
-class Answers(NamedTuple):
+class MapAnswers(NamedTuple):
     """One entry per row, for n rows of d features. What does not apply to a row is NaN or -1.
 
     Attributes:
@@ -46,11 +48,83 @@ class Answers(NamedTuple):
     high: Floats
 
 
-def blank_answers(rows: Floats, axes: int, levels: int) -> Answers:
+class Extras(NamedTuple):
+    """What the baselines add to the answers.
+
+    Attributes:
+        alert: (n,) the id of the source's open alert, or 0.
+        forecast: (n, d, 3) each feature's value at the `forecast` option's distance, with the ends
+            of its 90% interval; (n, 0, 3) without that option.
+        rate: (n, d) a counter's rise in a second, or in a record without times.
+        expected_rate: (n, d) on anomalies, what that should have been.
+        usual: (n, d) the middle of each feature's expected band; a rate for a counter.
+        margin: (n, d) half the band's width.
+    """
+
+    alert: Ints
+    forecast: Floats
+    rate: Floats
+    expected_rate: Floats
+    usual: Floats
+    margin: Floats
+
+    @classmethod
+    def blank(cls, count: int, features: int, forecast: bool = False) -> "Extras":
+        """For rows of which nothing is known."""
+        tables = np.empty((4, count, features))
+        tables.fill(np.nan)
+        ahead = np.full((count, features, 3), np.nan) if forecast else np.empty((count, 0, 3))
+        return cls(np.zeros(count, np.int64), ahead, tables[0], tables[1], tables[2], tables[3])
+
+
+class Answers(MapAnswers):
+    """A named tuple of the fields of `MapAnswers`, with those of `Extras` as further attributes.
+
+    They are no fields of the tuple, so that a program may go on unpacking it into thirteen names.
+    """
+
+    @classmethod
+    def of(cls, answers: Sequence[object], extras: Extras) -> "Answers":
+        """Both parts together."""
+        both = cls._make(answers)
+        both.extras = extras
+        return both
+
+    @classmethod
+    def joined(cls, parts: Sequence["Answers"]) -> "Answers":
+        """The answers for consecutive batches of the same features, as one."""
+        if len(parts) == 1:
+            return parts[0]
+        extras = zip(*(part.extras for part in parts), strict=True)
+        tables = [np.concatenate(each) for each in zip(*parts, strict=True)]
+        return cls.of(tables, Extras._make(map(np.concatenate, extras)))
+
+    @cached_property
+    def extras(self) -> Extras:
+        return Extras.blank(*self.estimate.shape)
+
+    @property
+    def alert(self) -> Ints:
+        return self.extras.alert
+
+    @property
+    def forecast(self) -> Floats:
+        return self.extras.forecast
+
+    @property
+    def rate(self) -> Floats:
+        return self.extras.rate
+
+    @property
+    def expected_rate(self) -> Floats:
+        return self.extras.expected_rate
+
+
+def blank_answers(rows: Floats, axes: int, levels: int) -> MapAnswers:
     """The answers for (n, d) rows before there is a map."""
     count = len(rows)
     tables = np.empty((6, *rows.shape))
-    answers = Answers(
+    answers = MapAnswers(
         np.empty(count, dtype=np.int64),
         np.empty(count),
         np.empty(count, dtype=np.bool_),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
 from streamnet.errors import InputError
-from streamnet.online.answers import Answers
+from streamnet.online.answers import MapAnswers
 from streamnet.online.numerics import LARGEST
 
 
@@ -26,7 +26,7 @@ class Batch(NamedTuple):
     rows: Floats
     weights: Floats
     explain_above: Floats | None
-    answers: Answers
+    answers: MapAnswers
     raw_scores: Floats
 
     def part(self, start: int, stop: int) -> "Batch":
@@ -37,7 +37,7 @@ class Batch(NamedTuple):
             self.rows[start:stop],
             self.weights[start:stop],
             None if self.explain_above is None else self.explain_above[start:stop],
-            Answers._make([table[start:stop] for table in self.answers]),
+            MapAnswers._make([table[start:stop] for table in self.answers]),
             self.raw_scores[start:stop],
         )
 

@@ -27,6 +27,7 @@ from streamnet.online.scoring.weighting import first_weights
 from streamnet.online.state.schema import State, size_of
 
 Timer = Callable[[], AbstractContextManager[Any]]
+Review = Callable[[Batch, int, int], bool]
 _MOST_EVENTS = 256  # A caller that never takes the events must not make the model grow.
 
 
@@ -74,21 +75,26 @@ class MapModel:
         weights: Floats | None = None,
         explain_above: Floats | None = None,
         timer: Timer | None = None,
+        review: Review | None = None,
     ) -> Batch:
         """Score each row and then learn it. `Batch` describes the arguments and the result.
 
         A weight multiplies the row's own learning weight. A row with weight 0 is answered for and
         becomes the last value of its features, but nothing is learnt from it, and it brings
         neither the end of the warm-up nor a drift nearer. `timer` wraps each re-solve.
+        `review` is shown each stretch of rows once it is answered, and may put off a drift.
         """
         batch = self._batch(rows, np.ones(len(rows)) if weights is None else weights, explain_above)
         counted = None if weights is None else np.cumsum(batch.weights > 0, dtype=np.int64)
         done = self._warm_up(batch)
+        if review and done:
+            review(batch, 0, done)
         while done < len(rows):
             parts = self.parts or self._start()
             stop = min(self._next_stop(parts, done, counted), len(rows))
             self._step(parts, batch.part(done, stop), all_counted=counted is None)
-            self._run_due_tasks(parts, timer or nullcontext)
+            hold = review(batch, done, stop) if review else False
+            self._run_due_tasks(parts, timer or nullcontext, hold)
             done = stop
         return batch
 
@@ -124,10 +130,15 @@ class MapModel:
         self.recent.widen(len(self.features))
 
     def narrow(self, kept: list[int]) -> None:
-        """Keep only these features, during the warm-up."""
+        """Keep only these features. A map that was built is built anew from the recent rows."""
         self.features = [self.features[place] for place in kept]
         self.history, self.smoother = self.history[kept], Smoother(self.smoother.level[kept])
         self.recent.narrow(kept)
+        if self.parts:
+            self.parts = None
+            if len(self.recent) >= self.options.warmup:
+                self.parts = training.after_warmup(self.recent, self.options)
+                self.note("reanneal", "features have left the map")
 
     def take_events(self) -> list[Event]:
         """What has happened since the last call."""
@@ -218,9 +229,9 @@ class MapModel:
     def _start(self) -> Parts:
         self.recent.set_capacity(self.options.warmup)
         self.parts = training.after_warmup(self.recent, self.options)
-        self._note("ready", f"the map has started from {len(self.recent)} records")
+        self.note("ready", f"the map has started from {len(self.recent)} records")
         if self.frozen:
-            self._note("frozen", "learning has stopped")
+            self.note("frozen", "learning has stopped")
         return self.parts
 
     def _next_stop(self, parts: Parts, done: int, counted: Ints | None) -> int:
@@ -262,7 +273,7 @@ class MapModel:
         for feature in self._predicted(parts):
             parts.imputer.predict(batch.rows, feature, batch.answers)
 
-    def _run_due_tasks(self, parts: Parts, timer: Timer) -> None:
+    def _run_due_tasks(self, parts: Parts, timer: Timer, hold: bool) -> None:
         clock, schedule = self.recent.clock, parts.schedule
         freezing = self.seen == self.options.freeze_after
         learning = freezing or not self.frozen
@@ -270,8 +281,8 @@ class MapModel:
             parts.maps.decay_usage(clock - schedule.last_check)
             if not learning:
                 schedule.last_check = clock
-            elif repair := checks.check(parts):
-                self._note(*repair)
+            elif repair := checks.check(parts, hold):
+                self.note(*repair)
                 self.resolves += 1
         due = clock > schedule.last_resolve if freezing else clock >= parts.next_resolve()
         if learning and due:
@@ -279,10 +290,11 @@ class MapModel:
                 periodic.resolve(parts)
                 periodic.train_imputer(parts, self._predicted(parts), urgent=freezing)
                 if periodic.grow(parts):
-                    self._note("grown", f"the map has grown to {parts.maps.first.graph.size} nodes")
+                    self.note("grown", f"the map has grown to {parts.maps.first.graph.size} nodes")
             self.resolves += 1
         if freezing:
-            self._note("frozen", "learning has stopped")
+            self.note("frozen", "learning has stopped")
 
-    def _note(self, kind: EventKind, detail: str) -> None:
+    def note(self, kind: EventKind, detail: str) -> None:
+        """Add an event."""
         self.events = [*self.events, Event(kind, self.seen, detail)][-_MOST_EVENTS:]

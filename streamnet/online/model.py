@@ -1,17 +1,18 @@
 """The model: the one that the service, the files, the library and the demo all use."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from streamnet import container, files
+from streamnet import clock, container, files
 from streamnet.arrays import Floats
 from streamnet.elastic.solver import Net
 from streamnet.errors import InputError, ModelFileError
+from streamnet.online.alerts.alert import Alert
 from streamnet.online.answers import Answers
 from streamnet.online.batch import checked_rows
 from streamnet.online.map_model import MapModel, Timer
@@ -19,17 +20,15 @@ from streamnet.online.net.fitting import Points
 from streamnet.online.options import ModelOptions
 from streamnet.online.reports import Event, MapView, Quality
 from streamnet.online.scaling.units import Scaling
+from streamnet.online.sources.monitor import Keys, Monitor
 from streamnet.online.state.file import pack_sections, unpack_sections
 
 
 class Model:
-    """An elastic map of a stream, learnt one row at a time.
+    """An elastic map of a stream, and a baseline for each source, learnt one row at a time.
 
     The answers depend only on the rows and their order, not on how they are batched or on where
     the model was saved and loaded. A model is not safe to use from two threads at once.
-
-    It is weak where only the order of rows is odd, and it takes anything that lasts, or that more
-    than about an eighth of the rows do, for normal.
 
     >>> rows = np.random.default_rng(0).normal(size=(1000, 2))
     >>> model = Model(["flow", "pressure"])
@@ -40,12 +39,15 @@ class Model:
     Attributes:
         notes: facts that are stored with the model and mean nothing to it; they must suit JSON.
         on_resolve: wraps each re-solve, so that a caller can time it.
+        name: tells this model's alert ids from those of others that see like records.
     """
 
     def __init__(self, features: Sequence[str], options: ModelOptions | None = None) -> None:
         self.notes: dict[str, Any] = {}
         self.on_resolve: Timer | None = None
         self._map = MapModel(options or ModelOptions())
+        self._monitor = Monitor(self.options)
+        self.name = ""
         self.add_features(features)
 
     @property
@@ -76,7 +78,7 @@ class Model:
     @property
     def warmup_left(self) -> int:
         """How many rows with a known feature the warm-up still needs."""
-        return self._map.warmup_left
+        return 0 if self.ready else max(self.options.warmup - self._monitor.warm_rows, 0)
 
     @property
     def threshold(self) -> float:
@@ -96,15 +98,46 @@ class Model:
     @property
     def nbytes(self) -> int:
         """The memory in the model's arrays."""
-        return self._map.nbytes
+        return self._map.nbytes + self._monitor.table.nbytes
 
-    def process(self, rows: ArrayLike) -> Answers:
-        """Score each of (n, d) rows and then learn it. NaN and infinite values are gaps."""
-        return self._map.process(self._checked(rows), timer=self.on_resolve).answers
+    def process(
+        self, rows: ArrayLike, times: ArrayLike | None = None, keys: Keys | None = None
+    ) -> Answers:
+        """Score each of (n, d) rows and then learn it. NaN and infinite values are gaps.
 
-    def score(self, rows: ArrayLike) -> Answers:
+        Args:
+            times: each row's, as Unix seconds, datetime64 or datetimes; NaN or None for none.
+            keys: the name of each row's source, if the stream has several.
+        """
+        table, seconds = self._checked_batch(rows, times, keys)
+        return self._monitor.process(self._map, table, seconds, keys, self.name, self.on_resolve)
+
+    def score(
+        self, rows: ArrayLike, times: ArrayLike | None = None, keys: Keys | None = None
+    ) -> Answers:
         """Answer for each row as if it came next, and change nothing."""
-        return self._map.score(self._checked(rows)).answers
+        table, seconds = self._checked_batch(rows, times, keys)
+        return self._monitor.score(self._map, table, seconds, keys, self.name)
+
+    def take_alerts(self) -> list[Alert]:
+        """The alerts that have opened or closed since the last call, in order."""
+        return self._monitor.take_alerts()
+
+    def open_alerts(self) -> list[Alert]:
+        """The alerts that are open, as they stand now."""
+        return self._monitor.open_alerts(self._map)
+
+    def declare_counters(self, names: Iterable[str]) -> None:
+        """Say that these features are totals, as their format does. The user's options win."""
+        self._monitor.roles.declare(names, counter=True)
+
+    def declare_gauges(self, names: Iterable[str]) -> None:
+        """Say that these features are no totals."""
+        self._monitor.roles.declare(names, counter=False)
+
+    def declare_sparse(self) -> None:
+        """Say that a feature which regularly comes less often than others is no gap in between."""
+        self._monitor.is_sparse = True
 
     def add_features(self, names: Sequence[str]) -> None:
         """Add columns at the end. Each joins the map once it has had enough values."""
@@ -112,13 +145,15 @@ class Model:
         if isinstance(names, str) or len(set(features)) < len(features):
             raise InputError("features must be a list of names, each given once")
         self._map.widen(list(names))
+        self._monitor.widen(names)
 
     def drop_features(self, names: Sequence[str]) -> None:
-        """Remove columns, before the map is built."""
-        if self.ready:
-            raise InputError("features cannot be dropped once the map is built; pass gaps instead")
+        """Remove columns. It costs a new fit of the map, so drop many at a time."""
         dropped = set(names)
-        self._map.narrow([i for i, name in enumerate(self.features) if name not in dropped])
+        kept = [place for place, name in enumerate(self.features) if name not in dropped]
+        if len(kept) < len(self.features):
+            self._map.narrow(kept)
+            self._monitor.narrow(kept, self._map)
 
     def take_events(self) -> list[Event]:
         """What has happened since the last call."""
@@ -142,8 +177,10 @@ class Model:
 
     def to_bytes(self) -> bytes:
         """The whole model, in the model file's format."""
-        options = self.options.model_dump()
-        return pack_sections({"options": options, "notes": self.notes, "map": self._map.state()})
+        sections = {"options": self.options.model_dump(), "notes": self.notes}
+        return pack_sections(
+            sections | {"map": self._map.state(), "sources": self._monitor.state()}
+        )
 
     @classmethod
     def from_bytes(cls, data: bytes, options: ModelOptions | None = None) -> Self:
@@ -156,6 +193,7 @@ class Model:
         model = cls((), own.overridden(options) if options else own)
         model.notes = sections["notes"]
         model._map = MapModel.from_state(sections["map"], model.options)
+        model._monitor = Monitor.from_state(sections["sources"], model._map)
         return model
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -194,3 +232,13 @@ class Model:
 
     def _checked(self, rows: ArrayLike) -> Floats:
         return checked_rows(rows, len(self._map.features))
+
+    def _checked_batch(
+        self, rows: ArrayLike, times: ArrayLike | None, keys: Keys | None
+    ) -> tuple[Floats, Floats | None]:
+        table = self._checked(rows)
+        seconds = None if times is None else clock.to_seconds(times, self.options.timezone)
+        for name, given in (("times", seconds), ("keys", keys)):
+            if given is not None and (isinstance(given, str) or len(given) != len(table)):
+                raise InputError(f"{name} must be a list with one entry for each row")
+        return table, seconds

@@ -93,8 +93,9 @@ class RecentRows:
         self.smoothed = widened(self.smoothed, features, np.nan)
 
     def narrow(self, kept: list[int]) -> None:
-        """Before it first wraps: keep only these features, and the rows that have any of them."""
-        useful = np.flatnonzero(~np.isnan(self.rows[: len(self), kept]).all(axis=1))
+        """Keep only these features, and the rows that have any of them; the clock starts anew."""
+        useful = self.latest()
+        useful = useful[~np.isnan(self.rows[useful][:, kept]).all(axis=1)]
         self.rows = self.rows[useful].take(kept, axis=1)
         self.smoothed = self.smoothed[useful[: len(self.smoothed)]].take(kept, axis=1)
         self.outcomes, self.taxons = self.outcomes[useful], self.taxons[useful]

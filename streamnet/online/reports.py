@@ -6,7 +6,7 @@ from typing import Literal
 from streamnet.arrays import Floats
 from streamnet.elastic.graph import Graph
 
-EventKind = Literal["ready", "drift", "reanneal", "grown", "frozen"]
+EventKind = Literal["ready", "drift", "reanneal", "grown", "frozen", "sources_full"]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from streamnet.arrays import Ints
 from streamnet.online.alerts.alert import Alert
 from streamnet.online.answers import Answers
 from streamnet.online.model import Model
-from streamnet.records import interim
 from streamnet.records.fields import sources
 from streamnet.records.options import KAFKA_KEY
 from streamnet.records.results.alert_output import encode_alert
@@ -46,9 +45,11 @@ class Answering:
     def add(self, block: Block, places: Ints) -> Answers:
         """Score a block that has the model's features. `places` are its offsets or row numbers."""
         model, output, first = self._model, self._output, self._model.seen
-        answers = interim.ask(model, self._learn, block.values, block.times, block.keys)
+        answers = (model.process if self._learn else model.score)(
+            block.values, block.times, block.keys
+        )
         self._parts.append((block, answers))
-        alerts = interim.take_alerts(model) if self._learn else []
+        alerts = model.take_alerts() if self._learn else []
         if output is None:
             self._alerts += alerts
             return answers

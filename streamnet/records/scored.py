@@ -8,9 +8,8 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.online.alerts.alert import Alert
-from streamnet.online.answers import Answers
+from streamnet.online.answers import Answers, Extras
 from streamnet.online.reports import Event
-from streamnet.records import interim
 from streamnet.records.errors import Rejection
 from streamnet.records.fields.sources import Keys
 from streamnet.records.rows import Block
@@ -18,6 +17,8 @@ from streamnet.records.rows import Block
 _BY_FEATURE = (
     "reconstruction",
     "blame",
+    "usual",
+    "margin",
     "expected",
     "estimate",
     "low",
@@ -78,7 +79,10 @@ def join_parts(parts: Sequence[Part]) -> Part:
     features = blocks[-1].features
 
     def joined(name: str) -> Any:
-        tables = [(getattr(answers, name), block.features) for block, answers in parts]
+        tables = [
+            (getattr(answers.extras if name in Extras._fields else answers, name), block.features)
+            for block, answers in parts
+        ]
         is_by_feature = name in _BY_FEATURE or (name == "forecast" and tables[-1][0].shape[1])
         return np.concatenate(
             [_align(t, own, features) if is_by_feature else t for t, own in tables]
@@ -91,7 +95,8 @@ def join_parts(parts: Sequence[Part]) -> Part:
         None if blocks[0].keys is None else [key for block in blocks for key in block.keys or ()],
         b"".join(block.fields for block in blocks),
     )
-    return whole, interim.assembled(parts[0][1], joined)
+    extras = Extras._make(map(joined, Extras._fields))
+    return whole, Answers.of([joined(name) for name in Answers._fields], extras)
 
 
 def _align(table: Floats, own: tuple[str, ...], features: tuple[str, ...]) -> Floats:

@@ -19,10 +19,15 @@ _FEWEST_VALUES, _FEWEST_ROWS = 16, 128  # Before a new feature joins: its values
 _STALE_INTERVAL = 16 * TICK  # Rows. Nodes die slowly, so they are seldom counted.
 
 
-def check(parts: Parts) -> Repair | None:
-    """Take in the rows since the last check, and say what was repaired, if anything."""
+def check(parts: Parts, hold: bool) -> Repair | None:
+    """Take in the rows since the last check, and say what was repaired, if anything.
+
+    With `hold`, a fault is going on that must not become normal yet.
+    """
     parts.monitor.add(parts.recent, parts.recent.clock - parts.schedule.last_check)
     parts.schedule.last_check = parts.recent.clock
+    if hold:
+        return _admit_features(parts)
     return (
         _forget_stuck_sensor(parts)
         or _accept_drift(parts)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
-from streamnet.online.answers import Answers
+from streamnet.online.answers import MapAnswers
 from streamnet.online.drift.detector import BLOCK, RiseDetector
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.recent import RAW_SCORE, SURPRISE, UNSTABLE, WEIGHT, RecentRows
@@ -84,7 +84,7 @@ class DriftMonitor:
 
 @lean_kernel
 def write_outcomes(
-    answers: Answers, raw_scores: Floats, weights: Floats, given: Floats, outcomes: Floats
+    answers: MapAnswers, raw_scores: Floats, weights: Floats, given: Floats, outcomes: Floats
 ) -> None:
     """Write what the model made of each row that was given weight, for the ring."""
     place = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
-from streamnet.online.answers import Answers
+from streamnet.online.answers import MapAnswers
 from streamnet.online.gaussian import MOST_COUPLED
 from streamnet.online.imputation import blend, self_test
 from streamnet.online.imputation.blend import COVERAGE, Blend, Tests
@@ -79,7 +79,7 @@ class Imputer:
         lasts = self._scaled(np.ascontiguousarray(last_values)[None])[0]
         return self._ask(Query(scaled, mapped, lasts, advance))
 
-    def predict(self, rows: Floats, feature: int, answers: Answers) -> None:
+    def predict(self, rows: Floats, feature: int, answers: MapAnswers) -> None:
         """Estimate a feature where it is known, from the other features alone."""
         value, reach = self._prediction(rows, feature)
         known = ~np.isnan(rows[:, feature])

@@ -5,7 +5,7 @@ import numpy as np
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
 from streamnet.elastic.projection import REACH, Mesh, Projection, blank_projection, project_row
-from streamnet.online.answers import Answers
+from streamnet.online.answers import MapAnswers
 from streamnet.online.scaling.units import Scaling
 from streamnet.online.scoring.measures import (
     GRADIENT,
@@ -31,7 +31,7 @@ def explain_rows(
     rows: Floats,
     found: Projection,
     chosen: Ints,
-    answers: Answers,
+    answers: MapAnswers,
 ) -> None:
     """Write the blame and the expected values of the chosen ones among scaled rows."""
     features = rows.shape[1]

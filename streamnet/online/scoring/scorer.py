@@ -7,7 +7,7 @@ import numpy as np
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
 from streamnet.elastic.projection import Projection, mesh_of
-from streamnet.online.answers import OK, Answers
+from streamnet.online.answers import OK, MapAnswers
 from streamnet.online.batch import Batch
 from streamnet.online.net.fitting import Points
 from streamnet.online.net.online_net import OnlineNet
@@ -128,7 +128,7 @@ def _raw_scores(net: OnlineNet, reference: Reference, scatter: Scatter, rows: Fl
 
 @lean_kernel
 def _write_answers(
-    found: Projection, raw_scores: Floats, curve: Floats, threshold: float, answers: Answers
+    found: Projection, raw_scores: Floats, curve: Floats, threshold: float, answers: MapAnswers
 ) -> None:
     for i in range(len(raw_scores)):
         if np.isnan(raw_scores[i]):

@@ -9,7 +9,6 @@ import numpy as np
 
 from streamnet.arrays import Ints
 from streamnet.online.answers import Answers
-from streamnet.records import interim
 from streamnet.records.results.inputs import ResultColumns, ResultShape
 from streamnet.records.results.kernels import write_results
 from streamnet.records.results.writing import Bytes, splice
@@ -60,7 +59,8 @@ def encode_results(
     """One result for each of the block's records. `places` are their offsets or row numbers."""
     keys = _encoder.encode_lines(block.keys) if block.keys else b"null\n" * len(places)
     records = places, block.values, block.times, _array(keys), _array(block.fields)
-    data = ResultColumns._make([*records, *answers, *interim.added(answers)])
+    added = answers.alert, answers.rate, answers.expected_rate, answers.forecast
+    data = ResultColumns._make([*records, *answers, *added])
     text, exact = write_results(_opening(origin), data, shape)
     if len(exact):
         text = splice(text, _array(_encoder.encode(exact.tolist())))

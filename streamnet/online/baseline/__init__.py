@@ -1,0 +1,1 @@
+"""What is usual for one feature of one source: its rate, its rhythms, its level and spread."""

@@ -1,0 +1,132 @@
+"""One value's way through its baseline: total to rate, less its rhythms, in its own units."""
+
+import numpy as np
+
+from streamnet.compiled import inline_kernel
+from streamnet.online.baseline import counters
+from streamnet.online.baseline.cycles import CYCLE, CYCLE_BINS, learn_cycle, read_cycle
+from streamnet.online.baseline.rhythms import (
+    RHYTHM,
+    RINGS,
+    add_value,
+    blended,
+    leeway_at,
+    move_on,
+    read_rings,
+)
+from streamnet.online.baseline.ring_solving import solve_if_due
+from streamnet.online.baseline.running import DAY, State, between, structure
+from streamnet.online.baseline.scales import SCALE, learn_scale, unit_of, unwrapped_angle
+
+BASELINE = structure(total=counters.TOTAL, rhythm=RHYTHM, cycle=CYCLE, scale=SCALE)
+DICTIONARIES = structure(rings=RINGS, buffer=CYCLE_BINS)  # Apart, as they are large and cold.
+
+_FROZEN_VALUES = 256  # A frozen model still learns the scale of a new source from so many.
+
+NEVER_HAD, GAP, NO_RATE, KNOWN = range(4)  # NO_RATE: a counter's first value, or its restart.
+
+# What the baseline makes of one feature of one record. In the user's units,
+#     value = base + span * (seasonal + deviation),
+# where base and span are 0 and 1 for a gauge, and the last total and the time since for a counter.
+CELL = structure(
+    slot="i4",  # The row of its series.
+    state="i1",
+    is_counter="?",
+    is_angle="?",
+    restarted="?",  # It has just turned out to be a counter, or not to be one.
+    has_rhythm="?",
+    base="f8",
+    span="f8",
+    value="f8",  # As it came.
+    reading="f8",  # What is judged: a gauge's value, or a counter's rate.
+    seasonal="f8",
+    seasonal_ahead="f8",  # The same at the time of the forecast.
+    deviation="f8",  # NaN unless the state is KNOWN. It still includes the feature's level.
+    anchor="f8",  # The deviations' mean over the last few days.
+    leeway="f8",  # How many times the usual deviation is normal just now.
+    center="f8",
+    unit="f8",
+    map_share="f8",  # On the map's anomalies: its share of the blame, and its expected value there.
+    map_expected="f8",
+    share="f8",  # The same from time and the map together, and as a deviation.
+    expected="f8",
+)
+
+
+@inline_kernel
+def read_value(
+    baseline: State, value: float, role: int, moment: State, learn: bool, cell: State
+) -> float:
+    """The number to judge: a gauge's value, or a counter's rate. NaN if there is none."""
+    total = baseline.total
+    total.has_base &= not moment.resumed
+    base, span, rate = total.last, counters.span_of(total, moment), np.nan
+    if not np.isnan(value) and (moment.in_line or not total.values):
+        rate = counters.read_total(total, value, moment)
+    may_change = learn or role != counters.UNDECLARED
+    is_counter = counters.is_counter(total, role) if may_change else total.is_counter
+    cell.restarted = is_counter != total.is_counter
+    cell.is_counter = total.is_counter = is_counter
+    cell.is_angle, cell.base, cell.span = role == counters.ANGLE, 0.0, 1.0
+    cell.state = KNOWN if not np.isnan(value) else GAP if total.values else NEVER_HAD
+    if not is_counter:
+        return value
+    cell.base, cell.span = base, span
+    if cell.state == KNOWN and np.isnan(rate):
+        cell.state, cell.base, cell.span = NO_RATE, value, 0.0
+    return rate
+
+
+@inline_kernel
+def deviate(
+    baseline: State, large: State, value: float, moment: State, learn: bool, cell: State
+) -> None:
+    """Take the rhythms out of a value, which may be NaN, and then learn it."""
+    rhythm, rings, scale = baseline.rhythm, large.rings, baseline.scale
+    if cell.is_angle and not np.isnan(value):
+        value = unwrapped_angle(scale, value, learn)
+    learn_rhythms = learn and moment.in_line and not cell.is_angle
+    if learn_rhythms and moment.timed and rhythm.values:
+        move_on(rhythm, rings, moment.local, moment.spacing)
+        if not abs(moment.local - rhythm.solved_at) < DAY:
+            solve_if_due(rhythm, rings, moment.local)
+    day, week = read_rings(rhythm, rings, moment.local, moment.spacing)
+    longer = blended(rhythm, day, week)
+    short = read_cycle(
+        baseline.cycle, large.buffer, moment.local, moment.spacing, value - longer - rhythm.origin
+    )
+    _describe(baseline, large, value, longer + short, moment, cell)
+    if np.isnan(value):
+        return
+    if learn or scale.values < _FROZEN_VALUES:
+        learn_scale(scale, cell.deviation)
+    if learn_rhythms:
+        if not rhythm.values:
+            move_on(rhythm, rings, moment.local, moment.spacing)
+        add_value(rhythm, rings, value - short, day, week)
+        learn_cycle(baseline.cycle, large.buffer, moment, value - longer - rhythm.origin)
+
+
+@inline_kernel
+def seasonal_at(baseline: State, large: State, time: float, spacing: float) -> float:
+    """What all the rhythms add at a local time."""
+    day, week = read_rings(baseline.rhythm, large.rings, time, spacing)
+    short = read_cycle(baseline.cycle, large.buffer, time, spacing, np.nan)
+    return blended(baseline.rhythm, day, week) + short
+
+
+@inline_kernel
+def _describe(
+    baseline: State, large: State, value: float, seasonal: float, moment: State, cell: State
+) -> None:
+    rhythm, scale = baseline.rhythm, baseline.scale
+    cell.leeway = leeway_at(rhythm, large.rings, moment.local)
+    if not moment.in_line:
+        # Either the time is right or the clock is wrong; the value may suit either.
+        present = seasonal_at(baseline, large, moment.present, moment.spacing)
+        if not np.isnan(value):
+            seasonal = between(value - scale.center, seasonal, present)
+    cell.seasonal, cell.deviation = seasonal, value - seasonal
+    cell.has_rhythm = seasonal != 0
+    cell.anchor = rhythm.anchor if rhythm.values else scale.center
+    cell.center, cell.unit = scale.center, unit_of(scale)

@@ -1,0 +1,75 @@
+"""The first pass over a batch: each record through its source's clock and baselines."""
+
+import numpy as np
+
+from streamnet.arrays import Floats, Ints
+from streamnet.compiled import inline_kernel, kernel
+from streamnet.online.baseline.deviations import (
+    NEVER_HAD,
+    NO_RATE,
+    deviate,
+    read_value,
+    seasonal_at,
+)
+from streamnet.online.baseline.running import State
+from streamnet.online.baseline.scales import standardised
+from streamnet.online.baseline.timing import advance
+from streamnet.online.sources.layout import Records, Settings, Tables, learns
+
+
+@kernel
+def deviate_records(
+    tables: Tables, settings: Settings, records: Records, clocks: Floats, roles: Ints
+) -> Floats:
+    """Write the moments and cells, and return the rows for the map.
+
+    `clocks` is (2, n): the times, and the zone's lead over UTC at each. A lone source's rows stay
+    in the user's units. A fleet's are in each source's own, so that one map suits all.
+    """
+    mapped, series, dictionaries = np.empty(records.rows.shape), tables.series, tables.dictionaries
+    for i in range(len(mapped)):
+        moment, learn = records.moments[i], learns(settings, i)
+        advance(tables.sources[records.places[i]].timing, clocks[0, i], clocks[1, i], moment)
+        for f in range(mapped.shape[1]):
+            slot, cell = tables.slots[records.places[i], f], records.cells[i, f]
+            value, mapped[i, f] = records.rows[i, f], np.nan
+            cell.slot, cell.value = slot, value
+            baseline, large = series[slot].baseline, dictionaries[slot]
+            if np.isnan(value) and not baseline.total.values:
+                _describe_absence(cell)
+                continue
+            cell.reading = read_value(baseline, value, roles[f], moment, learn, cell)
+            if cell.restarted:  # What was learnt of totals says nothing of rates.
+                _restart(baseline, series[0].baseline)
+                dictionaries[slot] = dictionaries[0]
+            mapped[i, f] = _deviate_value(baseline, large, settings, moment, learn, cell)
+    return mapped
+
+
+@inline_kernel
+def _describe_absence(cell: State) -> None:
+    cell.state, cell.is_counter, cell.is_angle, cell.restarted = NEVER_HAD, False, False, False
+    cell.base, cell.span, cell.seasonal, cell.center, cell.unit = 0.0, 1.0, 0.0, 0.0, 1.0
+
+
+@inline_kernel
+def _restart(baseline: State, blank: State) -> None:
+    baseline.rhythm, baseline.cycle, baseline.scale = blank.rhythm, blank.cycle, blank.scale
+
+
+@inline_kernel
+def _deviate_value(
+    baseline: State, large: State, settings: Settings, moment: State, learn: bool, cell: State
+) -> float:
+    known = baseline.scale.values
+    deviate(baseline, large, cell.reading, moment, learn, cell)
+    if settings.forecast:
+        ahead = moment.local + settings.forecast
+        cell.seasonal_ahead = seasonal_at(baseline, large, ahead, moment.spacing)
+    deviation = cell.deviation
+    if cell.state == NO_RATE and known:  # The total is known, so the record must not look empty.
+        deviation = baseline.total.rate - cell.seasonal
+    if settings.is_fleet:
+        return standardised(deviation, cell.center, cell.unit, known)
+    cell.center, cell.unit = 0.0, 1.0
+    return float(deviation)

@@ -1,0 +1,140 @@
+"""The judging of one record's features: what each adds to the evidence, and what each learns."""
+
+import numpy as np
+
+from streamnet.compiled import inline_kernel
+from streamnet.online.alerts import extremes, runs
+from streamnet.online.alerts.former import accept_level, follow_return
+from streamnet.online.baseline import signals
+from streamnet.online.baseline.deviations import GAP, KNOWN, NEVER_HAD
+from streamnet.online.baseline.forecast import learn_forecast
+from streamnet.online.baseline.running import State, structure
+from streamnet.online.baseline.scales import FEWEST_VALUES
+
+_DISPLACED = 5.0  # In mean deviations from the level.
+_HELD = 3.0  # While an alert is open, a feature with a signal this strong learns nothing.
+
+# What a record's features come to.
+SUMMARY = structure(
+    known="i8",  # Features with a value,
+    judged="i8",  # those of them that have a baseline,
+    ordered="i8",  # and those for which order matters.
+    stuck="i8",
+    missing="i8",
+    error="f8",
+    peak_evidence="f8",
+    range_evidence="f8",
+    size="f8",  # The largest lasting signal.
+    jump="f8",
+    displaced="?",
+    moved="?",  # Some feature's normal has just been moved, which the map cannot know.
+    status="i8",  # The record's answer: first the map's, then the final one.
+    score="f8",
+    anomaly="?",
+    learn="?",  # Whether the model is not frozen yet.
+    peak_margin="f8",
+    range_margin="f8",
+)
+
+
+@inline_kernel
+def clear(summary: State) -> None:
+    """Begin a record."""
+    summary.known = summary.judged = summary.ordered = summary.stuck = summary.missing = 0
+    summary.error = summary.peak_evidence = summary.range_evidence = 0.0
+    summary.size = summary.jump = 0.0
+    summary.displaced = summary.moved = False
+
+
+@inline_kernel
+def measure_feature(watch: State, cell: State, moment: State, summary: State) -> None:
+    """Add one feature to the summary."""
+    if cell.state == NEVER_HAD:
+        return
+    if moment.in_line:
+        _count_runs(watch, cell)
+    summary.missing += watch.gaps.state == runs.TOO_LONG
+    summary.stuck += watch.repeats.state == runs.TOO_LONG
+    summary.known += cell.state != GAP
+    summary.moved |= cell.restarted
+    if cell.state == KNOWN:
+        cell.deviation = signals.nearest_turn(watch.signals, cell)
+        _measure_value(watch, cell, moment, summary)
+
+
+@inline_kernel
+def _count_runs(watch: State, cell: State) -> None:
+    if cell.state != GAP and watch.gaps.records:
+        runs.note_arrival(watch.cadence, watch.gaps.length)
+    runs.extend(watch.gaps, cell.state == GAP)
+    if cell.state == KNOWN:
+        runs.extend(
+            watch.repeats, cell.reading == watch.extremes.last and watch.extremes.values > 0
+        )
+
+
+@inline_kernel
+def _measure_value(watch: State, cell: State, moment: State, summary: State) -> None:
+    own, value = watch.signals, cell.deviation
+    if moment.resumed and own.values:
+        own.fast = own.level + (own.fast - own.level) / 2
+    if watch.former.known:
+        summary.moved |= follow_return(watch.former, own, value, cell.anchor, moment.age)
+    signals.measure(own, value, cell, watch.in_alert)
+    if own.values < FEWEST_VALUES:
+        return
+    summary.judged += 1
+    summary.ordered += cell.has_rhythm or signals.correlation_of(own) > 0
+    if watch.repeats.state != runs.NORMAL and not watch.in_alert:
+        own.error = 0.0  # It has an alert of its own, and will leave its rhythm behind.
+        return
+    summary.error += own.error
+    summary.size = max(summary.size, abs(own.shift_z))
+    summary.jump = max(summary.jump, abs(own.jump_z))
+    summary.displaced |= abs(value - own.level) > _DISPLACED * own.spread * cell.leeway
+    if extremes.is_small_step(watch.extremes, value - own.level):
+        return
+    peak = extremes.peak_evidence(watch.extremes, signals.strength_of(own), summary.peak_margin)
+    summary.peak_evidence = max(summary.peak_evidence, peak)
+    if not cell.is_angle:
+        size = own.jump_size * signals.caution_of(own) ** 2
+        beyond = extremes.range_evidence(watch.extremes, cell.reading, size, summary.range_margin)
+        summary.range_evidence = max(summary.range_evidence, beyond)
+
+
+@inline_kernel
+def learn_feature(watch: State, cell: State, age: float, learn: bool, alerting: bool) -> None:
+    """Learn a known value, unless it is part of an open alert or stuck."""
+    own, value = watch.signals, cell.deviation
+    strength = signals.strength_of(own)
+    watch.in_alert = alerting and strength > _HELD
+    watch.forecast.age = age
+    watch.forecast.negative |= cell.reading < 0
+    if learn or not own.values:
+        learn_forecast(watch.forecast, own, value, cell.anchor)
+        extremes.learn_extremes(watch.extremes, cell.reading, strength)
+        if not watch.in_alert and watch.repeats.state == runs.NORMAL:
+            signals.learn_signals(own, value, cell.leeway)
+    watch.extremes.last = cell.reading
+    signals.follow(own, value)
+
+
+@inline_kernel
+def accept_feature(watch: State, cell: State, age: float) -> None:
+    """An alert is accepted: if this feature was part of it, take its present state as normal."""
+    if watch.in_alert:
+        accept_level(watch.former, watch.signals, cell.anchor, age)
+        signals.accept_liveliness(watch.signals)
+        watch.in_alert = False
+
+
+@inline_kernel
+def usual_deviation(watch: State, cell: State) -> float:
+    """The level that the strongest signal was measured from."""
+    own = watch.signals
+    if not own.values:
+        return np.nan
+    if abs(own.jump_z) >= max(abs(own.shift_z), abs(own.drift_z)):
+        return float(own.fast)
+    leaking = abs(own.drift_z) > 1.5 * abs(own.shift_z) and not cell.is_angle
+    return float(cell.anchor + own.offset if leaking else own.level)

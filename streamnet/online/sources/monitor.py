@@ -1,0 +1,250 @@
+"""A batch's way: through each source's baselines, then the shared map, then scores and alerts."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamnet import clock
+from streamnet.arrays import Floats, Ints
+from streamnet.errors import InputError
+from streamnet.online.alerts.alert import Alert
+from streamnet.online.alerts.episode import ANOMALY, ENTRY, SILENT, STUCK, alert_of
+from streamnet.online.answers import Answers
+from streamnet.online.batch import Batch
+from streamnet.online.map_model import MapModel, Timer
+from streamnet.online.options import ModelOptions
+from streamnet.online.sources import storage
+from streamnet.online.sources.layout import OTHERS, Settings, Tables
+from streamnet.online.sources.passes import Passes, closing_entries
+from streamnet.online.sources.roles import Roles
+from streamnet.online.sources.table import Keys, SourceTable, hash_of
+from streamnet.online.state.schema import State
+
+__all__ = ["Keys", "Monitor"]
+
+_NEVER = 2**62
+_SMALL_FLEET, _SMALL_TICK, _LARGE_TICK = 64, 256, 4_096  # Records between looks for ended sources.
+_LOOKED_AT = 2  # Sources for each of those records, in turn.
+_MOST_COPIED_SERIES = 4_096  # At a time, to score without learning: about 20 MB.
+_MOST_ALERTS = 1_000_000  # A caller that never takes them must not make the model grow for ever.
+_EPISODES = {"anomaly": ANOMALY, "stuck": STUCK, "missing": SILENT, "silent": SILENT}
+
+
+class Monitor:
+    """Everything that a model keeps for each source.
+
+    Attributes:
+        is_fleet: whether records have come with keys.
+        is_sparse: see `Settings`.
+        warm_rows: how many rows with a known feature have come, until the map is ready.
+    """
+
+    def __init__(self, options: ModelOptions) -> None:
+        self.options = options
+        self.table = SourceTable.blank(0)
+        self.roles = Roles(options)
+        self.is_fleet = self.is_sparse = False
+        self.warm_rows = 0
+        self._alerts: deque[Alert] = deque(maxlen=_MOST_ALERTS)
+
+    def process(
+        self,
+        maps: MapModel,
+        rows: Floats,
+        times: Floats | None,
+        keys: Keys | None,
+        name: str,
+        timer: Timer | None,
+    ) -> Answers:
+        """Score and learn, in parts that end wherever a look for ended sources is due."""
+        _check_keys(keys)
+        parts: list[Answers] = []
+        done = 0
+        while done < len(rows) or not parts:
+            stop = self._next_stop(maps.seen, done, len(rows), keys)
+            self.is_fleet |= keys is not None and done < stop and keys[done] is not None
+            own = slice(done, stop)
+            places = self._admit(maps, keys[own] if keys is not None else None, stop - done)
+            batch = rows[own], None if times is None else times[own], places
+            parts.append(self._process_part(maps, *batch, name, timer))
+            if self.is_fleet and stop > done and maps.seen % self._tick() == 0:
+                self._forget_ended(maps)
+            done = stop
+        return Answers.joined(parts)
+
+    def score(
+        self, maps: MapModel, rows: Floats, times: Floats | None, keys: Keys | None, name: str
+    ) -> Answers:
+        """What `process` would say of each row if it came next, from copies of its source."""
+        _check_keys(keys)
+        places = np.zeros(len(rows), np.int64) if keys is None else self.table.find(keys)
+        size, parts = max(_MOST_COPIED_SERIES // max(rows.shape[1], 1), 1), []
+        for start in range(0, max(len(rows), 1), size):
+            own = slice(start, start + size)
+            tables = self.table.copies(places[own])
+            settings = self._settings(maps, name)._replace(is_preview=True)
+            batch = rows[own], None if times is None else times[own]
+            passes = self._begin(maps, tables, settings, *batch, np.arange(1, len(tables.sources)))
+            answers = maps.score(passes.mapped).answers
+            passes.judge(answers, 0, len(passes.mapped))
+            parts.append(passes.finish(answers))
+        return Answers.joined(parts)
+
+    def take_alerts(self) -> list[Alert]:
+        """The alerts that have opened or closed since the last call."""
+        alerts = list(self._alerts)
+        self._alerts.clear()
+        return alerts
+
+    def open_alerts(self, maps: MapModel) -> list[Alert]:
+        """The alerts that are open, oldest first."""
+        alerts, entry = [], np.zeros(1, ENTRY)[0]
+        for field, kind in _EPISODES.items():
+            episodes = self.table.tables.sources[field]
+            for place in np.flatnonzero(episodes["id"]).tolist():
+                entry["episode"], entry["kind"] = episodes[place], kind
+                alert = alert_of(entry, self.table.keys[place], maps.features)
+                alerts.append(replace(alert, record=int(episodes["record"][place])))
+        return sorted(alerts, key=lambda alert: alert.record)
+
+    def widen(self, names: Sequence[str]) -> None:
+        """Make room for more features."""
+        self.table.widen(len(names))
+
+    def narrow(self, kept: list[int], maps: MapModel) -> None:
+        """Keep only these features, as the map has."""
+        self.table.narrow(kept)
+        self.roles.keep(maps.features)
+        if not self.is_fleet:
+            self.warm_rows = maps.recent.clock
+
+    def state(self) -> State:
+        """The stored form."""
+        facts = {"fleet": self.is_fleet, "sparse": self.is_sparse, "warm_rows": self.warm_rows}
+        counters = sorted(name for name, is_one in self.roles.declared.items() if is_one)
+        gauges = sorted(self.roles.declared.keys() - counters)
+        return facts | {"counters": counters, "gauges": gauges} | storage.state_of(self.table)
+
+    @classmethod
+    def from_state(cls, state: State | None, maps: MapModel) -> "Monitor":
+        """The monitor that was stored beside these maps; a new one if none was."""
+        monitor = cls(maps.options)
+        if state is None:
+            monitor.widen(maps.features)
+            monitor.warm_rows = maps.recent.clock
+            return monitor
+        monitor.table = storage.table_from(state, len(maps.features))
+        monitor.is_fleet, monitor.is_sparse = state["fleet"], state["sparse"]
+        monitor.warm_rows = state["warm_rows"]
+        monitor.roles.declare(state["counters"], counter=True)
+        monitor.roles.declare(state["gauges"], counter=False)
+        return monitor
+
+    def _tick(self) -> int:
+        return _SMALL_TICK if len(self.table.keys) <= _SMALL_FLEET else _LARGE_TICK
+
+    def _next_stop(self, seen: int, done: int, count: int, keys: Keys | None) -> int:
+        if self.is_fleet or (keys is not None and done < count and keys[done] is not None):
+            return min(count, done + self._tick() - seen % self._tick())
+        if keys is None:
+            return count
+        return next((i for i in range(done, count) if keys[i] is not None), count)
+
+    def _admit(self, maps: MapModel, keys: Keys | None, count: int) -> Ints:
+        if keys is None:
+            return np.zeros(count, np.int64)
+        was_full = self.table.turned_away > 0
+        places = self.table.admit(keys, self.options.max_sources)
+        if self.table.turned_away and not was_full:
+            maps.note(
+                "sources_full",
+                f"there are {self.options.max_sources:,} sources, the limit. Records of further "
+                "ones are scored against one shared baseline, and open no alerts. If --by names an "
+                "id that is new in each record, name the host instead; or raise --max-sources",
+            )
+        return places
+
+    def _process_part(
+        self,
+        maps: MapModel,
+        rows: Floats,
+        times: Floats | None,
+        places: Ints,
+        name: str,
+        timer: Timer | None,
+    ) -> Answers:
+        passes = self._begin(maps, None, self._settings(maps, name), rows, times, places)
+
+        def review(batch: Batch, start: int, stop: int) -> bool:
+            for entry in passes.judge(batch.answers, start, stop):
+                self._alerts.append(
+                    alert_of(entry, self.table.keys[entry["source"]], maps.features)
+                )
+            return not self.is_fleet and self._is_fault_going_on()
+
+        if not maps.ready:
+            self.warm_rows += int((~np.isnan(rows)).any(axis=1).sum())
+        batch = maps.process(passes.mapped, timer=timer, review=review)
+        return passes.finish(batch.answers)
+
+    def _is_fault_going_on(self) -> bool:
+        source = self.table.tables.sources[OTHERS]
+        return bool(source["anomaly"]["id"] and source["lifetime"]["calm"] < 5)
+
+    def _begin(
+        self,
+        maps: MapModel,
+        tables: Tables | None,
+        settings: Settings,
+        rows: Floats,
+        times: Floats | None,
+        places: Ints,
+    ) -> Passes:
+        """Take rows through the baselines of these tables, or else of the model's own."""
+        roles, zeroed = self.roles.of(maps.features)
+        clocks = np.empty((2, len(rows)))
+        clocks[0] = np.nan if times is None else times
+        clocks[1] = 0.0 if times is None else clock.utc_offsets(times, self.options.timezone)
+        passes = Passes(rows, zeroed)
+        if tables is None:
+            self.table.add_series(passes.rows, places)
+        passes.deviate(tables or self.table.tables, settings, places, clocks, roles)
+        return passes
+
+    def _settings(self, maps: MapModel, name: str) -> Settings:
+        options = self.options
+        return Settings(
+            first_record=maps.seen,
+            learn_until=_NEVER
+            if options.freeze_after is None
+            else min(options.freeze_after, _NEVER),
+            warmup=options.warmup,
+            salt=hash_of(name),
+            threshold=options.threshold,
+            sensitivity=options.sensitivity,
+            accept_after=options.accept_after,
+            forecast=min(options.forecast or 0.0, 1e12),
+            is_fleet=self.is_fleet,
+            is_sparse=self.is_sparse,
+            is_preview=False,
+            map_only=options.preset == "sensors",
+        )
+
+    def _forget_ended(self, maps: MapModel) -> None:
+        """Look at the next sources in turn, and forget those that have been silent for too long."""
+        table, size = self.table, _LOOKED_AT * self._tick()
+        start = maps.seen // self._tick() % -(-len(table.keys) // size) * size
+        today = table.tables.fleet["feed"]["calendar"][0]
+        heard = table.tables.sources["presence"]["heard_date"][start : start + size]
+        for place in (start + np.flatnonzero(today - heard > self.options.forget_after)).tolist():
+            if place < len(table.keys) and (key := table.keys[place]) is not None:
+                entries = closing_entries(table.tables, place, maps.seen - 1)
+                self._alerts.extend(alert_of(entry, key, maps.features) for entry in entries)
+                table.remove(place)
+
+
+def _check_keys(keys: Keys | None) -> None:
+    if keys is not None and not set(map(type, keys)) <= {str, np.str_, type(None)}:
+        raise InputError("keys must be text, or None for a row of no particular source")

@@ -1,0 +1,160 @@
+"""Which source has which rows of the shared arrays."""
+
+import hashlib
+import heapq
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamnet.arrays import Floats, Ints
+from streamnet.compiled import lean_kernel
+from streamnet.online.baseline.deviations import DICTIONARIES
+from streamnet.online.sources.layout import FLEET, OTHERS, SERIES, SOURCE, Tables
+
+Keys = Sequence[str | None]
+_SPARE = 32  # An array grows by this part of its size. More would be resident for nothing.
+_KEY_BYTES = 160  # Of Python objects, for each source.
+
+
+class SourceTable:
+    """The arrays, and the bookkeeping of their rows.
+
+    A new source takes the lowest free place, so places depend only on the records and their order.
+
+    Attributes:
+        keys: each place's source; None for `OTHERS` and for a free place.
+        turned_away: how many records have gone to `OTHERS` because the table was full.
+    """
+
+    def __init__(self, tables: Tables, keys: list[str | None]) -> None:
+        self.tables, self.keys, self.turned_away = tables, keys, 0
+        self.places: dict[str | None, int] = {key: place for place, key in enumerate(keys)}
+        self.places[None] = OTHERS
+        self._free_places = [place for place, key in enumerate(keys) if place and key is None]
+        self._free_slots: list[int] = []
+        self._slots_used = len(tables.series)
+
+    @classmethod
+    def blank(cls, features: int) -> "SourceTable":
+        """A table with only the lone source, which has had no value."""
+        arrays = np.zeros(1, FLEET), np.zeros(1, SOURCE), np.zeros((1, features), np.int32)
+        return cls(Tables(*arrays, np.zeros(1, SERIES), np.zeros(1, DICTIONARIES)), [None])
+
+    def __len__(self) -> int:
+        """How many sources have a name."""
+        return len(self.places) - 1
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it takes."""
+        return sum(array.nbytes for array in self.tables) + _KEY_BYTES * len(self)
+
+    def find(self, keys: Keys, absent: int = -1) -> Ints:
+        """Each key's place."""
+        return np.fromiter(map(self.places.get, keys, repeat(absent)), np.int64, len(keys))
+
+    def admit(self, keys: Keys, limit: int) -> Ints:
+        """Each key's place. New ones get one, or `OTHERS` once there are `limit` sources."""
+        places = self.find(keys)
+        for i in np.flatnonzero(places < 0).tolist():
+            place = self.places.get(keys[i])
+            places[i] = self._add(keys[i], limit) if place is None else place
+        return places
+
+    def _add(self, key: str | None, limit: int) -> int:
+        name_hash = hash_of(key)
+        if len(self) >= limit:
+            self.turned_away += 1
+            return OTHERS
+        if not self._free_places:
+            self._free_places.append(len(self.keys))
+            self.keys.append(None)
+            _reserve(len(self.keys), self.tables.sources, self.tables.slots)
+        place = heapq.heappop(self._free_places)
+        self.places[key], self.keys[place] = place, key
+        self.tables.sources["name_hash"][place] = name_hash
+        return place
+
+    def add_series(self, rows: Floats, places: Ints) -> None:
+        """Give a row to each feature of a source that has its first value among these records."""
+        slots = self.tables.slots
+        if not _any_new(slots, rows, places):
+            return
+        records, features = np.nonzero((slots[places] == 0) & ~np.isnan(rows))
+        new = np.unique(places[records] * slots.shape[1] + features)
+        reused, self._free_slots = self._free_slots[: len(new)], self._free_slots[len(new) :]
+        first, self._slots_used = self._slots_used, self._slots_used + len(new) - len(reused)
+        _reserve(self._slots_used, self.tables.series, self.tables.dictionaries)
+        slots.reshape(-1)[new] = [*reused, *range(first, self._slots_used)]
+
+    def remove(self, place: int) -> None:
+        """Forget a source, and free its rows."""
+        self._release(self.tables.slots[place])
+        self.tables.slots[place] = 0
+        self.tables.sources[place] = np.zeros(1, SOURCE)[0]
+        self.tables.fleet["heard"] -= 1
+        del self.places[self.keys[place]]
+        self.keys[place] = None
+        heapq.heappush(self._free_places, place)
+
+    def widen(self, features: int) -> None:
+        """Make room for so many more features."""
+        slots = np.pad(self.tables.slots, ((0, 0), (0, features)))
+        self.tables = self.tables._replace(slots=slots)
+
+    def narrow(self, kept: list[int]) -> None:
+        """Keep only these features. An open alert loses the causes that go."""
+        slots = self.tables.slots
+        self._release(np.delete(slots, kept, axis=1))
+        self.tables = self.tables._replace(slots=slots.take(kept, axis=1).copy())
+        moved = np.zeros(slots.shape[1] + 1, np.int32)
+        moved[np.array(kept, np.int64) + 1] = np.arange(len(kept)) + 1
+        for kind in ("anomaly", "stuck", "missing"):
+            features = self.tables.sources[kind]["features"]
+            features[:] = moved[features]
+
+    def copies(self, places: Ints) -> Tables:
+        """Tables with a copy of each of these sources, from place 1 on; -1 gives a new one."""
+        tables, count = self.tables, len(places)
+        sources = tables.sources.take(np.concatenate([[OTHERS], places]), mode="clip")
+        own = tables.slots.take(places, axis=0, mode="clip")
+        if (is_new := places < 0).any():
+            sources[1:][is_new], own[is_new] = np.zeros(1, SOURCE), 0
+        taken = np.concatenate([[0], own.reshape(-1)])
+        slots = np.zeros((count + 1, own.shape[1]), np.int32)
+        slots[1:] = np.arange(1, len(taken)).reshape(own.shape)
+        series, dictionaries = tables.series.take(taken), tables.dictionaries.take(taken)
+        return Tables(tables.fleet.copy(), sources, slots, series, dictionaries)
+
+    def _release(self, slots: NDArray[np.int32]) -> None:
+        used = slots[slots > 0]
+        for array in (self.tables.series, self.tables.dictionaries):
+            array[used] = array[0]
+        self._free_slots += used.tolist()
+
+
+def hash_of(name: str | None) -> int:
+    """63 bits that are the same in every process; 0 for no name."""
+    if not name:
+        return 0
+    digest = hashlib.blake2b(name.encode(errors="surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 1
+
+
+def _reserve(length: int, *arrays: NDArray[Any]) -> None:
+    """Grow in place, as a copy of a fleet's arrays would double its memory. No view may be held."""
+    for array in arrays:
+        if len(array) < length:
+            array.resize((length + length // _SPARE, *array.shape[1:]), refcheck=False)
+
+
+@lean_kernel
+def _any_new(slots: NDArray[np.int32], rows: Floats, places: Ints) -> bool:
+    for i in range(len(rows)):
+        for f in range(rows.shape[1]):
+            if not slots[places[i], f] and not np.isnan(rows[i, f]):
+                return True
+    return False

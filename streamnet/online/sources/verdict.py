@@ -1,0 +1,131 @@
+"""From a record's measured features to its score, and to the evidence for an alert."""
+
+import numpy as np
+
+from streamnet.compiled import inline_kernel
+from streamnet.online.alerts import extremes
+from streamnet.online.alerts.threshold import BLOCK, end_block, threshold_of
+from streamnet.online.answers import OK
+from streamnet.online.baseline.running import DAY, State, smoothed
+from streamnet.online.baseline.scales import FEWEST_VALUES
+from streamnet.online.baseline.surprise import count_error, fit_knots, log_error, surprise_of
+from streamnet.online.sources import alerting, causes
+from streamnet.online.sources.layout import MAP_CALM, Current
+
+_ERROR_SMOOTHING = 0.25
+_MAP_SMOOTHING = 0.3
+_MAP_FLOOR = 2.0  # The map's surprise counts from here on,
+_MAP_CAP = 12.0  # up to here,
+_MAP_SIZES = 1.5  # as a signal of so many usual sizes for each unit.
+_MAP_WEIGHT = 1.0
+_ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
+_LASTING = 5  # Displaced records in a row, which no table in random order has.
+_SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
+_FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
+_SENSITIVITY_POWER = 0.3
+_FLEET_MEMORY = 100.0  # Blocks.
+_COUNTED = (
+    1.0  # Errors with more evidence than this, in an open alert, are no part of the normal ones.
+)
+
+
+@inline_kernel
+def judge(now: Current) -> None:
+    """Score a record whose features are measured, and follow its source's anomaly alert."""
+    source, summary, settings = now.source, now.summary, now.settings
+    source.records += 1
+    source.width = max(summary.judged, source.width - (source.records % BLOCK == 0))
+    source.displaced = source.displaced + 1 if summary.displaced else 0
+    source.sudden = _SUDDEN_RECORDS if summary.jump > _SUDDEN else max(source.sudden - 1, 0)
+    map_error, map_evidence = _map_signal(source, summary, summary.score)
+    error = summary.error + map_error
+    source.error = smoothed(source.error, error, _ERROR_SMOOTHING)
+    error = max(error, source.error)
+    limit = threshold_of(source.threshold, source.width, now.fleet.peak)
+    gain = settings.sensitivity**_SENSITIVITY_POWER
+    evidence = gain * max(np.sqrt(error) / limit, summary.peak_evidence, map_evidence)
+    is_ready = source.records > (_FEWEST_RECORDS if settings.is_fleet else settings.warmup)
+    learn = summary.learn
+    if learn and summary.judged:
+        source.order = min(summary.ordered / (_ORDERED_SHARE * summary.judged), 1.0)
+    map_share = map_error / (summary.error + map_error + 1e-300)
+    in_time = summary.status == OK and is_ready and _mix_scores(now, error)
+    may_open = is_ready and _may_open(source, now.moment, map_evidence)
+    opening = may_open and alerting.opens(now, max(evidence, gain * summary.range_evidence))
+    if opening or alerting.is_worst(source, evidence):
+        causes.share_blame(now, 1.0 if map_evidence * gain >= evidence else map_share)
+    alerting.follow_anomaly(now, evidence, opening)
+    if summary.anomaly:
+        causes.share_blame(now, map_share if in_time else 1.0)
+    if (learn or not is_ready) and summary.judged:
+        _learn_error(now, error, evidence)
+
+
+@inline_kernel
+def _map_signal(source: State, summary: State, score: float) -> tuple[float, float]:
+    """The map's surprise as one more signal: its part in the error, and its own evidence.
+
+    It sees features that stop agreeing. After a feature's normal has moved it is left out, until
+    it has caught up.
+    """
+    if summary.moved and not np.isnan(score):
+        source.map_muted = MAP_CALM
+    elif source.map_muted:
+        source.map_muted = MAP_CALM if score > _MAP_FLOOR else source.map_muted - 1
+    counts = score > _MAP_FLOOR and not source.map_muted and not summary.stuck
+    excess = min(score, _MAP_CAP) - _MAP_FLOOR if counts else 0.0
+    source.map_signal = smoothed(source.map_signal, _MAP_SIZES * excess, _MAP_SMOOTHING)
+    evidence = extremes.peak_evidence(source.map_extremes, source.map_signal, summary.peak_margin)
+    return _MAP_WEIGHT * np.log1p(source.map_signal**2 / 25), evidence
+
+
+@inline_kernel
+def _mix_scores(now: Current, error: float) -> bool:
+    """Share the alarm rate between time and the map, by how far order matters.
+
+    Returns whether the score is now that of time.
+    """
+    source, summary, of_map = now.source, now.summary, now.summary.score
+    order = 0.0 if now.settings.map_only else source.order
+    is_lasting = source.anomaly.id and source.displaced >= _LASTING and not now.settings.map_only
+    if source.map_muted:
+        order = 1.0
+    if not source.surprise.ready or not (order or is_lasting):
+        return False
+    in_time = surprise_of(source.surprise, log_error(error))
+    if order < 1:
+        in_time += 0.0 if is_lasting else np.log10(order)
+        of_map += np.log10(1 - order)
+    by_map = order < 1 and of_map > in_time
+    summary.score = max(of_map if by_map else in_time, 0.0)
+    summary.anomaly = summary.score > now.settings.threshold
+    return not by_map
+
+
+@inline_kernel
+def _may_open(source: State, moment: State, map_evidence: float) -> bool:
+    """On its first day a source cannot tell a slow rise from its daily rhythm."""
+    knows_day = moment.age > DAY or not moment.timed
+    return bool(knows_day or source.sudden > 0 or map_evidence > 1)
+
+
+@inline_kernel
+def _learn_error(now: Current, error: float, evidence: float) -> None:
+    """A lasting fault must not raise the threshold that holds its alert open."""
+    source = now.source
+    is_open, fleet = source.anomaly.id != 0, now.fleet
+    if not (is_open and evidence > _COUNTED):
+        count_error(source.surprise, log_error(error))
+    if not is_open or source.anomaly.records < BLOCK:
+        source.threshold.peak = max(source.threshold.peak, np.sqrt(error))
+        extremes.learn_extremes(source.map_extremes, 0.0, source.map_signal)
+    if source.records % BLOCK and source.records != _FEWEST_RECORDS:
+        return
+    fit_knots(source.surprise)
+    if source.threshold.peak and not source.records % BLOCK:
+        end_block(source.threshold)
+        fleet.peak += (source.threshold.typical - fleet.peak) / _FLEET_MEMORY
+    if not is_open:
+        extremes.end_feature_block(source.map_extremes)
+        for cell in now.cells:
+            extremes.end_feature_block(now.series[cell.slot].watch.extremes)
