@@ -14,6 +14,18 @@ from scripts.lib.upgrade.group import SCOPES, Group
 from scripts.lib.upgrade.release import add_release_argument, release_program
 
 
+def _passes(drill: Drill) -> bool:
+    passed = True
+    try:
+        for held, text in drill.checks():
+            print("  ok  " if held else "  FAIL", text, flush=True)
+            passed &= held
+    except (RuntimeError, TimeoutError) as error:
+        print("  FAIL", error, flush=True)
+        return False
+    return passed
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/check-upgrade", description=__doc__)
     parser.add_argument("--scope", choices=SCOPES, action="append", help="default: each")
@@ -24,9 +36,7 @@ def main() -> int:
     folder, passed = Path(tempfile.mkdtemp(prefix="upgrade-")), True
     for scope in given.scope or SCOPES:
         print(f"--scope {scope}", flush=True)
-        for held, text in Drill(Group(kafka, scope, folder), release).checks():
-            print("  ok  " if held else "  FAIL", text, flush=True)
-            passed &= held
+        passed &= _passes(Drill(Group(kafka, scope, folder), release))
     if not passed:
         print(f"The logs are in {folder}.")
         return 1
