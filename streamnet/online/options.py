@@ -98,6 +98,6 @@ class ModelOptions(Options):
             flag = f"--{name}"
             raise ModelFileError(
                 f"it was made with {flag} {getattr(self, name)}, not {changed[name]}; "
-                f"leave {flag} out, or start a new model"
+                f"give {flag} {getattr(self, name)}, or start a new model"
             )
         return self.model_copy(update=changed)

@@ -4,7 +4,9 @@ from typing import Literal, NamedTuple, get_args
 
 from streamnet.errors import InputError, StreamnetError
 
-RejectionKind = Literal["tombstone", "malformed", "not_a_record", "limit", "schema"]
+RejectionKind = Literal[
+    "tombstone", "malformed", "not_a_record", "limit", "schema", "no_key", "unreadable", "model"
+]
 REJECTION_KINDS: tuple[RejectionKind, ...] = get_args(RejectionKind)
 
 

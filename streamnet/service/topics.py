@@ -39,6 +39,7 @@ class Topic:
     name: str
     partitions: int
     limit: int
+    compacted: bool = False
 
 
 @dataclass(frozen=True)
@@ -176,4 +177,5 @@ def _check_policy(name: str, policy: str | None) -> None:
 
 
 def _topic(name: str, counts: dict[str, int], settings: dict[str, str]) -> Topic:
-    return Topic(name, counts[name], int(settings.get("max.message.bytes", _USUAL_LIMIT)))
+    limit = int(settings.get("max.message.bytes", _USUAL_LIMIT))
+    return Topic(name, counts[name], limit, "compact" in settings.get("cleanup.policy", ""))

@@ -79,6 +79,7 @@ def member(options: ServiceOptions) -> Settings:
 def reader(options: ServiceOptions, random_access: bool) -> Settings:
     streaming = _consumer(options) | {
         "enable.partition.eof": True,
+        "check.crcs": True,
         "queued.min.messages": 30_000,
         "queued.max.messages.kbytes": 16_384,
         "fetch.max.bytes": 4 * 2**20,
