@@ -124,21 +124,22 @@ tests:
           - exp_labels: { severity: critical }
             exp_annotations: { summary: streamnet cannot be scraped, description: *down }
 
-  - name: expired records fire for half an hour; a restart, or another incident, does not
+  - name: expired records fire for half an hour, from the first scrape and across a restart
     interval: 1m
     input_series:
-      - series: streamnet_incidents_total{job="a",kind="offset_expired"}
-        values: 0x4 1x60
-      - series: streamnet_incidents_total{job="restarted",kind="offset_expired"}
-        values: 1x4 0x60
-      - series: streamnet_incidents_total{job="other",kind="tombstone"}
-        values: 0+1x64
+      - series: streamnet_last_expiry_timestamp_seconds{job="a"}
+        values: _x4 230x1 0x60
+      - series: streamnet_last_expiry_timestamp_seconds{job="long ago"}
+        values: _x35 1x29
+      - series: streamnet_last_expiry_timestamp_seconds{job="never"}
+        values: 0x64
     alert_rule_test:
       - alertname: StreamnetRecordsExpired
-        eval_time: 6m
-        exp_alerts:
+        eval_time: 4m
+        exp_alerts: &expired
           - exp_labels: { job: a, severity: critical }
             exp_annotations:
               summary: Kafka deleted records before a read them
               description: They have no results. Lengthen the input's retention, or add workers.
+      - { alertname: StreamnetRecordsExpired, eval_time: 20m, exp_alerts: *expired }
       - { alertname: StreamnetRecordsExpired, eval_time: 40m, exp_alerts: [] }

@@ -79,8 +79,11 @@ groups:
           summary: '{{ or $labels.instance "streamnet" }} cannot be scraped'
           description: Read the worker's last log line. If it runs, check Prometheus's bearer token.
 
+      # A worker finds this out as it starts, so a counter would never be seen to rise.
       - alert: StreamnetRecordsExpired
-        expr: sum by (job) (increase(streamnet_incidents_total{kind="offset_expired"}[30m])) > 0
+        expr: |
+          time() - max by (job) (max_over_time(streamnet_last_expiry_timestamp_seconds[30m]) > 0)
+            < 30 * 60
         labels:
           severity: critical
         annotations:

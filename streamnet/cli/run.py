@@ -51,7 +51,6 @@ def main(settings: Settings) -> int:
         RecordOptions.within(settings),
         settings.model,
         RegistryOptions.within(settings).for_topic(settings.input),
-        strict=settings.scope != "key",
     )
     live = LiveView()
     worker = Worker(ServiceOptions.within(settings), scorers, live)

@@ -12,7 +12,7 @@ from streamnet.online.reports import Event
 from streamnet.service.monitoring.access import ModelId
 from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
-from streamnet.service.state.models import Held, Memory
+from streamnet.service.state.memory import Held, Memory
 
 log = logging.getLogger(__name__)
 

@@ -1,9 +1,12 @@
 """One input partition: how far it has been read, and its records' way through the models."""
 
+import logging
 import os
 import re
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 from streamnet.errors import ModelFileError
 from streamnet.records.scorer import Envelopes, Rejection, Scored
@@ -13,10 +16,16 @@ from streamnet.service.monitoring.access import ModelId, Watcher
 from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
-from streamnet.service.results import publish
-from streamnet.service.state.models import Held, Key, Memory, Models
+from streamnet.service.position import Position
+from streamnet.service.results import publish, reject_unreadable
+from streamnet.service.state.checkpoint import VERSION, Checkpoint, Mark
+from streamnet.service.state.memory import Held, Memory
+from streamnet.service.state.models import Key, Models, SetAsideError
 from streamnet.service.state.scorers import Scorers
-from streamnet.service.state.store import CHECKPOINT, MAX_KEY_BYTES, Checkpoint, Mark, Store
+from streamnet.service.state.settings import AS_STORED, describe_changes
+from streamnet.service.state.store import CHECKPOINT, MAX_KEY_BYTES, Store
+
+log = logging.getLogger(__name__)
 
 # Stored beside each committed offset: the count of records so far, and a mark of the owner.
 _NOTE = re.compile(r"streamnet/1 (\d+) [0-9a-f]+")
@@ -34,13 +43,13 @@ class Context:
     outbox: Outbox
     memory: Memory
     maps: MapPublisher
+    topic_id: str | None
 
 
 class Partition:
     """Restores itself from its store and its committed offset, then takes batches in order.
 
     Attributes:
-        here: the next offset to read. It lies before the committed one during a replay.
         committed: what the group held after our last commit. If it still does after a rebalance,
             nobody else has owned the partition in between, and its models are still good.
     """
@@ -50,23 +59,23 @@ class Partition:
     ) -> None:
         self.number = number
         self.committed = committed
+        self._by_key = context.options.scope == "key"
         source = ModelId(context.options.input, number)
-        self.models = Models(source, store, context.scorers, context.memory, context.metrics)
-        self.here = self._replay_to = Mark(committed.offset if committed else start, 0)
+        self.models = Models(
+            source, store, context.scorers, context.memory, context.metrics, by_key=self._by_key
+        )
         self._context = context
         self._store = store
         self._owner = os.urandom(4).hex()
-        self._touched = False
-        self._needs_checkpoint = True
+        self._touched = self._switched = self._outdated = False
+        offset = committed.offset if committed else start
+        self._position = Position(offset, context.topic_id, self.models, self._incident)
         note = _NOTE.fullmatch(committed.note) if committed else None
         records = int(note[1]) if note else None
         if checkpoint := store.read_checkpoint():
-            self._check_origin(checkpoint)
-            self._resume(checkpoint, records)
-        elif records:
+            self._resume(checkpoint, records, start)
+        elif not self.models.load_first() and records:
             self._incident("state_missing", "there is no stored model, so a new one warms up")
-        for key in store.model_keys()[-1:]:
-            self.models.get(key)  # Refuse other settings now, not when its next record comes.
 
     def _check_origin(self, checkpoint: Checkpoint) -> None:
         options = self._context.options
@@ -76,64 +85,57 @@ class Partition:
                 if (stored := getattr(checkpoint, name)) != value:
                     raise ModelFileError(f"it was made with --{name} {stored}, not {value}")
 
-    def _resume(self, checkpoint: Checkpoint, records: int | None) -> None:
+    def _resume(self, checkpoint: Checkpoint, records: int | None, start: int) -> None:
+        self._check_origin(checkpoint)
         self.models.era = checkpoint.era
-        offset = self.here.offset
-        if self.committed is None:
-            self.here, self._replay_to = checkpoint.replay_from, checkpoint.committed
-            self._incident(
-                "offset_expired",
-                f"the group's offset is gone; going on from {checkpoint.committed.offset}, where "
-                "the last snapshot was made, so later results may come twice",
-            )
-        elif records is None or offset < checkpoint.replay_from.offset:
-            self.here = self._replay_to = Mark(offset, checkpoint.committed.records)
-            self.models.start_era(self.here)
-            self._incident(
-                "offset_moved", f"the group's offset was moved to {offset}; the models are kept"
-            )
-        else:
-            self.here, self._replay_to = checkpoint.replay_from, Mark(offset, records)
-            self._needs_checkpoint = False
+        of_a_model = self.models.load_first()
+        offset = self.committed.offset if self.committed else None
+        self._position.resume(checkpoint, offset, records, start)
+        history, switch = self.models.history, self.published.offset
+        if self.replaying:
+            history.resume(checkpoint.settings or [(0, AS_STORED)], switch)
+        before = checkpoint.settings[-1][1] if checkpoint.settings else of_a_model
+        if self.replaying and before and not of_a_model:
+            with self._store.blaming(CHECKPOINT):  # The replay will make models that have those.
+                self._context.scorers.restore(self._context.scorers.new(before).to_bytes())
+        if changes := describe_changes(before, history.current):
+            log.info("partition %d: new settings from offset %d: %s", self.number, switch, changes)
+        stored = (checkpoint.version, checkpoint.topic_id, before)
+        self._outdated = stored != (VERSION, self._context.topic_id, history.current)
+
+    @property
+    def here(self) -> Mark:
+        """The next offset to read. It lies before the committed one during a replay."""
+        return self._position.here
 
     @property
     def replaying(self) -> bool:
-        return self.here.offset < self._replay_to.offset
+        return self._position.replaying
 
     @property
     def published(self) -> Mark:
         """Every record before this has its result."""
-        return self._replay_to if self.replaying else self.here
+        return self._position.published
 
     def consume(self, batch: Batch) -> None:
         """Replay what lies before the committed offset; score and publish the rest."""
         if self.replaying:
-            count = bisect_left(batch.offsets, self._replay_to.offset)
-            if count:
-                self._replay(batch.pick(range(count)))
-            self._advance_replay(batch.end, count)
+            count = bisect_left(batch.offsets, self.published.offset)
+            self._replay(batch, count)
+            self._position.advance(batch.end, count)
             if self.replaying:
                 return
             batch = batch.after(count)
         if batch.offsets:
             self._score(batch)
         if batch.end > self.here.offset:
-            self._context.metrics.skipped(batch.end - self.here.offset - len(batch.offsets))
-            self.here = Mark(batch.end, self.here.records + len(batch.offsets))
+            context = self._context
+            if batch.unreadable:
+                first = max(batch.unreadable.first, self.here.offset)
+                reject_unreadable(context.outbox, context.metrics, batch, first)
+            context.metrics.skipped(batch.end - self.here.offset - len(batch.offsets))
+            self._position.advance(batch.end, len(batch.offsets))
             self.touch()
-
-    def _advance_replay(self, offset: int, count: int) -> None:
-        self.here = Mark(max(offset, self.here.offset), self.here.records + count)
-        if self.replaying:
-            return
-        if lost := self._replay_to.records - self.here.records:
-            self.models.hurry()
-            self._incident(
-                "replay_incomplete",
-                f"{lost} records since the last snapshot have expired or been compacted away; "
-                "they have their results, but the model goes on without them",
-            )
-        self.here = self._replay_to
 
     def _by_model(self, batch: Batch) -> dict[Key, list[int]]:
         groups: dict[Key, list[int]] = {}
@@ -142,23 +144,31 @@ class Partition:
                 groups.setdefault(key, []).append(index)
         return {key: groups[key] for key in self.models.in_loading_order(groups)}
 
-    def _replay(self, batch: Batch) -> None:
-        by_key = self._context.options.scope == "key"
-        groups = self._by_model(batch) if by_key else {None: list(range(len(batch.offsets)))}
-        for key, indices in groups.items():
-            start = self.models.next_offset(key)
-            if new := [index for index in indices if batch.offsets[index] >= start]:
-                held = self.models.get(key)
-                part = batch.pick(new)
-                held.scorer.replay_messages(part.values, Envelopes(part.keys, part.timestamps))
-                held.scorer.model.take_events()  # They were published the first time.
-                self._learnt(held, batch.offsets[new[-1]])
-        self._context.metrics.replayed.inc(len(batch.offsets))
+    def _replay(self, batch: Batch, count: int) -> None:
+        """Learn the first `count` records again, each under the settings that it had."""
+        switches = (offset for offset, _ in self.models.history.periods)
+        cuts = {bisect_left(batch.offsets, offset, hi=count) for offset in switches}
+        for start, end in pairwise(sorted({0, *cuts, count})):
+            part = batch.pick(range(start, end))
+            groups = self._by_model(part) if self._by_key else {None: list(range(end - start))}
+            for key, indices in groups.items():
+                with suppress(SetAsideError):
+                    self._replay_with(key, part, indices)
+        self._context.metrics.replayed.inc(count)
+
+    def _replay_with(self, key: Key, batch: Batch, indices: list[int]) -> None:
+        start = self.models.next_offset(key)
+        if new := [index for index in indices if batch.offsets[index] >= start]:
+            held = self.models.get(key, batch.offsets[new[0]])
+            part = batch.pick(new)
+            held.scorer.replay_messages(part.values, Envelopes(part.keys, part.timestamps))
+            held.scorer.model.take_events()  # They were published the first time.
+            self._learnt(held, batch.offsets[new[-1]])
 
     def _score(self, batch: Batch) -> None:
         context = self._context
         context.metrics.note_keys(batch.keys)
-        if context.options.scope == "key":
+        if self._by_key:
             results, rejections = self._score_by_key(batch)
         else:
             scored = self._score_with(None, batch)
@@ -174,7 +184,11 @@ class Partition:
             if key and len(key) > MAX_KEY_BYTES
         ]
         for key, indices in self._by_model(batch).items():
-            scored = self._score_with(key, batch.pick(indices))
+            try:
+                scored = self._score_with(key, batch.pick(indices))
+            except SetAsideError as error:
+                rejections += (Rejection(index, "model", str(error)) for index in indices)
+                continue
             for index, result in zip(indices, scored.results, strict=True):
                 results[index] = result
             rejections += (each._replace(index=indices[each.index]) for each in scored.rejections)
@@ -182,7 +196,7 @@ class Partition:
 
     def _score_with(self, key: Key, batch: Batch) -> Scored:
         context = self._context
-        held = self.models.get(key)
+        held = self.models.get(key, batch.offsets[0])
         topic = context.options.input
         scored = held.scorer.process_messages(
             batch.values,
@@ -206,25 +220,14 @@ class Partition:
         self._context.maps.offer(held)
 
     def keep_within(self, start: int, end: int) -> None:
-        """Move to the partition's start if it does not hold the offset that we need next."""
-        published = self.published.offset
-        if published > end:
-            self.here = self._replay_to = Mark(start, self.published.records)
-            self.models.start_era(self.here)
-            cause = "lies beyond the end, so the topic was made anew or cut short"
-        elif self.here.offset < start:
-            if self.replaying:
-                self._advance_replay(start, 0)
-            if start <= published:
-                return
-            self.here = Mark(start, self.here.records)
-            self.models.hurry()
-            cause = f"has expired, so up to {start - published} records get no result"
-        else:
-            return
-        self._needs_checkpoint = True
-        self.touch()
-        self._incident("offset_expired", f"offset {published} {cause}; going on from {start}")
+        """Move to where the log has records, if it does not hold the offset that we need next."""
+        before = self.published
+        if self._position.keep_within(start, end):
+            self._context.metrics.last_expiry.set_to_current_time()
+        # No sooner than this: a checkpoint with the topic's id vouches for its offsets.
+        if self._outdated or self.published != before:
+            self._position.needs_checkpoint, self._outdated = True, False
+            self.touch()
 
     def touch(self) -> None:
         """Something was written for this partition, so its offset must join the transaction."""
@@ -239,21 +242,35 @@ class Partition:
 
     def end_round(self) -> Commit | None:
         """Write the snapshots that are due, and return the offset to commit, if there is need."""
-        options = self._context.options
-        self.models.save_due(self.here.records, options.snapshot_every)
-        if self._store.written or (self._touched and self._needs_checkpoint):
-            origin = (options.group_name, options.input, options.scope)
-            replay_from = self.models.replay_from() or self.here
-            self._store.write_checkpoint(
-                Checkpoint(*origin, self.models.era, replay_from, self.published)
-            )
-            self._touched, self._needs_checkpoint = True, False
+        if not (self._switched or self.replaying):
+            self.models.switch_settings(self.here.offset)
+            self._switched = True
+        self.models.save_due(self.here.records, self._context.options.snapshot_every)
+        if self._store.written or (self._touched and self._position.needs_checkpoint):
+            self._store.write_checkpoint(self._checkpoint())
+            self._touched, self._position.needs_checkpoint = True, False
         if not self._touched:
             return None
         self._touched = False
         offset, records = self.published
         self.committed = Commit(offset, f"streamnet/1 {records} {self._owner}")
         return self.committed
+
+    def _checkpoint(self) -> Checkpoint:
+        options, models = self._context.options, self.models
+        replay_from = models.replay_from() or self.here
+        models.history.forget_before(replay_from.offset)
+        return Checkpoint(
+            group=options.group_name,
+            input=options.input,
+            scope=options.scope,
+            era=models.era,
+            replay_from=replay_from,
+            committed=self.published,
+            version=VERSION,
+            topic_id=self._context.topic_id,
+            settings=tuple(models.history.periods),
+        )
 
     def _incident(self, kind: str, message: str) -> None:
         self._context.metrics.incident(kind, f"partition {self.number}: {message}", always=True)

@@ -19,7 +19,8 @@ def publish(
     rejections: list[Rejection],
 ) -> None:
     """Every message of the batch goes to the output or to the rejected topic, in order."""
-    rejections = sorted(rejections + _oversized(outbox, metrics, batch, results))
+    refused = _oversized(outbox, metrics, batch, results) + _keyless(outbox, batch, results)
+    rejections = sorted(rejections + list({each.index: each for each in refused}.values()))
     for rejection in rejections:
         _reject(outbox, metrics, batch, rejection)
     if len(rejections) == len(results):
@@ -73,7 +74,50 @@ def _oversized(
     return found
 
 
+def _keyless(outbox: Outbox, batch: Batch, results: Sequence[bytes | None]) -> list[Rejection]:
+    topic = outbox.topics.output
+    if not topic.compacted or None not in batch.keys:
+        return []
+    reason = (
+        f"it has no key, and {topic.name} is compacted, so Kafka refuses its result; "
+        "give the records keys, or set cleanup.policy=delete on that topic"
+    )
+    return [
+        Rejection(index, "no_key", reason)
+        for index, key in enumerate(batch.keys)
+        if key is None and results[index] is not None
+    ]
+
+
+def reject_unreadable(outbox: Outbox, metrics: Metrics, batch: Batch, first: int) -> None:
+    """One message names all the offsets from `first` to the batch's end."""
+    assert batch.unreadable is not None
+    last = batch.end - 1
+    reason = (
+        f"offsets {first} to {last} are one record batch that cannot be read, and get no result: "
+        f"{batch.unreadable.reason}"
+    )
+    stand_in = Batch(
+        batch.partition, [first], [None], [b""], [[("streamnet.last_offset", b"%d" % last)]]
+    )
+    _send_rejected(outbox, stand_in, Rejection(0, "unreadable", reason))
+    outbox.tally.rejections["unreadable"] += batch.end - first
+    metrics.incident("unreadable", f"partition {batch.partition}: {reason}")
+
+
 def _reject(outbox: Outbox, metrics: Metrics, batch: Batch, rejection: Rejection) -> None:
+    _send_rejected(outbox, batch, rejection)
+    outbox.tally.rejections[rejection.kind] += 1
+    topic = outbox.topics.rejected.name
+    where = f"offset {batch.offsets[rejection.index]} of partition {batch.partition}"
+    if rejection.kind == "tombstone":
+        metrics.incident("tombstone", f"{where} has no value; it goes to {topic}")
+    else:
+        reason = rejection.reason[:_LONGEST_REASON]
+        metrics.warn(rejection.kind, f"{where} goes to {topic}: {reason}")
+
+
+def _send_rejected(outbox: Outbox, batch: Batch, rejection: Rejection) -> None:
     index, topic = rejection.index, outbox.topics.rejected
     key, value = batch.keys[index], batch.values[index]
     notes = {
@@ -83,6 +127,8 @@ def _reject(outbox: Outbox, metrics: Metrics, batch: Batch, rejection: Rejection
         "kind": rejection.kind,
         "reason": rejection.reason[:_LONGEST_REASON],
     }
+    if key is None and topic.compacted:
+        key = "{topic}/{partition}/{offset}".format_map(notes).encode()
     ours = [(f"streamnet.{name}", text.encode(errors="replace")) for name, text in notes.items()]
     headers = [*(batch.headers[index] or ()), *ours]
     if _size(key, value, headers) > topic.limit:
@@ -90,9 +136,3 @@ def _reject(outbox: Outbox, metrics: Metrics, batch: Batch, rejection: Rejection
         room = max(0, topic.limit - _size(None, None, headers)) // 2
         key, value = key and key[:room], value and value[:room]
     outbox.send(topic.name, [batch.partition % topic.partitions], [key], [value], [headers])
-    outbox.tally.rejections[rejection.kind] += 1
-    where = f"offset {notes['offset']} of partition {batch.partition}"
-    if rejection.kind == "tombstone":
-        metrics.incident("tombstone", f"{where} has no value; it goes to {topic.name}")
-    else:
-        metrics.warn(rejection.kind, f"{where} goes to {topic.name}: {notes['reason']}")

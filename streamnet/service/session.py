@@ -31,7 +31,7 @@ from streamnet.service.monitoring.status import Status
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
 from streamnet.service.partition import Context, Partition
-from streamnet.service.state.models import Memory
+from streamnet.service.state.memory import Memory
 from streamnet.service.state.pooling import Pool
 from streamnet.service.state.scorers import Scorers
 from streamnet.service.state.store import Loader, Store, scan_state
@@ -73,14 +73,21 @@ class Session:
         self._outbox = Outbox(options, client, self._membership, topics, metrics)
         stack.callback(self._outbox.close)
         self._maps = MapPublisher(self._outbox, self.memory, metrics)
+        self._lag = Lag(admin, options.input, metrics)
         self._context = Context(
-            options, scorers, metrics, watcher, self._outbox, self.memory, self._maps
+            options,
+            scorers,
+            metrics,
+            watcher,
+            self._outbox,
+            self.memory,
+            self._maps,
+            self._lag.topic_id,
         )
         self._pool = topics.shares and Pool(client, admin, topics.shares, self._outbox)
         if self._pool:
             stack.callback(self._pool.close)
         stack.callback(lambda: self._release(list(self.partitions)))
-        self._lag = Lag(admin, options.input, metrics)
         self._registry_trouble = ""
 
     @property
@@ -122,6 +129,8 @@ class Session:
         while not self._status.stopping:
             records = self._round()
             self._lag.update(self.partitions)
+            committed = {number: each.published.offset for number, each in self.partitions.items()}
+            self._status.failed.settle(committed, self._lag.ends)
             replaying = any(each.replaying for each in self.partitions.values())
             self._status.trouble = (
                 self._lag.trouble
@@ -147,9 +156,7 @@ class Session:
     def _restore(self, assignment: Assignment) -> Iterator[None]:
         numbers = assignment.partitions
         log.info("assigned partitions %s of %s", list(numbers), self._options.input)
-        self._metrics.rebalances.inc()
-        self._metrics.partitions.set(len(numbers))
-        self._metrics.lag.clear()
+        self._metrics.assigned(numbers)
         self._release([number for number in self.partitions if number not in numbers])
         self._notice_new_partitions()
         self._outbox.take_over(assignment)
@@ -204,6 +211,7 @@ class Session:
             return
         starts = self._admin.offsets(topic, numbers, "start")
         ends = self._admin.offsets(topic, numbers, "end")
+        self._lag.require_same_topic(self._admin.topic_id(topic))
         with self._status.lock:
             for number, partition in self.partitions.items():
                 partition.keep_within(starts[number], ends[number])
@@ -216,11 +224,14 @@ class Session:
             self._status.rest(0.1)
             return 0
         self._feed.fill()
+        # Before scoring: what was read may be of a new topic, and the commit may fail.
+        self._lag.update(self.partitions, now=bool(self._lag.trouble and self._feed.waiting))
         if not self._schemas_are_known():
             self._status.rest(_REGISTRY_PAUSE_SECONDS)
             return 0
         records, out_of_range = 0, False
         for batch in self._feed.take():
+            self._status.failed.attempt(batch.partition, batch.end)
             with self._status.lock:
                 self.partitions[batch.partition].consume(batch)
             records += len(batch.offsets)

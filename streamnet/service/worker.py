@@ -108,7 +108,7 @@ class Worker:
         if isinstance(error, RefusedError) and not self._metrics.commit_count:
             raise error  # Later on, it may be a slip in the broker's rules that is soon undone.
         self._status.beat()
-        self._status.trouble = str(error)
+        self._status.trouble = self._status.failed.reason = str(error)
         kind = "registry_outage" if isinstance(error, RegistryUnavailableError) else "broker_error"
         self._metrics.incident(kind, f"{error}; going back to the last commit", always=True)
 

@@ -3,9 +3,11 @@
 import json
 import threading
 from concurrent.futures import Future
+from contextlib import closing
 
 import numpy as np
 import pytest
+from confluent_kafka import TopicPartition
 
 from scripts.lib.kafka.waiting import PATIENCE, wait_until
 from streamnet.online.model import Model
@@ -130,11 +132,15 @@ class Running:
     def wait_until_done(self):
         """Wait until the group has committed everything in the input."""
         topic, group = self.options.input, self.options.group_name
-        ends = {message.partition(): message.offset() for message in self._kafka.scan(topic)}
+        with closing(self._kafka.consumer()) as consumer:
+            ends = {
+                number: consumer.get_watermark_offsets(TopicPartition(topic, number), PATIENCE)[1]
+                for number in self._kafka.partitions(topic)
+            }
 
         def done():
             committed = self._kafka.committed(group, topic)
-            return all(committed[partition] > end for partition, end in ends.items())
+            return all(committed[partition] >= end for partition, end in ends.items())
 
         self.wait_for(done, "the end of the input")
         return self

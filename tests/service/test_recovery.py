@@ -1,5 +1,6 @@
 """A worker goes on where another stopped, whatever became of the offsets in between."""
 
+import time
 from contextlib import closing
 
 import pytest
@@ -25,6 +26,11 @@ pytestmark = pytest.mark.usefixtures("no_timed_snapshots")
 def wait_until_the_group_is_empty(pipeline):
     describe = pipeline.kafka.admin.describe_consumer_groups
     wait_until(lambda: not describe([pipeline.group])[pipeline.group].result().members)
+
+
+def delete_input(pipeline):
+    pipeline.kafka.admin.delete_topics([pipeline.input])[pipeline.input].result()
+    wait_until(lambda: not pipeline.kafka.partitions(pipeline.input))
 
 
 def expire(pipeline, before):
@@ -86,12 +92,14 @@ def test_an_expired_offset_is_reported_and_reading_goes_on_from_the_start(pipeli
     run(pipeline)
     pipeline.send(messages[200:])
     expire(pipeline, before=400)
+    began = time.time()
 
     running = run(pipeline)
 
     assert answers(pipeline.results()) == undisturbed(messages[:200] + messages[400:])
     assert running.metric("incidents_total", kind="offset_expired") == 1
     assert "up to 200 records get no result" in caplog.text
+    assert running.metric("last_expiry_timestamp_seconds") >= began
 
 
 def test_a_replay_with_expired_records_is_reported_and_doubles_nothing(pipeline, caplog):
@@ -138,6 +146,7 @@ def test_a_group_whose_offsets_are_gone_goes_on_from_its_snapshot(pipeline):
 
     assert answers(pipeline.results()) == undisturbed(messages)
     assert running.metric("incidents_total", kind="offset_expired") == 1
+    assert running.metric("last_expiry_timestamp_seconds") == 0
 
 
 def test_an_input_made_anew_under_a_running_worker_is_read_from_its_start(pipeline):
@@ -145,10 +154,25 @@ def test_an_input_made_anew_under_a_running_worker_is_read_from_its_start(pipeli
     pipeline.send(messages[:300])
     with Running(pipeline, snapshot_every=1) as running:
         running.wait_until_done()
-        pipeline.kafka.admin.delete_topics([pipeline.input])[pipeline.input].result()
-        running.wait_for(lambda: not pipeline.kafka.partitions(pipeline.input))
+        delete_input(pipeline)
         pipeline.send(messages[300:])
         running.wait_for(lambda: running.metric("records_total") == 400)
 
     assert answers(pipeline.kafka.results(pipeline.output)) == undisturbed(messages)
-    assert running.metric("incidents_total", kind="offset_expired") >= 1
+    assert running.metric("incidents_total", kind="input_replaced") >= 1
+
+
+def test_an_input_made_anew_and_longer_while_no_worker_ran_is_read_from_its_start(pipeline):
+    messages = readings(500)
+    pipeline.send(messages[:100])
+    run(pipeline)
+    delete_input(pipeline)
+    pipeline.send(messages[100:400])
+    unanswered = run_and_crash(pipeline)  # The replay must not skip by the old topic's offsets.
+    pipeline.send(messages[400:])
+
+    last = run(pipeline)
+
+    expected = undisturbed([*messages[:400], unanswered, *messages[400:]])
+    assert answers(pipeline.kafka.results(pipeline.output)) == expected
+    assert last.metric("incidents_total", kind="input_replaced") == 0

@@ -6,33 +6,33 @@ from scripts.lib.soak.soak import Report, Soak, run_soak
 CLEAN = Audit(lost=[], doubled=[], different=[])
 
 
-def test_kills_a_pause_and_a_broker_restart_lose_double_and_change_nothing(client, tmp_path):
+def test_no_fault_loses_doubles_or_changes_a_result(client, tmp_path):
     report = run_soak(Soak(records=60_000, kills=3, client=client), tmp_path)
 
     assert report.audit == CLEAN
 
 
 def test_the_audit_names_lost_doubled_changed_and_invented_outcomes():
-    expected = {(0, 0): 10, (0, 1): 11, (0, 2): 12, (1, 0): 13}
-    found = [((0, 0), 10), ((0, 2), 12), ((0, 2), 12), ((1, 0), 99), ((2, 0), 10)]
+    expected = [10, 11, 12, 13]
+    found = [(0, 10), (2, 12), (2, 12), (3, 99), (4, 10)]
 
-    assert audit(expected, expected.items()) == CLEAN
-    assert audit(expected, found) == Audit([(0, 1)], [(0, 2)], [(1, 0), (2, 0)])
+    assert audit(expected, enumerate(expected)) == CLEAN
+    assert audit(expected, found) == Audit([1], [2], [3, 4])
 
 
 def test_the_smallest_change_to_a_result_or_its_key_is_a_difference():
-    result = {"source": {"row": 1}, "score": 1.5, "fields": {"name": "a"}}
+    result = b'{"source":{"row":1},"score":1.5,"fields":{"name":"a"}}'
     digest = digest_result(b"key", result, "partition")
 
-    assert digest_result(b"key", result | {"source": {"offset": 0}}, "partition") == digest
-    assert digest_result(b"key", result | {"score": 1.5 + 1e-15}, "partition") != digest
+    assert digest_result(b"key", result.replace(b'"row":1', b'"offset":0'), "partition") == digest
+    assert digest_result(b"key", result.replace(b"1.5", b"1.500000001"), "partition") != digest
     assert digest_result(b"other", result, "partition") != digest
     assert digest_rejection(b"key", b"{") != digest_rejection(b"key", b"[")
 
 
 def test_growing_memory_or_one_slow_restart_fails_the_soak():
     def verdicts(megabytes, restarts):
-        return [held for held, _ in Report(CLEAN, 0, megabytes, restarts).checks()]
+        return [held for held, _ in Report(CLEAN, 0, megabytes, restarts, []).checks()]
 
     assert all(verdicts([100] + [200] * 8 + [219], [8, 14.9]))
     assert verdicts([200] * 9 + [221], [8]) == [True, True, True, False, True]

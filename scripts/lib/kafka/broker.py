@@ -7,6 +7,7 @@ import random
 import signal
 import socket
 import subprocess
+import time
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -137,6 +138,15 @@ class Broker:
     def restart(self) -> None:
         self.stop()
         self.start()
+
+    def freeze(self, seconds: float) -> None:
+        """Answer nothing for so long, as in a long pause for garbage collection."""
+        pid = int(self._pid.read_text())
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            time.sleep(seconds)
+        finally:
+            os.kill(pid, signal.SIGCONT)
 
     def _end(self, how: signal.Signals) -> None:
         if self.running:

@@ -1,12 +1,14 @@
 """Wait on a condition rather than for a time."""
 
+import os
 import time
 from collections.abc import Callable
 from typing import TypeVar
 
 Value = TypeVar("Value")
 
-PATIENCE = 240.0  # Seconds. Generous: on a busy machine a JVM starts, or kernels compile, slowly.
+# Seconds. Generous: on a busy machine a JVM starts, or kernels compile, slowly.
+PATIENCE = float(os.environ.get("TEST_PATIENCE_SECONDS", "240"))
 
 
 def wait_until(

@@ -1,9 +1,12 @@
 """Send records over four partitions of a private Kafka broker while workers are killed, paused,
-added and removed and the broker restarts. Then check every result against `streamnet score`."""
+added and removed, the broker slows down and restarts, and unreadable records are mixed in. Then
+check every result against `streamnet score`. On a busy machine, set TEST_PATIENCE_SECONDS to wait
+longer than four minutes for a recovery."""
 
 import argparse
 import shutil
 import signal
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -18,6 +21,7 @@ def read_arguments() -> Soak:
     parser = argparse.ArgumentParser(prog="scripts/soak", description=__doc__)
     parser.add_argument("--records", type=int, metavar="N", help="default: %(default)s")
     parser.add_argument("--kills", type=int, metavar="N", help="default: %(default)s")
+    parser.add_argument("--broker-restarts", type=int, metavar="N", help="default: %(default)s")
     parser.add_argument("--client", choices=["librdkafka", "kafka-python"])
     parser.add_argument("--scope", choices=["partition", "key", "topic"])
     parser.add_argument(
@@ -40,6 +44,11 @@ def show(soak: Soak, report: Report) -> None:
     )
     for held, text in report.checks():
         print("ok  " if held else "FAIL", text)
+    if waits := report.broker_restart_seconds:
+        print(
+            f"Publishing again after {len(waits)} restarts of the broker: "
+            f"median {statistics.median(waits):.1f} s, slowest {max(waits):.1f} s"
+        )
     print(f"{report.aborted:,} results were written in transactions that the faults aborted.")
     print("Resident memory by tenth, MB:", *(f"{size:.0f}" for size in report.megabytes))
     if soak.scope == "topic":

@@ -1,83 +1,92 @@
-"""Compare what a `read_committed` reader sees with what `streamnet score` answers."""
+"""Compare what a `read_committed` reader sees with what `streamnet score` answers.
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+Records are known by their numbers, and outcomes by their hashes, so that millions fit in memory.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
 
 import msgspec
 
 from scripts.lib.kafka.topics import Topics
-from scripts.lib.kafka.worker import answer, score_lines
-from scripts.lib.soak.stream import key_of
+from scripts.lib.kafka.worker import score_lines
+from scripts.lib.soak.stream import HUGE, PARTITIONS, Records, key_of
 
-Place = tuple[int, int]  # A record's partition and offset.
+_PLACE = re.compile(rb'"partition":(\d+),"offset":(\d+)')
 
 
 @dataclass(frozen=True)
 class Audit:
     """The records with no outcome, with several, and with a wrong one."""
 
-    lost: list[Place]
-    doubled: list[Place]
-    different: list[Place]
+    lost: list[int]
+    doubled: list[int]
+    different: list[int]
 
 
-def audit(expected: dict[Place, int], found: Iterable[tuple[Place, int]]) -> Audit:
+def audit(expected: Sequence[int], found: Iterable[tuple[int, int]]) -> Audit:
     """An outcome for a record that was never sent counts as different."""
-    copies: Counter[Place] = Counter()
+    copies = [0] * len(expected)
     different = set()
-    for place, digest in found:
-        copies[place] += 1
-        if expected.get(place) != digest:
-            different.add(place)
+    for number, digest in found:
+        was_sent = number < len(expected)
+        if was_sent:
+            copies[number] += 1
+        if not was_sent or expected[number] != digest:
+            different.add(number)
     return Audit(
-        lost=sorted(expected.keys() - copies.keys()),
-        doubled=sorted(place for place, count in copies.items() if count > 1),
+        lost=[number for number, count in enumerate(copies) if not count],
+        doubled=[number for number, count in enumerate(copies) if count > 1],
         different=sorted(different),
     )
 
 
-def expected_outcomes(records: list[list[bytes]], scope: str) -> dict[Place, int]:
-    """Run `streamnet score` once for each model, over the records that it will see."""
-    models: dict[object, list[Place]] = defaultdict(list)
-    for partition, values in enumerate(records):
-        for offset in range(len(values)):
-            model = key_of(partition, offset) if scope == "key" else partition
-            models[model].append((partition, offset))
+def expected_outcomes(records: Records, scope: str) -> list[int]:
+    """Run `streamnet score` once for each model, over the records that no fault has spoiled."""
+    expected = [0] * records.count
+    models: dict[object, list[int]] = defaultdict(list)
+    for number in range(records.count):
+        if number in records.spoiled:
+            value = records.spoiled[number]
+            expected[number] = digest_rejection(None if value == HUGE else key_of(number), value)
+        else:
+            models[key_of(number) if scope == "key" else number % PARTITIONS].append(number)
 
-    def outcomes(places: list[Place]) -> dict[Place, int]:
-        values = [records[partition][offset] for partition, offset in places]
-        results = map(msgspec.json.decode, score_lines(values))
-        return {
-            place: digest_rejection(key_of(*place), value)
-            if result["status"] == "rejected"
-            else digest_result(key_of(*place), result, scope)
-            for place, value, result in zip(places, values, results, strict=True)
-        }
+    def score(numbers: list[int]) -> None:
+        for number, result in zip(numbers, score_lines(map(records.value, numbers)), strict=True):
+            if b'"status":"rejected"' in result:
+                expected[number] = digest_rejection(key_of(number), records.value(number))
+            else:
+                expected[number] = digest_result(key_of(number), result, scope)
 
     with ThreadPoolExecutor(2) as pool:
-        parts = pool.map(outcomes, models.values())
-        return {place: digest for part in parts for place, digest in part.items()}
+        list(pool.map(score, models.values()))
+    return expected
 
 
-def found_outcomes(kafka: Topics, output: str, scope: str) -> Iterator[tuple[Place, int]]:
+def found_outcomes(kafka: Topics, output: str, scope: str) -> Iterator[tuple[int, int]]:
     for message in kafka.scan(output):
-        result = msgspec.json.decode(message.value())
-        place = result["source"]["partition"], result["source"]["offset"]
-        yield place, digest_result(message.key(), result, scope)
+        result = message.value()
+        yield _number(*_PLACE.search(result).groups()), digest_result(message.key(), result, scope)
     for message in kafka.scan(f"{output}.rejected"):
         headers = dict(message.headers())
-        place = int(headers["streamnet.partition"]), int(headers["streamnet.offset"])
-        yield place, digest_rejection(message.key(), message.value())
+        number = _number(headers["streamnet.partition"], headers["streamnet.offset"])
+        yield number, digest_rejection(message.key(), message.value())
 
 
-def digest_result(key: bytes, result: dict[str, Any], scope: str) -> int:
-    """A pooled map depends on timing, so in topic scope only the key and `fields` must agree."""
-    compared = result["fields"] if scope == "topic" else answer(result)
-    return hash((key, msgspec.json.encode(compared, order="sorted")))
+def _number(partition: bytes, offset: bytes) -> int:
+    return int(offset) * PARTITIONS + int(partition)
 
 
-def digest_rejection(key: bytes, value: bytes) -> int:
+def digest_result(key: bytes, result: bytes, scope: str) -> int:
+    """Every byte after `source` counts; with a pooled map, which depends on timing, `fields`."""
+    if scope == "topic":
+        return hash((key, msgspec.json.encode(msgspec.json.decode(result)["fields"])))
+    return hash((key, result.partition(b"}")[2]))
+
+
+def digest_rejection(key: bytes | None, value: bytes | None) -> int:
     return hash((key, "rejected", value))

@@ -4,16 +4,19 @@ import statistics
 import sys
 import time
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from scripts.lib.kafka.broker import Broker
 from scripts.lib.kafka.topics import Topics
-from scripts.lib.soak.audit import Audit, Place, audit, expected_outcomes, found_outcomes
+from scripts.lib.kafka.worker import score_lines
+from scripts.lib.soak.audit import Audit, audit, expected_outcomes, found_outcomes
 from scripts.lib.soak.faults import BURST_SECONDS, Faults
 from scripts.lib.soak.fleet import INPUT, OUTPUT, Fleet, MemoryWatch
-from scripts.lib.soak.stream import PARTITIONS, Feeder, make_records
+from scripts.lib.soak.stream import PARTITIONS, Feeder, Records
 
 MORTALS = 2
+REHEARSED = 1_000
 FAULT_SECONDS = 12.0  # A first guess at how long a fault lasts, to pace the feed.
 MEMORY_CHANGE_LIMIT = 0.10
 RESTART_LIMIT = 15.0
@@ -23,6 +26,7 @@ RESTART_LIMIT = 15.0
 class Soak:
     records: int = 1_000_000
     kills: int = 30
+    broker_restarts: int = 1
     client: str = "librdkafka"
     scope: str = "partition"
     delivery: str = "exactly-once"
@@ -35,6 +39,7 @@ class Report:
     aborted: int
     megabytes: list[float]
     restart_seconds: list[float]
+    broker_restart_seconds: list[float]
 
     def checks(self) -> list[tuple[bool, str]]:
         """Whether each promise held, with what was measured."""
@@ -60,9 +65,8 @@ class Report:
 
 def run_soak(soak: Soak, folder: Path) -> Report:
     """Raises RuntimeError if a worker ends by itself, and TimeoutError if the group stalls."""
-    _say(f"scoring {soak.records:,} records with `streamnet score`, to compare with")
-    records = make_records(soak.records)
-    expected = expected_outcomes(records, soak.scope)
+    records = Records(soak.records)
+    score_lines(map(records.value, range(REHEARSED)))  # Or each first worker would compile.
     with Broker(folder / "kafka") as broker:
         kafka = Topics(broker.address)
         kafka.create(INPUT, PARTITIONS)
@@ -70,19 +74,23 @@ def run_soak(soak: Soak, folder: Path) -> Report:
         with Fleet(kafka, arguments, folder) as fleet, Feeder(kafka, INPUT, records) as feeder:
             faults = Faults(fleet, feeder, broker, soak.seed)
             with MemoryWatch(fleet.veteran, feeder) as memory:
-                _inflict(faults, soak.kills, fleet, feeder)
+                _inflict(faults, soak, fleet, feeder)
             for worker in fleet.workers:
                 fleet.retire(worker)
+        _say("scoring the records with `streamnet score`, to compare with")
+        expected = expected_outcomes(records, soak.scope)
         _say("reading the results")
-        found = list(found_outcomes(kafka, OUTPUT, soak.scope))
+        counted = count()
+        found = zip(found_outcomes(kafka, OUTPUT, soak.scope), counted, strict=False)
+        findings = audit(expected, (outcome for outcome, _ in found))
         written = sum(1 for _ in kafka.scan(OUTPUT, committed=False))
         written += sum(1 for _ in kafka.scan(f"{OUTPUT}.rejected", committed=False))
-    aborted = written - len(found)
-    return Report(audit(expected, found), aborted, memory.megabytes(), faults.restart_seconds)
+    restarts = faults.restart_seconds, faults.broker_restart_seconds
+    return Report(findings, written - next(counted), memory.megabytes(), *restarts)
 
 
-def _inflict(faults: Faults, kills: int, fleet: Fleet, feeder: Feeder) -> None:
-    plan = faults.plan(kills)
+def _inflict(faults: Faults, soak: Soak, fleet: Fleet, feeder: Feeder) -> None:
+    plan = faults.plan(soak.kills, soak.broker_restarts)
     for _ in range(MORTALS):
         fleet.add()
     fleet.wait_until_publishing(feeder.ends())
@@ -98,9 +106,11 @@ def _inflict(faults: Faults, kills: int, fleet: Fleet, feeder: Feeder) -> None:
     fleet.wait_for_offsets(feeder.ends())
 
 
-def _none_of(places: list[Place], fault: str) -> tuple[bool, str]:
-    first = " (the first: partition {}, offset {})".format(*places[0]) if places else ""
-    return not places, f"{len(places):,} {fault}{first}"
+def _none_of(numbers: list[int], fault: str) -> tuple[bool, str]:
+    if not numbers:
+        return True, f"0 {fault}"
+    offset, partition = divmod(numbers[0], PARTITIONS)
+    return False, f"{len(numbers):,} {fault} (the first: partition {partition}, offset {offset})"
 
 
 def _say(text: str) -> None:

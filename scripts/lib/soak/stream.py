@@ -7,6 +7,7 @@ from typing import Self
 import msgspec
 
 from scripts.lib.kafka.topics import Topics
+from scripts.lib.kafka.unreadable import BAD_HEADERS, send_huge_batch, send_with_headers
 from scripts.lib.kafka.waiting import PATIENCE
 from streamnet.demo.shuttle import load_shuttle
 
@@ -15,39 +16,49 @@ KEYS_PER_PARTITION = 4
 KEY_RUN = 37  # Records in a row under one key.
 UNREADABLE_EVERY = 2_500
 TICK = 0.1
+UNREADABLE = (None, b"\xff\x00\xfe", b"42", b"[" * 10_000, b'{"f1": 1, "f2"')
+HUGE = b""  # What the rejected topic holds for a batch that cannot be unpacked.
 
 
-def make_records(count: int) -> list[list[bytes]]:
-    """For each partition, its values in order: Shuttle with gaps, and a few that are not JSON."""
-    shuttle = load_shuttle()
+class Records:
+    """Shuttle with gaps, and a few values that are not JSON. They take turns over the partitions.
 
-    def value(partition: int, offset: int) -> bytes:
-        name = f"p{partition}-{offset}"
+    Attributes:
+        spoiled: by record number, the values that a fault has sent instead.
+    """
+
+    def __init__(self, count: int) -> None:
+        shuttle = load_shuttle()
+        self.count = count
+        self.spoiled: dict[int, bytes | None] = {}
+        self._bodies = [msgspec.json.encode(shuttle.record(n))[1:] for n in range(len(shuttle))]
+
+    def value(self, number: int) -> bytes:
+        offset, partition = divmod(number, PARTITIONS)
+        opening = b'{"name":"p%d-%d",' % (partition, offset)
         if offset % UNREADABLE_EVERY == UNREADABLE_EVERY - 1:
-            return f'{{"name": "{name}", "f1": '.encode()
-        record = shuttle.record(offset + partition * len(shuttle) // PARTITIONS)
-        return msgspec.json.encode({"name": name, **record})
-
-    return [
-        [value(partition, offset) for offset in range(len(range(partition, count, PARTITIONS)))]
-        for partition in range(PARTITIONS)
-    ]
+            return opening
+        row = offset + partition * len(self._bodies) // PARTITIONS
+        return opening + self._bodies[row % len(self._bodies)]
 
 
-def key_of(partition: int, offset: int) -> bytes:
+def key_of(number: int) -> bytes:
+    offset, partition = divmod(number, PARTITIONS)
     return b"device-%d-%d" % (partition, offset // KEY_RUN % KEYS_PER_PARTITION)
 
 
 class Feeder:
     """Sends the records at a pace that makes them last as long as the faults do."""
 
-    def __init__(self, kafka: Topics, topic: str, records: list[list[bytes]]) -> None:
-        self.total = sum(map(len, records))
+    def __init__(self, kafka: Topics, topic: str, records: Records) -> None:
+        self.total = records.count
         self.sent = 0
         self.seconds_left = 1_000.0  # The latest guess at how long the records must last.
         self._topic = topic
         self._records = records
-        self._producer = kafka.producer({"queue.buffering.max.messages": 0, "log_level": 0})
+        self._kafka = kafka
+        unbounded = {"queue.buffering.max.messages": 0, "message.timeout.ms": 0}
+        self._producer = kafka.producer(unbounded | {"log_level": 0})
         self._lock = threading.Lock()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._trickle, daemon=True)
@@ -66,13 +77,31 @@ class Feeder:
 
     def send(self, count: int) -> None:
         with self._lock:
-            end = min(self.sent + count, self.total)
-            for number in range(self.sent, end):
-                offset, partition = divmod(number, PARTITIONS)
-                value, key = self._records[partition][offset], key_of(partition, offset)
-                self._producer.produce(self._topic, value, key, partition)
-            self.sent = end
+            for number in range(self.sent, min(self.sent + count, self.total)):
+                self._send_next(self._records.value(number))
         self._producer.poll(0)
+
+    def _send_next(self, value: bytes | None) -> None:
+        self._producer.produce(self._topic, value, key_of(self.sent), self.sent % PARTITIONS)
+        self.sent += 1
+
+    def send_unreadable(self) -> None:
+        """To each partition, one value of each kind and a bad header; to one, a huge batch."""
+        with self._lock:
+            if self.total - self.sent <= 2 * PARTITIONS * len(UNREADABLE):
+                raise RuntimeError("the records are used up; raise --records")
+            for value in UNREADABLE:
+                for _ in range(PARTITIONS):
+                    self._records.spoiled[self.sent] = value
+                    self._send_next(value)
+            self._flush()
+            numbers = range(self.sent, self.sent + PARTITIONS)
+            value_of = self._records.value
+            odd = [(value_of(n), key_of(n), BAD_HEADERS, n % PARTITIONS) for n in numbers]
+            send_with_headers(self._kafka, self._topic, odd)
+            send_huge_batch(self._kafka, self._topic, numbers.stop % PARTITIONS)
+            self._records.spoiled[numbers.stop] = HUGE
+            self.sent = numbers.stop + 1
 
     def send_ahead(self, seconds: float) -> None:
         """Send at once what the trickle would send in this time."""
@@ -80,6 +109,9 @@ class Feeder:
 
     def finish(self) -> None:
         self.send(self.total)
+        self._flush()
+
+    def _flush(self) -> None:
         if self._producer.flush(PATIENCE):
             raise TimeoutError("the soak could not deliver its own records")
 

@@ -28,6 +28,13 @@ class RefusedError(StreamnetError):
     """The brokers forbid what the worker needs, so trying again will not help."""
 
 
+class Unreadable(NamedTuple):
+    """Messages that the client cannot unpack, from the offset `first` on."""
+
+    first: int
+    reason: str
+
+
 @dataclass(slots=True)
 class Batch:
     """Consecutive messages of one partition, by column.
@@ -35,6 +42,7 @@ class Batch:
     Attributes:
         end: where reading goes on. It passes transaction markers, which are not messages.
         out_of_range: the partition does not hold the offset that was asked for.
+        unreadable: what was passed over between these messages and `end`.
     """
 
     partition: int
@@ -45,6 +53,7 @@ class Batch:
     timestamps: list[int] = field(default_factory=list)
     end: int = 0
     out_of_range: bool = False
+    unreadable: Unreadable | None = None
 
     def pick(self, indices: Sequence[int]) -> "Batch":
         """Some of the messages, of which there must be at least one."""
@@ -152,6 +161,9 @@ class Admin(Protocol):
 
     def partition_counts(self) -> dict[str, int]:
         """Every topic that we may see."""
+
+    def topic_id(self, topic: str) -> str | None:
+        """The topic's UUID, as `str(uuid.UUID)` has it; None if the broker has no such ids."""
 
     def settings(self, topic: str) -> dict[str, str]:
         """The topic's configuration; empty if the broker will not tell."""

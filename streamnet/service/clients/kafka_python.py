@@ -31,6 +31,7 @@ from streamnet.service.clients.interface import (
     SizeLimits,
 )
 from streamnet.service.clients.kafka_python_admin import KafkaPythonAdmin
+from streamnet.service.clients.kafka_python_batches import Placeholder, tolerate_bad_batches
 from streamnet.service.clients.kafka_python_connection import construct, translated
 from streamnet.service.options import ServiceOptions
 
@@ -127,6 +128,7 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
 class _Reader:
     def __init__(self, consumer: Any, topic: str) -> None:
+        tolerate_bad_batches(consumer)
         self._consumer = consumer
         self._topic = topic
         self._positions: dict[int, int] = {}
@@ -143,7 +145,7 @@ class _Reader:
         with translated(f"reading {self._topic}"):
             try:
                 found = self._consumer.poll(timeout * 1000, max_records=limit)
-                batches = [_batch(each.partition, records) for each, records in found.items()]
+                batches = [self._batch(each, records) for each, records in found.items()]
                 batches += self._markers_passed(
                     self._positions.keys() - {each.partition for each in found}
                 )
@@ -151,6 +153,16 @@ class _Reader:
                 return [Batch(number, out_of_range=True) for number in self._positions]
         self._positions.update((batch.partition, batch.end) for batch in batches)
         return batches
+
+    def _batch(self, place: Any, records: list[Any]) -> Batch:
+        """The records up to the first that stands for a record batch that cannot be read."""
+        for index, record in enumerate(records):
+            if isinstance(record.value, Placeholder):
+                batch = _columns(place.partition, records[:index], record.offset + 1)
+                batch.unreadable = record.value.unreadable
+                self._consumer.seek(place, batch.end)
+                return batch
+        return _columns(place.partition, records, records[-1].offset + 1)
 
     def _markers_passed(self, quiet: set[int]) -> list[Batch]:
         now = {
@@ -163,7 +175,7 @@ class _Reader:
         close_quietly(lambda: self._consumer.close(autocommit=False, timeout_ms=2_000))
 
 
-def _batch(partition: int, records: list[Any]) -> Batch:
+def _columns(partition: int, records: list[Any], end: int) -> Batch:
     return Batch(
         partition,
         [record.offset for record in records],
@@ -171,7 +183,7 @@ def _batch(partition: int, records: list[Any]) -> Batch:
         [record.value for record in records],
         [record.headers for record in records],
         [record.timestamp for record in records],
-        records[-1].offset + 1,
+        end,
     )
 
 

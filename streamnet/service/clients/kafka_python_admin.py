@@ -24,6 +24,14 @@ class KafkaPythonAdmin:
             topics = within(PATIENCE, self._admin.describe_topics, "listing topics")
         return {topic["name"]: len(topic["partitions"]) for topic in topics if topic["partitions"]}
 
+    def topic_id(self, topic: str) -> str | None:
+        what = f"asking for the id of {topic}"
+        with translated(what):
+            (found,) = within(PATIENCE, lambda: self._admin.describe_topics([topic]), what)
+            if found["error_code"]:
+                raise errors.for_code(found["error_code"])(topic)
+        return str(found["topic_id"]) if found.get("topic_id") else None
+
     def settings(self, topic: str) -> dict[str, str]:
         resource = ConfigResource("topic", topic)
         try:

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import filterfalse, groupby
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -16,7 +15,6 @@ from streamnet.service.clients.interface import (
     PATIENCE,
     Admin,
     Assignment,
-    Batch,
     BrokerError,
     Commit,
     Headers,
@@ -25,6 +23,7 @@ from streamnet.service.clients.interface import (
 )
 from streamnet.service.clients.librdkafka_admin import LibrdkafkaAdmin
 from streamnet.service.clients.librdkafka_connection import DENIALS, construct, failure, translated
+from streamnet.service.clients.librdkafka_reader import LibrdkafkaReader
 from streamnet.service.options import ServiceOptions
 
 
@@ -38,9 +37,9 @@ class Librdkafka:
     def membership(self) -> "_Membership":
         return _Membership(self._options)
 
-    def reader(self, topic: str, *, random_access: bool = False) -> "_Reader":
+    def reader(self, topic: str, *, random_access: bool = False) -> LibrdkafkaReader:
         own = settings.reader(self._options, random_access)
-        return _Reader(construct(Consumer, self._options, own), topic)
+        return LibrdkafkaReader(construct(Consumer, self._options, own), topic)
 
     def writer(self, transactional_id: str | None, limits: SizeLimits) -> "_Writer":
         return _Writer(self._options, transactional_id, limits)
@@ -101,68 +100,6 @@ class _Membership:
 
     def close(self) -> None:
         close_quietly(self._consumer.close)
-
-
-class _Reader:
-    def __init__(self, consumer: Consumer, topic: str) -> None:
-        self._consumer = consumer
-        self._topic = topic
-
-    def assign(self, positions: Mapping[int, int]) -> None:
-        with translated(f"reading {self._topic}"):
-            self._consumer.assign([TopicPartition(self._topic, *at) for at in positions.items()])
-
-    def read(self, limit: int, timeout: float) -> list[Batch]:
-        with translated(f"reading {self._topic}"):
-            first = self._consumer.poll(timeout)
-            if first is None:
-                return []
-            messages = [first, *self._consumer.consume(limit - 1, 0)] if limit > 1 else [first]
-        batches: dict[int, Batch] = {}
-        # Whole runs of messages go through `map`, so that no Python code runs for each.
-        for number, run in groupby(messages, Message.partition):
-            batch = batches.get(number) or Batch(number)  # type: ignore[arg-type]
-            batches[batch.partition] = batch
-            mixed = list(run)
-            events = list(filter(Message.error, mixed))
-            if len(events) < len(mixed):
-                _extend(batch, list(filterfalse(Message.error, mixed)) if events else mixed)
-            for event in events:
-                self._note(batch, event)
-        return [batch for number, batch in batches.items() if number is not None]
-
-    def _note(self, batch: Batch, event: Any) -> None:
-        error = event.error()
-        if error.code() == KafkaError._PARTITION_EOF:
-            batch.end = max(batch.end, event.offset())
-        elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-            batch.out_of_range = True
-        else:
-            raise failure(f"reading {self._topic}", error)
-
-    def close(self) -> None:
-        close_quietly(self._consumer.close)
-
-
-def _extend(batch: Batch, messages: list[Any]) -> None:
-    batch.offsets += map(Message.offset, messages)  # type: ignore[arg-type]
-    batch.keys += map(Message.key, messages)
-    batch.values += map(Message.value, messages)
-    batch.timestamps += [stamp for _, stamp in map(Message.timestamp, messages)]
-    try:
-        batch.headers += list(map(Message.headers, messages))  # type: ignore[arg-type]
-    except (UnicodeError, SystemError):
-        batch.headers += map(_readable_headers, messages)
-    batch.end = batch.offsets[-1] + 1
-
-
-def _readable_headers(message: Any) -> Headers:
-    """Header names must be UTF-8, but brokers do not check."""
-    try:
-        headers: Headers = message.headers()
-    except (UnicodeError, SystemError):
-        return None
-    return headers
 
 
 class _Writer:

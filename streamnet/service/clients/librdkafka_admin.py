@@ -1,11 +1,19 @@
 """Topics and their offsets, through confluent-kafka."""
 
+import struct
 import time
+import uuid
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import (
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
 from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
@@ -46,6 +54,15 @@ class LibrdkafkaAdmin:
         with translated("listing topics"):
             topics = self._admin.list_topics(timeout=PATIENCE).topics
         return {name: len(topic.partitions) for name, topic in topics.items() if topic.partitions}
+
+    def topic_id(self, topic: str) -> str | None:
+        if not self._has_controller:
+            return None
+        with translated(f"asking for the id of {topic}"):
+            found = self._admin.describe_topics(TopicCollection([topic]), request_timeout=PATIENCE)
+            halves = _answer(found[topic]).topic_id
+        high, low = halves.get_most_significant_bits(), halves.get_least_significant_bits()
+        return str(uuid.UUID(bytes=struct.pack(">qq", high, low))) if high or low else None
 
     def settings(self, topic: str) -> dict[str, str]:
         if not self._has_controller:

@@ -11,18 +11,21 @@ _PROBE_SECONDS = 1.0
 
 
 class Lag:
-    """Asks for the input's ends once a second, which also shows whether the broker is there.
+    """Asks for the input's ends and id once a second, which also shows whether the broker is there.
 
     Attributes:
+        topic_id: the input's id when this was made.
+        ends: the stable end of each partition, as last heard.
         trouble: why the last question went unanswered; empty if it was answered.
     """
 
     def __init__(self, admin: Admin, topic: str, metrics: Metrics) -> None:
+        self.topic_id = admin.topic_id(topic)
+        self.ends: dict[int, int] = {}
         self.trouble = ""
         self._admin = admin
         self._topic = topic
         self._metrics = metrics
-        self._ends: dict[int, int] = {}
         self._asked = 0.0
         self._moved = (time.monotonic(), 0)
 
@@ -32,22 +35,29 @@ class Lag:
             self._ask(list(partitions) or [0])
         unread = 0
         for number, partition in partitions.items():
-            end = self._ends.get(number, 0)
-            self._metrics.lag.labels(str(number)).set(max(0, end - partition.published.offset))
-            unread += max(0, end - partition.here.offset)
+            if (end := self.ends.get(number)) is not None:
+                self._metrics.lag.labels(str(number)).set(max(0, end - partition.published.offset))
+                unread += max(0, end - partition.here.offset)
         self._require_progress(unread, sum(each.here.offset for each in partitions.values()))
         return unread
 
     def _ask(self, partitions: list[int]) -> None:
         try:
-            self._ends = self._admin.offsets(self._topic, partitions, "stable")
+            self.ends = self._admin.offsets(self._topic, partitions, "stable")
+            topic_id = self._admin.topic_id(self._topic)
         except BrokerError as error:
             if not self.trouble:
                 self._metrics.incident("broker_error", f"{error}; waiting", always=True)
             self.trouble = f"the broker does not answer: {error}"
         else:
             self.trouble = ""
+            self.require_same_topic(topic_id)
         self._asked = time.monotonic()
+
+    def require_same_topic(self, topic_id: str | None) -> None:
+        """The clients would read on in a new topic of the same name, from the old offsets."""
+        if topic_id != self.topic_id:
+            raise BrokerError(f"{self._topic} was deleted and made anew")
 
     def excuse(self) -> None:
         """The reader is not to blame for standing still until now."""

@@ -26,7 +26,12 @@ INCIDENTS = (
     "registry_outage",
     "offset_expired",
     "offset_moved",
+    "input_replaced",
+    "log_truncated",
+    "unreadable",
     "replay_incomplete",
+    "model_damaged",
+    "key_set_aside",
     "state_missing",
     "partitions_added",
     "oversized",
@@ -104,6 +109,9 @@ class Metrics:
         self.partitions = gauge("assigned_partitions", "Input partitions that this worker owns.")
         self._last_commit = gauge("last_commit_timestamp_seconds", "Last commit, or the start.")
         self._last_commit.set_to_current_time()
+        self.last_expiry = gauge(
+            "last_expiry_timestamp_seconds", "When records were last found to have expired unread."
+        )
 
     def _counter(self, name: str, text: str, **labels: Sequence[str]) -> Counter:
         counter = Counter(name, text, labels, namespace="streamnet", registry=self.registry)
@@ -144,6 +152,15 @@ class Metrics:
         self._unnamed.inc(sum(each.unnamed for each in batches))
         for cause in batches[0].gaps:
             self._gaps.labels(cause).inc(sum(each.gaps[cause] for each in batches))
+
+    def assigned(self, partitions: Sequence[int]) -> None:
+        """The lag of a partition that stays is kept: a break would reset the alerts' timers."""
+        self.rebalances.inc()
+        self.partitions.set(len(partitions))
+        for family in self.lag.collect():
+            for sample in family.samples:
+                if int(sample.labels["partition"]) not in partitions:
+                    self.lag.remove(sample.labels["partition"])
 
     def warn(self, subject: str, message: str) -> None:
         """Log at most one line a minute on a subject that can recur with every record."""

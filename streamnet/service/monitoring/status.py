@@ -2,10 +2,35 @@
 
 import threading
 import time
+from collections.abc import Mapping
 
 from streamnet.service.monitoring.access import Health
 
 _STUCK_SECONDS = 120.0  # Every wait in the loop is far shorter than this.
+
+
+class FailedWork:
+    """Keeps a worker unready from a failure until what failed has been committed.
+
+    Otherwise one that can commit nothing would look ready for a moment after each new start.
+    """
+
+    def __init__(self) -> None:
+        self.reason = ""
+        self._ends: dict[int, int] = {}
+
+    def attempt(self, partition: int, end: int) -> None:
+        self._ends[partition] = end
+
+    def settle(self, committed: Mapping[int, int], log_ends: Mapping[int, int]) -> None:
+        """Forget what is committed, is gone from the log, or now belongs to another worker."""
+        self._ends = {
+            number: end
+            for number, end in self._ends.items()
+            if number in committed and committed[number] < min(end, log_ends.get(number, end))
+        }
+        if not self._ends:
+            self.reason = ""
 
 
 class Status:
@@ -21,6 +46,7 @@ class Status:
         self.stopping = False
         self.ended = False
         self.trouble = "starting"
+        self.failed = FailedWork()
         self._beat: float | None = None  # The first start may compile for minutes.
 
     def beat(self) -> None:
@@ -37,5 +63,5 @@ class Status:
             return Health(False, False, "stopped")
         if self._beat and (silence := time.monotonic() - self._beat) > _STUCK_SECONDS:
             return Health(False, False, f"the worker's loop has not moved for {silence:.0f} s")
-        reason = "stopping" if self.stopping else self.trouble
+        reason = "stopping" if self.stopping else self.trouble or self.failed.reason
         return Health(True, not reason, reason)

@@ -22,6 +22,10 @@ _CHECKSUM = struct.Struct(">I")
 _PART_KEY = re.compile(rb"part/[0-9a-f]{16}/\d+/")
 
 
+class DamagedError(ModelFileError):
+    """A stored value is not as it was written, so no version of streamnet could use it."""
+
+
 class Head(NamedTuple):
     """What a head message says of its value.
 
@@ -58,7 +62,7 @@ def is_part(key: bytes) -> bool:
 
 def read_head(value: bytes) -> Head:
     if len(value) < _HEAD.size + _CHECKSUM.size or not value.startswith(_MAGIC):
-        raise ModelFileError("it is damaged, or was not written by streamnet")
+        raise DamagedError("it is damaged, or was not written by streamnet")
     _, version, *fields = _HEAD.unpack_from(value)
     if version > VERSION:
         raise ModelFileError(
@@ -66,7 +70,7 @@ def read_head(value: bytes) -> Head:
         )
     head = Head(*fields)
     if head.parts > 2**20:
-        raise ModelFileError("it is damaged: its count of parts is impossible")
+        raise DamagedError("it is damaged: its count of parts is impossible")
     return head
 
 
@@ -74,11 +78,11 @@ def join(name: bytes, head_value: bytes, parts: Mapping[bytes, bytes]) -> bytes:
     """The value that a head message completes."""
     keys = read_head(head_value).part_keys(name)
     if not all(key in parts for key in keys):
-        raise ModelFileError("it is damaged: a part is missing")
+        raise DamagedError("it is damaged: a part is missing")
     data = b"".join([*(parts[key] for key in keys), head_value[_HEAD.size + _CHECKSUM.size :]])
     (checksum,) = _CHECKSUM.unpack_from(head_value, _HEAD.size)
     if zlib.crc32(data, zlib.crc32(head_value[: _HEAD.size])) != checksum:
-        raise ModelFileError("it is damaged: its checksum does not match")
+        raise DamagedError("it is damaged: its checksum does not match")
     return data
 
 
@@ -117,7 +121,7 @@ class Scan:
         for name, entry in self._heads.items():
             offsets = [self._parts.pop(key, None) for key in entry.head.part_keys(name)]
             if None in offsets:
-                self._unreadable[name] = ModelFileError("it is damaged: a part is missing")
+                self._unreadable[name] = DamagedError("it is damaged: a part is missing")
             elif offsets:
                 entry.first.offset = offsets[0]
         return self._heads, list(self._parts), self._unreadable

@@ -4,74 +4,30 @@ import math
 import time
 from collections import OrderedDict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
 
+from streamnet.errors import ModelFileError
 from streamnet.records.scorer import Scorer
-from streamnet.service.monitoring.access import ModelId, Watcher
+from streamnet.service.monitoring.access import ModelId
 from streamnet.service.monitoring.metrics import Metrics
-from streamnet.service.state.scorers import Scorers
-from streamnet.service.state.store import CHECKPOINT, Mark, Store, model_name
+from streamnet.service.state.blobs import DamagedError
+from streamnet.service.state.checkpoint import Mark
+from streamnet.service.state.memory import Held, Memory
+from streamnet.service.state.scorers import Scorers, stored_settings
+from streamnet.service.state.settings import AS_STORED, Settings, SettingsHistory
+from streamnet.service.state.store import CHECKPOINT, Store, model_name
 
 Key = bytes | None
 
 _SNAPSHOT_SECONDS = 30.0
 _LONGEST_SNAPSHOT_SECONDS = 3_600.0
 _RECORDS_PER_SNAPSHOT = 100  # With many keys, a model is stored for about this many records.
-_RECORDS_PER_MEASURING = 16
-_WARMING_OVERHEAD, _READY_OVERHEAD = 8_192, 32_768  # Bytes of Python objects around the arrays.
+_TRIED_AT_START = 8  # If none of so many models can be used, the fault is not that of one key.
 _BYTES_PER_COMMIT = 8 * 2**20
 
 
-@dataclass(eq=False, slots=True)
-class Held:
-    """A model in memory. It has been given all its records before `next_offset`."""
-
-    id: ModelId
-    scorer: Scorer
-    next_offset: int
-    nbytes: int = 0
-    measured_at: object = None
-    mapped_resolves: int = -1
-    mapped_at: float = -math.inf
-
-
-class Memory:
-    """The worker's models in memory, least recently used first."""
-
-    def __init__(self, limit: float, metrics: Metrics, watcher: Watcher | None) -> None:
-        self.nbytes = 0
-        self._limit = limit
-        self._metrics = metrics
-        self._watcher = watcher
-        self._owners: OrderedDict[ModelId, tuple[Held, Models]] = OrderedDict()
-
-    def __len__(self) -> int:
-        return len(self._owners)
-
-    def find(self, model: ModelId) -> Held | None:
-        return self._owners[model][0] if model in self._owners else None
-
-    def used(self, held: Held, owner: "Models") -> None:
-        """Note a model's new size, and make room for it."""
-        model = held.scorer.model
-        # Measuring costs half as much as scoring one record alone, and a model grows slowly.
-        stage = (model.seen // _RECORDS_PER_MEASURING, model.ready, len(model.features))
-        if stage != held.measured_at:
-            size = model.nbytes + (_READY_OVERHEAD if model.ready else _WARMING_OVERHEAD)
-            self.nbytes += size - held.nbytes
-            held.nbytes, held.measured_at = size, stage
-        self._owners[held.id] = (held, owner)
-        self._owners.move_to_end(held.id)
-        while self.nbytes > self._limit and len(self._owners) > 1:
-            idle, its_owner = next(iter(self._owners.values()))
-            its_owner.evict(idle)
-            self._metrics.evictions.inc()
-
-    def release(self, held: Held) -> None:
-        self._owners.pop(held.id, None)
-        self.nbytes -= held.nbytes
-        if self._watcher:
-            self._watcher.released(held.id)
+class SetAsideError(ModelFileError):
+    """One key's model cannot be used. Those of other keys are not affected."""
 
 
 class Models:
@@ -82,10 +38,20 @@ class Models:
     """
 
     def __init__(
-        self, source: ModelId, store: Store, scorers: Scorers, memory: Memory, metrics: Metrics
+        self,
+        source: ModelId,
+        store: Store,
+        scorers: Scorers,
+        memory: Memory,
+        metrics: Metrics,
+        *,
+        by_key: bool,
     ) -> None:
         self.era = 0
         self.held: OrderedDict[Key, Held] = OrderedDict()
+        self.history = SettingsHistory(scorers.settings)
+        self._by_key = by_key
+        self._set_aside: dict[Key, str] = {}
         self._source = source
         self._store = store
         self._scorers = scorers
@@ -123,30 +89,94 @@ class Models:
         """The key's model, if it has one, without keeping it in memory."""
         if held := self.held.get(key):
             return held.scorer
-        name = model_name(key)
-        if name not in self._store.entries:
+        if model_name(key) not in self._store:
             return None
-        self._metrics.loads.inc()
-        with self._store.blaming(name):
-            return self._scorers.restore(self._store.read(name))
+        with self._store.blaming(model_name(key)):
+            return self._scorers.restore(self._read(key))
 
-    def get(self, key: Key) -> Held:
-        """The key's model: from memory, from the state topic, or new."""
-        if held := self.held.get(key):
+    def _read(self, key: Key) -> bytes:
+        self._metrics.loads.inc()
+        return self._store.read(model_name(key))
+
+    def load_first(self) -> Settings:
+        """Load one model as it is, and return its settings. Refuse now if none can take ours."""
+        refusal = None
+        for key in reversed(self._store.model_keys()[-_TRIED_AT_START:]):
+            try:
+                data = self._read(key)
+                self._scorers.restore(data)
+            except ModelFileError as error:
+                if not (self._by_key and isinstance(error, DamagedError)):
+                    refusal = model_name(key), error
+            else:
+                held = self._hold(key, self._scorers.restore(data, AS_STORED), AS_STORED)
+                return stored_settings(held.scorer)
+        if refusal:
+            with self._store.blaming(refusal[0]):
+                raise refusal[1]
+        return AS_STORED
+
+    def get(self, key: Key, offset: int) -> Held:
+        """The key's model, with the settings that hold at this offset. Raises SetAsideError."""
+        settings = self.history.at(offset)
+        if (held := self.held.get(key)) and held.settings is settings:
             self.held.move_to_end(key)
             return held
-        scorer = self.peek(key) or self._scorers.new()
+        if key in self._set_aside:
+            raise SetAsideError(self._set_aside[key])
+        try:
+            return self._hold(key, self._open(key, settings), settings)
+        except ModelFileError as error:
+            if not self._by_key:
+                with self._store.blaming(model_name(key)):
+                    raise
+            if isinstance(error, DamagedError):
+                return self._replace_damaged(key, offset, error)
+            self._set_aside[key] = reason = f"its key's model cannot be used: {error}"
+            self._report("key_set_aside", key, f"cannot be used: {error}. Its records are rejected")
+            raise SetAsideError(reason) from None
+
+    def _open(self, key: Key, settings: Settings) -> Scorer:
+        """A change of settings is a save and a restore, so it suits every option there is."""
+        if held := self.held.get(key):
+            return self._scorers.restore(held.scorer.to_bytes(), settings)
+        if model_name(key) in self._store:
+            return self._scorers.restore(self._read(key), settings)
+        return self._scorers.new(settings)
+
+    def _hold(self, key: Key, scorer: Scorer, settings: Settings) -> Held:
         scorer.model.on_resolve = self._metrics.resolve_seconds.time
         identity = ModelId(self._source.topic, self._source.partition, key)
-        held = self.held[key] = Held(identity, scorer, self.next_offset(key))
-        self._memory.used(held, self)
+        held = self.held.setdefault(key, Held(identity, scorer, self.next_offset(key), settings))
+        held.scorer, held.settings = scorer, settings
+        self._memory.used(held, self.evict)
         return held
+
+    def _replace_damaged(self, key: Key, offset: int, error: DamagedError) -> Held:
+        settings = self.history.at(offset)
+        held = self._hold(key, self._scorers.new(settings), settings)
+        held.next_offset = offset
+        self.save(held)  # At once, so that a replay starts it from the same record.
+        self._report("model_damaged", key, f"is lost ({error}), so a new one warms up")
+        return held
+
+    def _report(self, kind: str, key: Key, what: str) -> None:
+        shown = "no key" if key is None else f"the key {repr(key[:80])[1:]}"
+        message = f"partition {self._source.partition}: the model for {shown} {what}"
+        self._metrics.incident(kind, message)
+
+    def switch_settings(self, offset: int) -> None:
+        """Give the models in memory the settings of this offset now, not at their next record."""
+        for key in list(self.held):
+            if key in self.held:  # One may have pushed out another.
+                with suppress(SetAsideError):
+                    self.get(key, offset)
 
     def changed(self, held: Held, since: Mark) -> None:
         """The model has learnt from records that came after `since`."""
         if held.id.key not in self._unsaved:
             self._unsaved[held.id.key] = (since, time.monotonic())
-        self._memory.used(held, self)
+        self._memory.used(held, self.evict)
 
     def replay_from(self) -> Mark | None:
         """The oldest record that is in no stored model; None if all are stored."""
@@ -184,6 +214,7 @@ class Models:
     def start_era(self, at: Mark) -> None:
         """The input's offsets have jumped, so those that the models have reached mean nothing."""
         self.era += 1
+        self.history.clear()
         self._unsaved = OrderedDict.fromkeys(self._unsaved, (at, -math.inf))
         for held in self.held.values():
             held.next_offset = 0

@@ -1,11 +1,11 @@
 """One partition of the state topic: a checkpoint, and the models of one input partition."""
 
+import logging
 import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from typing import NamedTuple
 
 import msgspec
 
@@ -19,37 +19,15 @@ from streamnet.service.clients.interface import (
     Reader,
 )
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
-from streamnet.service.state import blobs
+from streamnet.service.state import blobs, checkpoint
 from streamnet.service.topics import Topic
+
+log = logging.getLogger(__name__)
 
 CHECKPOINT = b"checkpoint"
 MAX_KEY_BYTES = 1_024
 _MODEL = b"model"
 _NEAR = 16  # Reading through this many messages is quicker than a jump.
-
-
-class Mark(NamedTuple):
-    """A place in the input, and how many records the partition's models had been given by then."""
-
-    offset: int
-    records: int
-
-
-class Checkpoint(msgspec.Struct, frozen=True):
-    """Ties a partition's stored models to its input.
-
-    Attributes:
-        era: counts the times that the offsets have jumped back. Only offsets of one era compare.
-        replay_from: every record before this is in a stored model.
-        committed: the group's offset when this was written, in case Kafka forgets it.
-    """
-
-    group: str
-    input: str
-    scope: str
-    era: int
-    replay_from: Mark
-    committed: Mark
 
 
 def model_name(key: bytes | None) -> bytes:
@@ -82,6 +60,8 @@ def scan_state(
                 last_read = time.monotonic()
                 if batch.out_of_range:
                     raise BrokerError(f"{topic} was cut short while it was being read")
+                if batch.unreadable:
+                    log.warning("passing over part of %s: %s", topic, batch.unreadable.reason)
                 for message in zip(batch.offsets, batch.keys, batch.values, strict=True):
                     scans[batch.partition].observe(*message)
                 if batch.end >= ends[batch.partition]:
@@ -143,17 +123,21 @@ class Store:
         self._partition = partition
         self._loader = loader
         self._outbox = outbox
-        self._entries, self._stale, unreadable = scan.finish()
-        for name, error in unreadable.items():
-            with self.blaming(name):
-                raise error
+        self._entries, self._stale, self._unreadable = scan.finish()
+        for name, error in self._unreadable.items():
+            if not name.startswith(_MODEL):  # A model's error waits until it is read.
+                with self.blaming(name):
+                    raise error
+
+    def __contains__(self, name: bytes) -> bool:
+        return name in self._entries or name in self._unreadable
 
     @property
     def entries(self) -> Mapping[bytes, blobs.Entry]:
         return self._entries
 
     def model_keys(self) -> list[bytes | None]:
-        names = (name for name in self._entries if name.startswith(_MODEL))
+        names = (name for name in self._entries | self._unreadable if name.startswith(_MODEL))
         return [None if name == _MODEL else name[len(_MODEL) + 1 :] for name in names]
 
     @contextmanager
@@ -172,6 +156,8 @@ class Store:
             ) from None
 
     def read(self, name: bytes) -> bytes:
+        if error := self._unreadable.get(name):
+            raise error
         entry = self._entries[name]
         if entry.first.offset is None:
             self._outbox.flush()
@@ -190,21 +176,19 @@ class Store:
         if old := self._entries.get(name):
             self._stale += old.head.part_keys(name)
         self._entries[name] = blobs.Entry(head, receipts[0])
+        self._unreadable.pop(name, None)
         self.written = True
 
-    def read_checkpoint(self) -> Checkpoint | None:
+    def read_checkpoint(self) -> checkpoint.Checkpoint | None:
         if CHECKPOINT not in self._entries:
             return None
         with self.blaming(CHECKPOINT):
-            try:
-                return msgspec.json.decode(self.read(CHECKPOINT), type=Checkpoint)
-            except msgspec.DecodeError as error:
-                raise ModelFileError(f"it is damaged: {error}") from None
+            return checkpoint.decode(self.read(CHECKPOINT))
 
-    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+    def write_checkpoint(self, latest: checkpoint.Checkpoint) -> None:
         """End a round of writes, and delete the parts that they have made stale."""
         self._outbox.barrier()
-        self.write(CHECKPOINT, msgspec.json.encode(checkpoint))
+        self.write(CHECKPOINT, msgspec.json.encode(latest))
         for key in self._stale:
             self._outbox.send_one(self._outbox.topics.state.name, self._partition, key, None)
         self._stale.clear()
