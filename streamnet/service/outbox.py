@@ -3,9 +3,11 @@
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 from streamnet.service.clients.interface import (
     Assignment,
+    BrokerError,
     Client,
     Commit,
     Headers,
@@ -18,6 +20,8 @@ from streamnet.service.options import ServiceOptions
 from streamnet.service.topics import Topics
 
 FRAMING_BYTES = 256  # More than Kafka adds to a message that has a batch to itself.
+_PARALLEL_WRITERS = 8
+_ABORTED_KEY = b"streamnet/aborted"
 
 
 class Outbox:
@@ -54,7 +58,7 @@ class Outbox:
         if not assignment.partitions:
             return
         lowest, *others = assignment.partitions
-        with ThreadPoolExecutor(max_workers=8) as pool:
+        with ThreadPoolExecutor(_PARALLEL_WRITERS) as pool:
             fences = [pool.submit(self._fence, number) for number in others if self._transactional]
             self._writer = self._new_writer(lowest)
             for fence in fences:
@@ -62,6 +66,40 @@ class Outbox:
 
     def _fence(self, partition: int) -> None:
         self._new_writer(partition).close()
+
+    def abort_hanging(self, *, state_only: bool = False) -> None:
+        """End any transaction that the broker has closed without telling its partitions.
+
+        Kafka does that to partitions that have no leader just then (KAFKA-20734). The transaction
+        then hangs until the same id ends another one in the same partitions. So each id that may
+        have written for our partitions writes to all of them, and aborts.
+        """
+        if not self._transactional:
+            return
+        self.close()
+        topics, ours = self.topics, self._assignment.partitions
+        places = [(topics.state.name, number) for number in ours]
+        if not state_only:
+            written = (topics.output, topics.rejected, topics.maps, topics.state, topics.shares)
+            places = [(each.name, n) for each in written if each for n in range(each.partitions)]
+
+        def abort(number: int) -> None:
+            with suppress(BrokerError), closing(self._new_writer(number)) as writer:
+                writer.begin()
+                for topic, partition in places:
+                    writer.send(topic, [partition], [_ABORTED_KEY], [b"{}"], [None])
+                writer.flush()
+                if not state_only:
+                    writer.add_offsets({ours[0]: Commit(0, "")}, self._assignment)
+
+        with ThreadPoolExecutor(_PARALLEL_WRITERS) as pool:
+            list(pool.map(abort, range(ours[-1] + 1)))
+        self._metrics.incident(
+            "hanging_transaction",
+            f"a transaction may be hanging in partitions {list(ours)}, so it is aborted; "
+            "if a broker has lost only some of its markers, its results come twice",
+            always=True,
+        )
 
     def _new_writer(self, partition: int) -> Writer:
         name = f"{self._options.group_name}.{self._options.input}.{partition}"

@@ -34,7 +34,7 @@ from streamnet.service.partition import Context, Partition
 from streamnet.service.state.memory import Memory
 from streamnet.service.state.pooling import Pool
 from streamnet.service.state.scorers import Scorers
-from streamnet.service.state.store import Loader, Store, scan_state
+from streamnet.service.state.store import Loader, StalledScanError, Store, scan_state
 from streamnet.service.topics import Topics, prepare_topics
 
 log = logging.getLogger(__name__)
@@ -165,6 +165,7 @@ class Session:
         deadline = time.monotonic() + PATIENCE
         while (commits := self._membership.committed(numbers)) is None:
             if time.monotonic() > deadline:
+                self._outbox.abort_hanging()
                 raise BrokerError(f"the group's offsets were not to be had for {PATIENCE:g} s")
             yield
         held = self.partitions.items()
@@ -182,7 +183,11 @@ class Session:
 
     def _open(self, numbers: Sequence[int], commits: dict[int, Commit]) -> Iterator[None]:
         state = self.topics.state.name
-        scans = yield from scan_state(self._client, self._admin, state, numbers)
+        try:
+            scans = yield from scan_state(self._client, self._admin, state, numbers)
+        except StalledScanError:
+            self._outbox.abort_hanging(state_only=True)
+            raise
         starts = self._admin.offsets(self._options.input, numbers, "start")
         for number in numbers:
             with self._status.lock:

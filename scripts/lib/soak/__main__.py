@@ -22,6 +22,12 @@ def read_arguments() -> Soak:
     parser.add_argument("--records", type=int, metavar="N", help="default: %(default)s")
     parser.add_argument("--kills", type=int, metavar="N", help="default: %(default)s")
     parser.add_argument("--broker-restarts", type=int, metavar="N", help="default: %(default)s")
+    parser.add_argument(
+        "--controlled-shutdown",
+        action="store_true",
+        help="the broker gives up its partitions before it stops. With no other broker to take "
+        "them, Kafka can then lose transaction markers (KAFKA-20734)",
+    )
     parser.add_argument("--client", choices=["librdkafka", "kafka-python"])
     parser.add_argument("--scope", choices=["partition", "key", "topic"])
     parser.add_argument(

@@ -27,6 +27,7 @@ class Soak:
     records: int = 1_000_000
     kills: int = 30
     broker_restarts: int = 1
+    controlled_shutdown: bool = False
     client: str = "librdkafka"
     scope: str = "partition"
     delivery: str = "exactly-once"
@@ -67,7 +68,8 @@ def run_soak(soak: Soak, folder: Path) -> Report:
     """Raises RuntimeError if a worker ends by itself, and TimeoutError if the group stalls."""
     records = Records(soak.records)
     score_lines(map(records.value, range(REHEARSED)))  # Or each first worker would compile.
-    with Broker(folder / "kafka") as broker:
+    settings = {"controlled.shutdown.enable": str(soak.controlled_shutdown).lower()}
+    with Broker(folder / "kafka", settings) as broker:
         kafka = Topics(broker.address)
         kafka.create(INPUT, PARTITIONS)
         arguments = ["--client", soak.client, "--scope", soak.scope, "--delivery", soak.delivery]

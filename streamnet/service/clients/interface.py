@@ -153,6 +153,9 @@ class Writer(Protocol):
     def commit(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
         """Commit the transaction, with the input's offsets."""
 
+    def add_offsets(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
+        """Make offsets part of the transaction, and leave it open."""
+
     def close(self) -> None: ...
 
 

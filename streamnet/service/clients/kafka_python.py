@@ -262,6 +262,12 @@ class _Writer:
             within(PATIENCE, finish, "committing a transaction")
         self._in_transaction = False
 
+    def add_offsets(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
+        offsets, what = _offsets(self._input, commits), "adding offsets to a transaction"
+        send = self._producer.send_offsets_to_transaction
+        with translated(what):
+            within(PATIENCE, lambda: send(offsets, assignment.proof), what)
+
     def close(self) -> None:
         if self._in_transaction:
             close_quietly(self._producer.abort_transaction)

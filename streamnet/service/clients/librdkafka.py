@@ -190,6 +190,12 @@ class _Writer:
         self._bounded("committing a transaction", finish, PATIENCE)
         self._in_transaction = False
 
+    def add_offsets(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
+        offsets = _offsets(self._input, commits)
+        send = self._producer.send_offsets_to_transaction
+        add = partial(send, offsets, assignment.proof, PATIENCE)
+        self._bounded("adding offsets to a transaction", add, PATIENCE)
+
     def _bounded(self, what: str, call: Callable[[], object], seconds: float) -> None:
         """Transactional calls can overstay their time-out for ever when a broker restarts."""
         with translated(what):

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 INCIDENTS = (
     "broker_error",
+    "hanging_transaction",
     "registry_outage",
     "offset_expired",
     "offset_moved",

@@ -30,6 +30,10 @@ _MODEL = b"model"
 _NEAR = 16  # Reading through this many messages is quicker than a jump.
 
 
+class StalledScanError(BrokerError):
+    """The state topic cannot be read to its end, as when a transaction in it stays open."""
+
+
 def model_name(key: bytes | None) -> bytes:
     return _MODEL if key is None else _MODEL + b"/" + key
 
@@ -55,7 +59,9 @@ def scan_state(
         last_read = time.monotonic()
         while unread:
             if time.monotonic() - last_read > STALL_SECONDS:
-                raise BrokerError(f"nothing could be read from {topic} for {STALL_SECONDS:g} s")
+                raise StalledScanError(
+                    f"nothing could be read from {topic} for {STALL_SECONDS:g} s"
+                )
             for batch in reader.read(64, 0.1):
                 last_read = time.monotonic()
                 if batch.out_of_range:
