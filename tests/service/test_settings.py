@@ -42,9 +42,8 @@ def switched(before, after):
     """The answers of a model that is never replayed, and is changed by hand between the two."""
     old = Scorer(Model((), OLD[0]), Intake(OLD[1]))
     results = old.process_messages(before, "", 0, range(len(before))).results
-    old.model.options = NEW[0]
     old.choice.notes["settings"]["missing_value"] = []
-    new = Scorer(old.model, Intake())
+    new = Scorer.from_bytes(old.to_bytes(), Intake(), NEW[0])
     results += new.process_messages(after, "", 0, range(len(after))).results
     return answers(map(json.loads, results))
 
