@@ -45,9 +45,8 @@ class Answering:
     def add(self, block: Block, places: Ints) -> Answers:
         """Score a block that has the model's features. `places` are its offsets or row numbers."""
         model, output, first = self._model, self._output, self._model.seen
-        answers = (model.process if self._learn else model.score)(
-            block.values, block.times, block.keys
-        )
+        ask = model.process if self._learn else model.score
+        answers = ask(block.values, block.times, block.keys)
         self._parts.append((block, answers))
         alerts = model.take_alerts() if self._learn else []
         if output is None:

@@ -2,7 +2,6 @@ import csv
 import datetime
 import io
 import json
-import logging
 import signal
 import subprocess
 import sys
@@ -11,7 +10,6 @@ import openpyxl
 import pyarrow.parquet
 import pytest
 
-from streamnet.cli.main import main
 from streamnet.online.model import Model
 from streamnet.records import limits
 from streamnet.records.formats.json_records import from_objects
@@ -20,19 +18,6 @@ from streamnet.records.tables.table import read_table
 from tests.records.helpers import WARMUP, readings, score
 
 SMALL = ["--warmup", str(WARMUP), "--nodes", "9"]
-
-
-@pytest.fixture
-def run(capsys, monkeypatch):
-    """The command, in this process: its status, output and log."""
-    monkeypatch.setattr(logging.root, "handlers", [])
-    monkeypatch.setattr(logging.getLogger("streamnet"), "level", logging.NOTSET)
-
-    def run(*arguments):
-        return main(["score", *map(str, arguments)]), *capsys.readouterr()
-
-    yield run
-    logging.getLogger("streamnet").setLevel(logging.NOTSET)
 
 
 def answers(output):
