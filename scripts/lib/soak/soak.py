@@ -99,6 +99,7 @@ def _inflict(faults: Faults, soak: Soak, fleet: Fleet, feeder: Feeder) -> None:
     durations = [FAULT_SECONDS]
     for done, fault in enumerate(plan):
         feeder.seconds_left = (len(plan) - done) * (statistics.mean(durations) + BURST_SECONDS)
+        feeder.quota = feeder.total * (done + 1) // (len(plan) + 1)
         began = time.monotonic()
         fault()
         name, seconds = fault.__name__.replace("_", " "), time.monotonic() - began

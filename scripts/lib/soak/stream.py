@@ -16,6 +16,7 @@ KEYS_PER_PARTITION = 4
 KEY_RUN = 37  # Records in a row under one key.
 UNREADABLE_EVERY = 2_500
 TICK = 0.1
+DRIP_RATE = 20.0  # Records a second.
 UNREADABLE = (None, b"\xff\x00\xfe", b"42", b"[" * 10_000, b'{"f1": 1, "f2"')
 HUGE = b""  # What the rejected topic holds for a batch that cannot be unpacked.
 
@@ -54,6 +55,7 @@ class Feeder:
         self.total = records.count
         self.sent = 0
         self.seconds_left = 1_000.0  # The latest guess at how long the records must last.
+        self.quota = 0  # Beyond this many, it only drips, so as not to bury slow workers.
         self._topic = topic
         self._records = records
         self._kafka = kafka
@@ -120,6 +122,7 @@ class Feeder:
         owed, last = 0.0, time.monotonic()
         while not self._done.wait(TICK):
             now = time.monotonic()
-            owed += (self.total - self.sent) * (now - last) / self.seconds_left
+            rate = (self.total - self.sent) / self.seconds_left
+            owed += (now - last) * (rate if self.sent < self.quota else min(rate, DRIP_RATE))
             self.send(int(owed))
             owed, last = owed % 1, now
