@@ -15,6 +15,7 @@ from scripts.lib.kafka.identity import CLIENT_ID, CLIENT_SECRET, TokenEndpoint, 
 from scripts.lib.kafka.topics import Topics
 from streamnet.errors import MissingExtraError
 from streamnet.service.clients.choice import load_client
+from streamnet.service.clients.common import unreachable
 from streamnet.service.clients.interface import BrokerError, RefusedError
 from streamnet.service.clients.tokens import Token, TokenCache, request_token, sign_for_msk
 from streamnet.service.options import ServiceOptions
@@ -91,10 +92,18 @@ def test_a_worker_outlives_its_tokens_and_an_outage_of_the_endpoint(
 
 def test_a_token_that_the_broker_refuses_is_named_as_the_cause(client, endpoint, oauth):
     endpoint.audience = "another-service"
-    options = ServiceOptions(**TOPICS, **oauth, client=client, connect_timeout=5)
+    options = ServiceOptions(**TOPICS, **oauth, client=client, connect_timeout=10)
 
-    with pytest.raises(BrokerError, match=r"authentication .* failed.*accept this token"):
+    with pytest.raises(BrokerError, match="accept this token"):
         load_client(options).admin()
+
+
+def test_a_connection_closed_with_no_reason_points_at_the_login_too(oauth):
+    options = ServiceOptions(**TOPICS, **oauth)
+
+    error = unreachable(options, ["KafkaConnectionError: socket disconnected", "timed out"])
+
+    assert "accept this token" in str(error)
 
 
 def test_a_wrong_secret_is_refused_at_once_and_not_repeated(client, endpoint, oauth):

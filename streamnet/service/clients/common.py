@@ -68,17 +68,19 @@ def refusal(what: str, reason: str) -> RefusedError:
 def unreachable(options: ServiceOptions, complaints: Collection[str]) -> BrokerError:
     """Why no broker answered, from the client's latest complaints."""
     servers = options.bootstrap_servers
+    login = (
+        "that they accept this token" if options.uses_tokens else "--sasl-username, the password"
+    )
     if reason := _latest(complaints, ("authentication", "sasl mechanism")):
-        login = (
-            "that they accept this token"
-            if options.uses_tokens
-            else "--sasl-username, the password"
-        )
         mend = f"check {login} and --sasl-mechanism"
         return BrokerError(f"authentication with {servers} failed ({reason}); {mend}")
     if reason := _latest(complaints, ("certificate", "handshake", "[ssl")):
         mend = "check --security-protocol, --ssl-ca, --ssl-certificate and the host's name"
         return BrokerError(f"the TLS connection to {servers} failed ({reason}); {mend}")
+    # A busy kafka-python can read a refusal and the close together, and report only the close.
+    if "SASL" in options.security_protocol and _latest(complaints, ("socket disconnected",)):
+        mend = f"check --security-protocol, {login} and --sasl-mechanism"
+        return BrokerError(f"{servers} closed the connection, perhaps to refuse the login; {mend}")
     reason = _latest(complaints, ("",)) or "no answer"
     return BrokerError(
         f"cannot reach a Kafka broker at {servers} ({reason}); "
