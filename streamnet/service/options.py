@@ -32,6 +32,7 @@ class ServiceOptions(ConnectionOptions):
     rejected_topic: str | None = Field(
         None, title="TOPIC", description="(default: OUTPUT.rejected)"
     )
+    alerts_topic: str | None = Field(None, title="TOPIC", description="(default: OUTPUT.alerts)")
     state_topic: str | None = Field(
         None, title="TOPIC", description="(default: OUTPUT.state, or OUTPUT.state.GROUP)"
     )
@@ -58,6 +59,8 @@ class ServiceOptions(ConnectionOptions):
             "--state-topic": self.state_name,
             "the topic of shared dictionaries": self.shares_name,
         }
+        if self.alerts_topic:
+            names["--alerts-topic"] = self.alerts_topic
         roles: dict[str, str] = {}
         for role, name in names.items():
             if not _TOPIC_NAME.fullmatch(name) or name in (".", ".."):
@@ -79,6 +82,13 @@ class ServiceOptions(ConnectionOptions):
     @property
     def rejected_name(self) -> str:
         return self.rejected_topic or f"{self.output}.rejected"
+
+    @property
+    def alerts_name(self) -> str | None:
+        """None if the usual name is too long, or is that of another of the worker's topics."""
+        name = self.alerts_topic or f"{self.output}.alerts"
+        taken = (self.input, self.maps_name, self.rejected_name, self.state_name)
+        return name if _TOPIC_NAME.fullmatch(name) and name not in taken else None
 
     @property
     def state_name(self) -> str:

@@ -80,8 +80,7 @@ class Outbox:
         topics, ours = self.topics, self._assignment.partitions
         places = [(topics.state.name, number) for number in ours]
         if not state_only:
-            written = (topics.output, topics.rejected, topics.maps, topics.state, topics.shares)
-            places = [(each.name, n) for each in written if each for n in range(each.partitions)]
+            places = [(each.name, n) for each in topics.written for n in range(each.partitions)]
 
         def abort(number: int) -> None:
             with suppress(BrokerError), closing(self._new_writer(number)) as writer:

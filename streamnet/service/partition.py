@@ -10,6 +10,7 @@ from itertools import pairwise
 
 from streamnet.errors import ModelFileError
 from streamnet.records.scorer import Envelopes, Rejection, Scored
+from streamnet.service.alerts.publisher import AlertPublisher
 from streamnet.service.clients.interface import Batch, Commit
 from streamnet.service.maps import MapPublisher
 from streamnet.service.monitoring.access import ModelId, Watcher
@@ -43,6 +44,7 @@ class Context:
     outbox: Outbox
     memory: Memory
     maps: MapPublisher
+    alerts: AlertPublisher
     topic_id: str | None
 
 
@@ -207,6 +209,7 @@ class Partition:
             key,
         )
         context.outbox.tally.scored.append(scored)
+        context.alerts.publish(held.id, scored.alert_messages)
         for event in scored.events:
             context.maps.announce(held.id, event)
         if context.watcher:

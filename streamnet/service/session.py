@@ -13,6 +13,9 @@ from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 from streamnet.records.errors import RegistryUnavailableError
+from streamnet.service.alerts.follower import Follower
+from streamnet.service.alerts.publisher import AlertPublisher
+from streamnet.service.alerts.view import AlertView
 from streamnet.service.clients.interface import (
     PATIENCE,
     STALL_SECONDS,
@@ -52,15 +55,17 @@ class Parts(NamedTuple):
     metrics: Metrics
     status: Status
     watcher: Watcher | None
+    view: AlertView
+    follower: Follower
 
 
 class Session:
     """Its connections are closed by `stack`."""
 
-    def __init__(self, parts: Parts, stack: ExitStack) -> None:
-        options, client, scorers, metrics, status, watcher = parts
+    def __init__(self, parts: Parts, stack: ExitStack, *, write_alerts: bool) -> None:
+        options, client, scorers, metrics, status, watcher, self._view, self._follower = parts
         admin = stack.enter_context(closing(client.admin()))
-        topics = prepare_topics(admin, options)
+        topics = prepare_topics(admin, options, alerts=write_alerts)
         self.partitions: dict[int, Partition] = {}
         limit = options.model_memory * 2**20 if options.scope == "key" else math.inf
         self.memory = Memory(limit, metrics, watcher)
@@ -73,6 +78,7 @@ class Session:
         self._outbox = Outbox(options, client, self._membership, topics, metrics)
         stack.callback(self._outbox.close)
         self._maps = MapPublisher(self._outbox, self.memory, metrics)
+        self.alerts = AlertPublisher(self._outbox, metrics)
         self._lag = Lag(admin, options.input, metrics)
         self._context = Context(
             options,
@@ -82,6 +88,7 @@ class Session:
             self._outbox,
             self.memory,
             self._maps,
+            self.alerts,
             self._lag.topic_id,
         )
         self._pool = topics.shares and Pool(client, admin, topics.shares, self._outbox)
@@ -160,6 +167,7 @@ class Session:
         self._release([number for number in self.partitions if number not in numbers])
         self._notice_new_partitions()
         self._outbox.take_over(assignment)
+        self._follower.follow(self.topics.alerts)
         if not numbers:
             return
         deadline = time.monotonic() + PATIENCE
@@ -176,7 +184,8 @@ class Session:
     def _notice_new_partitions(self) -> None:
         known = self.topics.input.partitions
         if self._admin.partition_counts().get(self._options.input, 0) > known:
-            self._outbox.topics = prepare_topics(self._admin, self._options)
+            alerts = self.topics.alerts is not None
+            self._outbox.topics = prepare_topics(self._admin, self._options, alerts=alerts)
             now = self.topics.input.partitions
             message = f"{self._options.input} has grown from {known} to {now} partitions"
             self._metrics.incident("partitions_added", message, always=True)
@@ -275,6 +284,8 @@ class Session:
             ended = {number: each.end_round() for number, each in self.partitions.items()}
         if commits := {number: commit for number, commit in ended.items() if commit}:
             self._outbox.commit(commits)
+            if (entries := self.alerts.committed()) and self._view.limitation:
+                self._view.update(entries)
         return bool(commits)
 
     def _leave(self) -> None:

@@ -50,11 +50,16 @@ class Topics:
     maps: Topic
     state: Topic
     shares: Topic | None
+    alerts: Topic | None
+
+    @property
+    def written(self) -> list[Topic]:
+        topics = (self.output, self.rejected, self.maps, self.state, self.shares, self.alerts)
+        return [topic for topic in topics if topic]
 
     @property
     def limits(self) -> SizeLimits:
-        written = (self.output, self.rejected, self.maps, self.state, self.shares)
-        limits = [topic.limit for topic in written if topic]
+        limits = [topic.limit for topic in self.written]
         return SizeLimits(min(limits), max(limits))
 
 
@@ -64,7 +69,7 @@ class _Wanted:
     settings: dict[str, str]
 
 
-def prepare_topics(admin: Admin, options: ServiceOptions) -> Topics:
+def prepare_topics(admin: Admin, options: ServiceOptions, *, alerts: bool = True) -> Topics:
     """Make sure that every topic exists, with a state partition for each input partition."""
     counts = admin.partition_counts()
     if options.input not in counts:
@@ -87,7 +92,31 @@ def prepare_topics(admin: Admin, options: ServiceOptions) -> Topics:
         found[options.maps_name],
         found[options.state_name],
         found.get(options.shares_name),
+        _prepare_alerts(admin, options.alerts_name, counts) if alerts else None,
     )
+
+
+def _prepare_alerts(admin: Admin, name: str | None, counts: dict[str, int]) -> Topic | None:
+    """A deployment that is older than this topic may have no right to it, and must keep running."""
+    wanted = _Wanted(1, _COMPACTED)
+    if name is None:
+        _warn_once("the name OUTPUT.alerts is taken or too long; set --alerts-topic")
+        return None
+    if name not in counts:
+        try:
+            _create_topic(admin, name, wanted)
+        except RefusedError as error:
+            _warn_once(
+                f"the broker will not create it for this user ({error}). Have "
+                f"{_describe(name, wanted)} made, grant Read and Write on it, and restart"
+            )
+            return None
+    return _inspect(admin, name, _wait_for(admin, {name: 1}, counts), wanted)
+
+
+@functools.cache
+def _warn_once(reason: str) -> None:
+    log.warning("going on without the alerts topic: %s", reason)
 
 
 def _wanted(options: ServiceOptions, source: Topic) -> dict[str, _Wanted]:

@@ -14,9 +14,12 @@ from streamnet.errors import StreamnetError
 from streamnet.files import write_atomically
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.records.scorer import Scorer
+from streamnet.service.alerts.follower import Follower
+from streamnet.service.alerts.view import AlertView
 from streamnet.service.clients.choice import load_client
 from streamnet.service.clients.interface import BrokerError, RefusedError
 from streamnet.service.monitoring.access import (
+    Alerts,
     Health,
     HeldElsewhereError,
     ModelId,
@@ -51,8 +54,11 @@ class Worker:
         self._connected = False
         self._last_survey = Survey()
         self._metrics = Metrics()
+        self._alerts_refused = False
+        client, view = load_client(options), AlertView()
+        follower = Follower(client, options.input, view, self._metrics)
         self._parts = Parts(
-            options, load_client(options), scorers, self._metrics, self._status, watcher
+            options, client, scorers, self._metrics, self._status, watcher, view, follower
         )
         self._metrics.registry.register(ModelGauges(self._survey))
         self._metrics.ready.set_function(lambda: self.health().ready)
@@ -63,7 +69,7 @@ class Worker:
         while not (self._connected or self._status.stopping):
             try:
                 with closing(self._parts.client.admin()) as admin:
-                    prepare_topics(admin, self._options)
+                    self._parts.follower.follow(prepare_topics(admin, self._options).alerts)
             except BrokerError:
                 if time.monotonic() >= deadline and not self._status.stopping:
                     raise
@@ -74,6 +80,7 @@ class Worker:
 
     def run(self, save: Path | None = None) -> None:
         """Serve until `stop` or `exit_when_idle`; then write the models to `save`, if given."""
+        self._parts.follower.start()
         try:
             self.connect()
             if self._connected:
@@ -81,6 +88,7 @@ class Worker:
             self._keep_serving(save)
         finally:
             self._status.ended = True
+            self._parts.follower.close()
 
     def _keep_serving(self, save: Path | None) -> None:
         pause = _FIRST_PAUSE
@@ -105,6 +113,13 @@ class Worker:
             raise StreamnetError(f"{save} was not written: the worker stopped with no connection")
 
     def _report(self, error: StreamnetError) -> None:
+        if self._alerts_refused:
+            message = (
+                f"going on without the alerts topic: {error}. "
+                f"Grant Read and Write on {self._options.alerts_name}, and restart"
+            )
+            self._metrics.incident("alerts_topic", message, always=True)
+            return
         if isinstance(error, RefusedError) and not self._metrics.commit_count:
             raise error  # Later on, it may be a slip in the broker's rules that is soon undone.
         self._status.beat()
@@ -113,10 +128,15 @@ class Worker:
         self._metrics.incident(kind, f"{error}; going back to the last commit", always=True)
 
     def _run_session(self, save: Path | None) -> None:
+        # If it was another topic that was refused, this session fails too, and the next has all.
+        write_alerts, self._alerts_refused = not self._alerts_refused, False
         with ExitStack() as stack:
-            self._session = session = Session(self._parts, stack)
+            self._session = session = Session(self._parts, stack, write_alerts=write_alerts)
             try:
                 session.run()
+            except RefusedError:
+                self._alerts_refused = session.alerts.is_writing
+                raise
             finally:
                 self._session = None
                 self._status.trouble = "reconnecting"
@@ -149,6 +169,9 @@ class Worker:
 
     def health(self) -> Health:
         return self._status.health()
+
+    def alerts(self) -> Alerts:
+        return self._parts.view.alerts()
 
     @contextmanager
     def _paused(self) -> Iterator[Session | None]:

@@ -40,8 +40,8 @@ def readings(count, seed=0):
 
 
 def answers(results):
-    """Results without their sources."""
-    return [{name: value for name, value in each.items() if name != "source"} for each in results]
+    """Results without their sources and their alerts' ids, which differ between partitions."""
+    return [each | {"source": None, "alert": bool(each["alert"])} for each in results]
 
 
 def undisturbed(messages, options=SMALL):

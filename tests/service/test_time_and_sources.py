@@ -1,5 +1,7 @@
 """A worker takes times and sources from Kafka's own keys and timestamps, in a replay too."""
 
+import json
+
 import pytest
 
 from streamnet.online.model import Model
@@ -7,7 +9,6 @@ from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions
 from streamnet.records.scorer import Envelopes, Scorer
 from streamnet.service.state.scorers import Scorers
-from tests.records.helpers import answers as answers_of
 from tests.service.support import (
     SMALL,
     answers,
@@ -36,7 +37,7 @@ def test_kafkas_keys_and_timestamps_reach_the_model_before_and_after_a_crash(pip
         [each.value() for each in sent], "", 0, range(len(sent)), envelopes
     )
     results = answers(pipeline.results())
-    assert results == answers_of(undisturbed)
+    assert results == answers(map(json.loads, undisturbed.results))
     assert [each["key"] for each in results[-3:]] == ["a", "b", None]
     assert all(each["time"] for each in results)
     assert last.metric("replayed_records_total") == 150

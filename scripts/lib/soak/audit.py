@@ -16,6 +16,7 @@ from scripts.lib.kafka.worker import score_lines
 from scripts.lib.soak.stream import HUGE, PARTITIONS, Records, key_of
 
 _PLACE = re.compile(rb'"partition":(\d+),"offset":(\d+)')
+_ALERT_ID = re.compile(rb'(?<="alert":")[0-9a-f]{16}')  # It differs between partitions and keys.
 
 
 @dataclass(frozen=True)
@@ -82,10 +83,10 @@ def _number(partition: bytes, offset: bytes) -> int:
 
 
 def digest_result(key: bytes, result: bytes, scope: str) -> int:
-    """Every byte after `source` counts; with a pooled map, which depends on timing, `fields`."""
+    """All after `source` counts but an alert's id; with a pooled map, only `fields` does."""
     if scope == "topic":
         return hash((key, msgspec.json.encode(msgspec.json.decode(result)["fields"])))
-    return hash((key, result.partition(b"}")[2]))
+    return hash((key, _ALERT_ID.sub(b"", result.partition(b"}")[2])))
 
 
 def digest_rejection(key: bytes | None, value: bytes | None) -> int:

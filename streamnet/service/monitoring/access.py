@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from prometheus_client import CollectorRegistry
 
@@ -28,6 +28,22 @@ class Health:
     alive: bool
     ready: bool
     reason: str
+
+
+@dataclass(frozen=True)
+class Alerts:
+    """The group's committed alerts, newest first, as decoded messages that must not be changed.
+
+    Attributes:
+        revision: grows with each change, within one process.
+        closed: the most recently closed ones.
+        limitation: why alerts may be missing, as a clause for people; empty if none are.
+    """
+
+    revision: int = 0
+    open: tuple[dict[str, Any], ...] = ()
+    closed: tuple[dict[str, Any], ...] = ()
+    limitation: str = ""
 
 
 class UnknownModelError(StreamnetError):
@@ -61,6 +77,9 @@ class WorkerAccess(Protocol):
 
     def health(self) -> Health:
         """The worker's state now."""
+
+    def alerts(self) -> Alerts:
+        """The alerts of the whole group. It never waits for the worker or the broker."""
 
     def models(self) -> list[ModelId]:
         """The models of this worker's partitions, in memory or not."""

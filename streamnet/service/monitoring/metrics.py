@@ -35,6 +35,7 @@ INCIDENTS = (
     "key_set_aside",
     "state_missing",
     "partitions_added",
+    "alerts_topic",
     "oversized",
     "null_key",
     "binary_key",

@@ -30,6 +30,11 @@ class SetAsideError(ModelFileError):
     """One key's model cannot be used. Those of other keys are not affected."""
 
 
+def alert_namespace(partition: int, key: Key) -> str:
+    """A model's `name`. The first partition's is that of a file's model, so their ids agree."""
+    return str(partition or "") if key is None else f"{partition}/{key.hex()}"
+
+
 class Models:
     """A partition's models by key. Outside `--scope key` there is one, whose key is None.
 
@@ -147,6 +152,7 @@ class Models:
     def _hold(self, key: Key, scorer: Scorer, settings: Settings) -> Held:
         scorer.model.on_resolve = self._metrics.resolve_seconds.time
         identity = ModelId(self._source.topic, self._source.partition, key)
+        scorer.model.name = alert_namespace(identity.partition, key)
         held = self.held.setdefault(key, Held(identity, scorer, self.next_offset(key), settings))
         held.scorer, held.settings = scorer, settings
         self._memory.used(held, self.evict)

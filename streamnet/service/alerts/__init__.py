@@ -1,0 +1,1 @@
+"""Alerts in the service: their topic, the view of them, and Alertmanager."""
