@@ -20,7 +20,8 @@ class Batch(NamedTuple):
         weights: (n,) from 0 to 1: how much of each row may be learnt.
         explain_above: (n,) a row whose score is above this gets causes, as anomalies always do.
         raw_scores: (n,) how unusual each row is before calibration, on a logarithmic scale; NaN
-            where there is no score.
+            where there is no score. It is the map's own measure, without the signals.
+        advance: whether the rows become the recent past; if not, each is taken as the next.
     """
 
     rows: Floats
@@ -28,6 +29,7 @@ class Batch(NamedTuple):
     explain_above: Floats | None
     answers: MapAnswers
     raw_scores: Floats
+    advance: bool = True
 
     def part(self, start: int, stop: int) -> "Batch":
         """A view of some of the rows."""
@@ -39,6 +41,7 @@ class Batch(NamedTuple):
             None if self.explain_above is None else self.explain_above[start:stop],
             MapAnswers._make([table[start:stop] for table in self.answers]),
             self.raw_scores[start:stop],
+            self.advance,
         )
 
 

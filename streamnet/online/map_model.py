@@ -100,7 +100,7 @@ class MapModel:
 
     def score(self, rows: Floats, explain_above: Floats | None = None) -> Batch:
         """What `process` would say of each row if it came next. Nothing changes."""
-        batch = self._batch(rows, np.zeros(len(rows)), explain_above)
+        batch = self._batch(rows, np.zeros(len(rows)), explain_above)._replace(advance=False)
         if parts := self.parts:
             mapped = self.smoother.peek(rows) if self.options.preset == "sensors" else rows
             parts.score_and_learn(mapped, batch, 0.0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamnet.arrays import Floats
+from streamnet.arrays import Floats, Ints
 from streamnet.elastic.solver import Net
 from streamnet.online.batch import Batch
 from streamnet.online.drift.monitor import DriftMonitor
@@ -18,9 +18,12 @@ from streamnet.online.scaling import smoothing
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Rescaling, Scaling
 from streamnet.online.schedule import Schedule
+from streamnet.online.scoring.causes import Causes
 from streamnet.online.scoring.first_map import Measured
 from streamnet.online.scoring.reference import FeatureTraits
 from streamnet.online.scoring.scorer import AnomalyScorer
+from streamnet.online.scoring.signal_set import Findings, SignalSet
+from streamnet.online.scoring.signals.signal import Rows
 from streamnet.online.state.schema import State
 
 
@@ -39,6 +42,7 @@ class Parts:
     statistics: FeatureStatistics
     maps: MapStack
     scorer: AnomalyScorer
+    signals: SignalSet
     imputer: Imputer
     monitor: DriftMonitor
     schedule: Schedule
@@ -59,15 +63,50 @@ class Parts:
         return self.schedule.next_check(self.recent.capacity, self.monitor.calm)
 
     def score_and_learn(self, mapped: Floats, batch: Batch, rate: float) -> Measured:
-        """Take the batch through all maps. `mapped` are its rows as the maps see them."""
-        scaled, answers = self.maps.scaling.scaled(mapped), batch.answers
-        threshold = self.options.threshold
-        measured = self.scorer.score_and_learn(self.maps, scaled, batch, rate, threshold)
-        points = measured.found.point
-        values = np.subtract(scaled, points, out=scaled)
-        residuals = Residuals(values, points, measured.weights, batch.weights, answers.errors)
-        self.maps.learn_residuals(residuals, answers.reconstruction)
+        """Take the batch through all maps and signals. `mapped` are its rows as maps see them."""
+        maps, answers = self.maps, batch.answers
+        scaled = maps.scaling.scaled(mapped)
+        measured = self.scorer.score_and_learn(maps.first, scaled, batch, rate)
+        rebuilt = measured.found.point.copy()
+        left = Residuals(scaled - rebuilt, rebuilt, measured.weights, batch.weights, answers.errors)
+        maps.learn_residuals(left, answers.reconstruction)
+
+        rows = self._signal_rows(batch.rows, scaled, rebuilt, batch.advance)
+        findings = self.signals.judge_and_learn(rows, batch.weights * rate)
+        self._decide(batch, rows, measured, findings)
         return measured
+
+    def _decide(self, batch: Batch, rows: Rows, measured: Measured, findings: Findings) -> None:
+        """A row's score is the map's or its worst signal's, whichever is higher."""
+        answers, threshold = batch.answers, self.options.threshold
+        by_map = answers.score.copy()
+        np.maximum(by_map, findings.worst, out=answers.score)
+        explained = np.greater(answers.score, threshold, out=answers.anomaly)
+        if batch.explain_above is not None:
+            explained = explained | (answers.score > batch.explain_above)
+        if not len(chosen := explained.nonzero()[0]):
+            return
+        unseen = by_map[chosen] <= threshold
+        causes = Causes(chosen, self.signals.evidence(findings, chosen, unseen))
+        self.scorer.explain(self.maps, rows.scaled, measured.found, causes, answers)
+        # A map that does not see the fault cannot tell what was expected either.
+        if unseen.any():
+            self.signals.write_expected(findings, rows.values, chosen[unseen], answers.expected)
+
+    def _signal_rows(self, rows: Floats, scaled: Floats, rebuilt: Floats, advance: bool) -> Rows:
+        values = np.ascontiguousarray(rows[:, : scaled.shape[1]])
+        return Rows(values, scaled, rebuilt, self.maps.scaling.scale, advance)
+
+    def accept_in_signals(self, places: Ints) -> None:
+        """Teach the signals that these rows of the ring, which the maps now hold, are normal."""
+        scaled = self.maps.scaling.scaled(self.recent.mapped[places])
+        rows = self._signal_rows(self.recent.rows[places], scaled, self.maps.rebuilt(scaled), True)
+        self.signals.accept(rows, self.maps.first, self.scorer.scatter)
+
+    def refresh_scorer(self, traits: FeatureTraits, change: Rescaling | None) -> None:
+        """Let the scorer and the signals follow the first map, and a change of its units."""
+        self.scorer.refresh(self.maps.first, traits, change)
+        self.signals.refresh(self.maps.first, self.scorer.scatter)
 
     def traits(self) -> FeatureTraits:
         """How to read the features now."""
@@ -90,7 +129,7 @@ class Parts:
         first.count_usage(*sample)
         first.resolve(self.options.exact)
         self.maps.levels[0] = first
-        self.scorer.refresh(first, self.traits(), change)
+        self.refresh_scorer(self.traits(), change)
 
     def note_fit(self, rows: int) -> None:
         """Begin the schedule and the watch for drift anew, after a fit to so many rows."""
@@ -108,6 +147,7 @@ class Parts:
             "statistics": self.statistics.table,
             "maps": self.maps.state(),
             "scorer": self.scorer.state(),
+            "signals": self.signals.state(),
             "imputer": self.imputer.state(),
             "monitor": self.monitor.state(),
             "schedule": self.schedule.state(),
@@ -124,6 +164,7 @@ class Parts:
             FeatureStatistics(state["statistics"]),
             MapStack.from_state(state["maps"]),
             AnomalyScorer.from_state(state["scorer"]),
+            SignalSet.from_state(state["signals"], state["statistics"].shape[1], options),
             Imputer.from_state(state["imputer"]),
             DriftMonitor.from_state(state["monitor"]),
             Schedule.from_state(state["schedule"]),

@@ -24,18 +24,19 @@ def resolve(parts: Parts) -> None:
     traits = parts.traits()
     # While a drift is suspected, its scores must not become the usual ones and hide it.
     if not parts.monitor.suspects_drift:
-        parts.scorer.calibration.learn(outcomes[:, RAW_SCORE], parts.age, traits.far_share)
+        parts.scorer.calibration.learn(outcomes[:, RAW_SCORE], parts.age, traits)
 
     # Residuals go faster, as those of a young map say little about the map it has become.
     keep_of_residuals = keep * (1 - passed / parts.age)
     parts.maps.decay(keep, keep_of_residuals)
     parts.scorer.decay(keep_of_residuals)
+    parts.signals.decay(passed, parts.age, options.half_life)
     recent.decay(keep)
 
     _reassign_oldest(parts)
     change = _follow_statistics(parts)
     parts.maps.resolve(options.exact)
-    parts.scorer.refresh(parts.maps.first, traits, change)
+    parts.refresh_scorer(traits, change)
     parts.schedule.last_resolve = recent.clock
 
 

@@ -22,6 +22,7 @@ from streamnet.online.scaling.units import Scaling
 from streamnet.online.schedule import Schedule
 from streamnet.online.scoring.reference import FeatureTraits
 from streamnet.online.scoring.scorer import AnomalyScorer, trial_scores
+from streamnet.online.scoring.signal_set import SignalSet
 from streamnet.online.scoring.weighting import first_weights, tapered_weights
 
 
@@ -76,6 +77,7 @@ def refit_to_first_map(parts: Parts) -> None:
     nets = [level.net for level in others]
     parts.maps.levels[1:] = fitting.error_maps(first, nets, sample, refit=True)
     parts.scorer = AnomalyScorer.of(first, sample, parts.traits())
+    parts.accept_in_signals(parts.recent.latest())
     parts.note_fit(len(sample.rows))
 
 
@@ -126,4 +128,7 @@ def _assembled(
 ) -> Parts:
     imputer = Imputer.of(recent.rows[recent.latest()], maps.rebuild)
     monitor, schedule = DriftMonitor.of(maps.first), Schedule.after_fit(recent.clock, rows)
-    return Parts(options, recent, statistics, maps, scorer, imputer, monitor, schedule)
+    signals = SignalSet.blank(len(maps.scaling.scale), options)
+    parts = Parts(options, recent, statistics, maps, scorer, signals, imputer, monitor, schedule)
+    parts.accept_in_signals(recent.latest())
+    return parts

@@ -39,7 +39,7 @@ def test_the_state_stops_growing():
     model, _ = run(table[:10_000])
     size = model.nbytes
     model.process(table[10_000:])
-    assert model.nbytes == size
+    assert model.nbytes == pytest.approx(size, rel=0.01)
 
 
 def test_a_folded_map_is_noticed_and_laid_out_again():

@@ -13,7 +13,7 @@ from tests.online.streams import blanked, curved, run
 @cache
 def stored():
     """A model that has every optional part."""
-    rows = blanked(curved(200, 3), 0.1)
+    rows = blanked(curved(200, 2), 0.1)
     model, _ = run(rows, warmup=32, nodes=9, levels=2, exact=True)
     model.pool("own", {"other": model.share()})
     return model.to_bytes()
@@ -43,10 +43,15 @@ def test_every_array_must_be_there_with_its_type_and_shape():
         longer = [np.insert(array, 0, 0, axis) for axis in range(array.ndim)]
         for changed in [array.astype(np.float32), array[None], *longer]:
             if not is_refused(meta, arrays | {name: changed}):
-                accepted.add(name.rsplit("/", 1)[1])
+                accepted.add("/".join(name.split("/")[-2:]))
         assert is_refused(meta, {other: a for other, a in arrays.items() if other != name})
     # These have a length of their own, which kernels read off the array.
-    assert accepted == {"sample", "factors", "stars"}
+    assert accepted == {
+        "calibration/sample",
+        "exact/factors",
+        "graph/stars",
+        "taxon_offset/columns",
+    }
 
 
 @pytest.mark.parametrize("value", [-2, 1000])

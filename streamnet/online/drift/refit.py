@@ -15,6 +15,7 @@ from streamnet.online.parts import Parts, scaling_for
 from streamnet.online.recent import GIVEN_WEIGHT
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Rescaling, Scaling, widened
+from streamnet.online.scoring.signal_set import SignalSet
 
 _MARGIN = 0.35  # In raw score; see `Calibration.margin`.
 _HUGE_SHIFT = 20.0  # Spreads. After a greater shift, the past would only blunt the scales.
@@ -47,6 +48,8 @@ def relearn(parts: Parts, count: int, past_share: float) -> None:
     joined = np.isnan(old_scaling.scale) != np.isnan(scaling.scale)
     if drop_past or joined.any() or features > len(old.scaling.scale):
         parts.restart_imputer(recent.rows[places])
+        parts.signals = SignalSet.blank(features, parts.options)
+    parts.accept_in_signals(places)
 
 
 def reanneal(parts: Parts) -> None:

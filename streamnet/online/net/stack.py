@@ -35,11 +35,14 @@ class MapStack:
 
     def rebuild(self, rows: Floats) -> Floats:
         """The rows as all maps together reconstruct them, in the user's units."""
-        scaled = self.scaling.scaled(rows)
+        return self.scaling.unscaled(self.rebuilt(self.scaling.scaled(rows)))
+
+    def rebuilt(self, scaled: Floats) -> Floats:
+        """The same in scaled units."""
         rebuilt = np.zeros(scaled.shape)
         for level in self.levels:
             rebuilt += level.project(scaled - rebuilt).point
-        return self.scaling.unscaled(rebuilt)
+        return rebuilt
 
     def decay(self, keep: float, keep_of_residuals: float) -> None:
         """Multiply the weights of the first map's dictionary, and those of the error maps."""

@@ -22,6 +22,7 @@ _SAMPLED_STEPS = 16  # For each batch: enough for a typical size, and logarithms
 _FLAG_DEPARTURES = 1.5  # A decayed count: a flag has been set more than once.
 _FLAG_SHARE = 0.002  # Of the rows. A rarer step is news, not routine.
 _FLAG_STEP_VARIANCE = 0.1  # Of the logarithm: a flag's steps are all of about one size.
+_OUTLYING_STEP = 1.5  # Of the logarithm, so 4.5 times the usual step.
 _LEAST_LIMIT = 2.0  # Scaled units that count in full, however heavy a feature's tails.
 _OFTEN_CLIPPED = 0.001  # The share of clipped values at which the limit is twice the least.
 _MOST_EXTRA_LIMITS = 15  # So the limit is 32 units for a feature that was never clipped.
@@ -178,17 +179,27 @@ def _learn_moments(statistics: Floats, values: Floats, weights: Floats) -> None:
 
 
 @lean_kernel
+def _outlying_step(statistics: Floats) -> float:
+    """By how much a step's logarithm may pass the usual one. One burst must not unmake a flag."""
+    if not _FLAG_DEPARTURES <= statistics[DEPARTURES] < _MOSTLY * statistics[SEEN]:
+        return np.inf
+    return _OUTLYING_STEP + _CLIP * float(np.sqrt(max(statistics[STEP_VARIANCE], 0.0)))
+
+
+@lean_kernel
 def _learn_steps(statistics: Floats, values: Floats) -> None:
     usual, departures, sampled, first, second = statistics[USUAL], 0, 0, 0.0, 0.0
+    limit = _outlying_step(statistics)
     for value in values:
         statistics[SEEN] += not np.isnan(value)
         if abs(value - usual) > ROUNDING * abs(usual):
             departures += 1
             if sampled < _SAMPLED_STEPS:
                 offset = np.log(abs(value - usual)) - statistics[LOG_STEP]
-                sampled, first, second = sampled + 1, first + offset, second + offset * offset
-    if departures:
-        statistics[DEPARTURES] += departures
+                if offset <= limit:
+                    sampled, first, second = sampled + 1, first + offset, second + offset * offset
+    statistics[DEPARTURES] += departures
+    if sampled:
         share = departures / statistics[DEPARTURES]
         moved = share * first / sampled
         statistics[LOG_STEP] += moved

@@ -7,6 +7,7 @@ import numpy as np
 from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, kernel
 from streamnet.online.scoring import weighting
+from streamnet.online.scoring.reference import FeatureTraits
 from streamnet.online.scoring.weighting import Taper
 from streamnet.online.state.schema import State
 
@@ -14,7 +15,8 @@ _WINDOW = 4096  # Raw scores that are kept: four lie past the default alarm rate
 _SHORTEST_WINDOW = 384
 _YOUNG_WINDOW = 0.75  # Share of the map's age. A young map improves fast, so early scores go.
 _KNOTS = 24
-_KNOT_STEP = 1e-6  # Keeps knots apart where raw scores are tied.
+_KNOT_STEP = 1e-6  # Keeps knots apart in a sample of very few.
+_LEAST_RISE = 0.2  # Raw score for each unit of surprise (0.7 is usual), or ties would be cliffs.
 _TAIL = 40  # So many of the largest raw scores are too few to read off; they are fitted.
 _TAIL_DIVISOR = 5  # In a small sample, the tail is its top fifth.
 _USUAL_EXCESS, _PRIOR_EXCESSES = 0.3, 2  # Made-up excesses keep a tied sample from a steep tail.
@@ -51,20 +53,22 @@ class Calibration:
     margin: float = 0.0
 
     @classmethod
-    def of(cls, raw_scores: Floats, far_share: float) -> "Calibration":
+    def of(cls, raw_scores: Floats, traits: FeatureTraits) -> "Calibration":
         """The calibration for a first sample."""
         calibration = cls(np.empty(0), np.empty((2, 0)), weighting.NO_TAPER)
-        calibration.learn(raw_scores, len(raw_scores), far_share)
+        calibration.learn(raw_scores, len(raw_scores), traits)
         return calibration
 
-    def learn(self, raw_scores: Floats, age: int, far_share: float) -> None:
+    def learn(self, raw_scores: Floats, age: int, traits: FeatureTraits) -> None:
         """Add the raw scores of a map that is `age` rows old, and fit again."""
         window = min(_WINDOW, max(int(age * _YOUNG_WINDOW), _SHORTEST_WINDOW))
         raw_scores = raw_scores[~np.isnan(raw_scores)]
         self.sample = np.concatenate([self.sample, raw_scores])[-window:].copy()
         ordered = np.sort(self.sample) if len(self.sample) else np.zeros(1)
         self.taper = weighting.taper_among(ordered)
-        most = min(_INLYING_ANOMALIES + _ANOMALIES_PER_FAR_ROW * far_share, _MOST_ANOMALIES)
+        # The rows on which a flag is set are a small cluster too, and are normal.
+        inlying = 0.0 if traits.flags.any() else _INLYING_ANOMALIES
+        most = min(inlying + _ANOMALIES_PER_FAR_ROW * traits.far_share, _MOST_ANOMALIES)
         self.curve = _curve(_without_anomalies(ordered, most))
         self.margin *= 0.5 ** (len(raw_scores) / _WINDOW)
         self.curve[0] += self.margin
@@ -117,8 +121,11 @@ def _curve(ordered: Floats) -> Floats:
     tail = min(max(size // _TAIL_DIVISOR, 1), _TAIL, size - 1)
     for knot in range(_KNOTS - 1):
         above = round((size - 1) * (tail / max(size - 1, 1)) ** (knot / (_KNOTS - 2)))
-        curve[0, knot] = ordered[size - 1 - above] + _KNOT_STEP * (1 + knot)
+        curve[0, knot] = ordered[size - 1 - above]
         curve[1, knot] = -np.log10((above + 1) / size)
+        if knot:
+            least = _KNOT_STEP + _LEAST_RISE * (curve[1, knot] - curve[1, knot - 1])
+            curve[0, knot] = max(curve[0, knot], curve[0, knot - 1] + least)
     base, excess = ordered[size - 1 - tail], _PRIOR_EXCESSES * _USUAL_EXCESS
     cap = _CAP_MEDIANS * max(ordered[size - 1 - tail // 2] - base, _LEAST_MEDIAN_EXCESS)
     for place in range(size - tail, size):

@@ -1,5 +1,7 @@
 """Why a row is an anomaly: the features to blame, and the values that were expected of them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
@@ -23,6 +25,13 @@ _LEAST_DISTANCE = 1e-3  # Squared scaled units; a row may lie right on its neigh
 _LEAST_BLAME = 1e-30  # If nothing deviates at all, the features share the blame equally.
 
 
+class Causes(NamedTuple):
+    """The (m,) rows to explain, and (m, d) evidence against each feature; all 0 to ask the map."""
+
+    chosen: Ints
+    evidence: Floats
+
+
 @kernel
 def explain_rows(
     mesh: Mesh,
@@ -30,16 +39,18 @@ def explain_rows(
     scaling: Scaling,
     rows: Floats,
     found: Projection,
-    chosen: Ints,
+    causes: Causes,
     answers: MapAnswers,
 ) -> None:
     """Write the blame and the expected values of the chosen ones among scaled rows."""
     features = rows.shape[1]
     scratch, others = scratch_for(reference), np.empty(features)
     again = blank_projection(1, features, 0)
-    for i in chosen:
+    for place, i in enumerate(causes.chosen):
         blame, expected = answers.blame[i], again.point[0]
-        largest = _share_blame(reference, rows[i], found.point[i], found.node[i], blame, scratch)
+        if not _blame_as_given(causes.evidence[place], rows[i], blame):
+            _blame_by_map(reference, rows[i], found.point[i], found.node[i], blame, scratch)
+        largest = _as_shares(rows[i], blame)
         # The main causes have dragged the projection along, so project again without them.
         left = 0
         for f in range(features):
@@ -54,23 +65,37 @@ def explain_rows(
 
 
 @inline_kernel
-def _share_blame(
-    reference: Reference, row: Floats, point: Floats, node: int, blame: Floats, scratch: Scratch
-) -> float:
-    """Blame each known feature by how much of the two measures would go with it.
+def _blame_as_given(evidence: Floats, row: Floats, blame: Floats) -> bool:
+    """Blame each known feature by the evidence against it, and say whether there was any."""
+    given = False
+    for f in range(len(row)):
+        if not np.isnan(row[f]):
+            blame[f], given = evidence[f], given or evidence[f] > 0
+    return given
 
-    The shares are squared, so that one clear cause stands out from many faint ones. Returns the
-    largest.
-    """
+
+@inline_kernel
+def _blame_by_map(
+    reference: Reference, row: Floats, point: Floats, node: int, blame: Floats, scratch: Scratch
+) -> None:
+    """Blame each known feature by how much of the two measures would go with it."""
     gradient, offsets = scratch.vectors[GRADIENT], scratch.vectors[OFFSET]
     distance, known = neighbour_distance(reference, row, node, offsets)
     length = residual_length(reference, row, point, scratch)[0]
-    total = largest = 0.0
     for f in range(len(row)):
         if not np.isnan(row[f]):
             of_length = gradient[f] ** 2 * reference.variances[f] / (length + known)
-            of_distance = offsets[f] ** 2 / (distance + _LEAST_DISTANCE)
-            blame[f] = (of_length + of_distance) ** 2 + _LEAST_BLAME
+            blame[f] = of_length + offsets[f] ** 2 / (distance + _LEAST_DISTANCE)
+
+
+@inline_kernel
+def _as_shares(row: Floats, blame: Floats) -> float:
+    """Square the blame, so that one clear cause stands out from many faint ones, and make it sum
+    to 1. Returns the largest share."""
+    total = largest = 0.0
+    for f in range(len(row)):
+        if not np.isnan(row[f]):
+            blame[f] = blame[f] ** 2 + _LEAST_BLAME
             total, largest = total + blame[f], max(largest, blame[f])
     for f in range(len(row)):
         blame[f] /= total

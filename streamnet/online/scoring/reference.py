@@ -51,7 +51,7 @@ def scatter_of(net: OnlineNet, rows: Floats, weights: Floats, traits: FeatureTra
 
 def reference_of(net: OnlineNet, scatter: Scatter, traits: FeatureTraits) -> Reference:
     """The reference that the net and its residuals so far call for."""
-    masses, means = _masses_and_means(net)
+    masses, means = masses_and_means(net)
     columns = net.arrays.columns.copy()
     precision, variances = _residual_model(scatter, masses, means, traits)
     centres, spreads = _neighbourhoods(columns, masses, means)
@@ -83,7 +83,7 @@ def _mean_squares(residuals: Floats, weights: Floats) -> Floats:
     return np.asarray((weights @ np.where(known, residuals, 0) ** 2 + 1) / (weights @ known + 1))
 
 
-def _masses_and_means(net: OnlineNet) -> tuple[Floats, Floats]:
+def masses_and_means(net: OnlineNet) -> tuple[Floats, Floats]:
     """Each taxon's share of the weight, and its mean; its node stands in where it has none."""
     means, counts = net.dictionary
     masses = counts.max(axis=1) + TINY

@@ -14,7 +14,7 @@ from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.net.stack import MapStack
 from streamnet.online.scaling.units import Rescaling
 from streamnet.online.scoring.calibration import Calibration, surprise_of
-from streamnet.online.scoring.causes import explain_rows
+from streamnet.online.scoring.causes import Causes, explain_rows
 from streamnet.online.scoring.first_map import Learning, Measured, score_and_learn
 from streamnet.online.scoring.measures import Reference, Scatter
 from streamnet.online.scoring.reference import FeatureTraits, reference_of, scatter_of
@@ -49,25 +49,26 @@ class AnomalyScorer:
         if held_out is None:
             margin = min(_MARGIN_PER_NODE * net.graph.size / len(sample.rows), _MOST_MARGIN)
             held_out = _raw_scores(net, reference, scatter, sample.rows) + margin
-        return cls(scatter, reference, Calibration.of(held_out, traits.far_share))
+        return cls(scatter, reference, Calibration.of(held_out, traits))
 
     def score_and_learn(
-        self, maps: MapStack, scaled: Floats, batch: Batch, rate: float, threshold: float
+        self, net: OnlineNet, scaled: Floats, batch: Batch, rate: float
     ) -> Measured:
-        """Answer for each scaled row, and then let the first map learn it."""
-        first, answers = maps.first, batch.answers
-        mesh, learning = mesh_of(first.graph), Learning(batch.weights, rate, self.calibration.taper)
+        """Write each scaled row's place and score, and then let the first map learn it."""
+        mesh, learning = mesh_of(net.graph), Learning(batch.weights, rate, self.calibration.taper)
         measured = Measured(
-            *score_and_learn(mesh, first.arrays, self.reference, self.scatter, scaled, learning)
+            *score_and_learn(mesh, net.arrays, self.reference, self.scatter, scaled, learning)
         )
-        found, batch.raw_scores[:] = measured.found, measured.raw_scores
-        _write_answers(found, measured.raw_scores, self.calibration.curve, threshold, answers)
-        explained = answers.anomaly
-        if batch.explain_above is not None:
-            explained = explained | (answers.score > batch.explain_above)
-        if len(chosen := explained.nonzero()[0]):
-            explain_rows(mesh, self.reference, maps.scaling, scaled, found, chosen, answers)
+        batch.raw_scores[:] = measured.raw_scores
+        _write_answers(measured.found, measured.raw_scores, self.calibration.curve, batch.answers)
         return measured
+
+    def explain(
+        self, maps: MapStack, scaled: Floats, found: Projection, causes: Causes, answers: MapAnswers
+    ) -> None:
+        """Write the blame and the expected values of some of the scaled rows."""
+        mesh = mesh_of(maps.first.graph)
+        explain_rows(mesh, self.reference, maps.scaling, scaled, found, causes, answers)
 
     def decay(self, keep: float) -> None:
         """Multiply the weight of the residuals so far."""
@@ -128,14 +129,13 @@ def _raw_scores(net: OnlineNet, reference: Reference, scatter: Scatter, rows: Fl
 
 @lean_kernel
 def _write_answers(
-    found: Projection, raw_scores: Floats, curve: Floats, threshold: float, answers: MapAnswers
+    found: Projection, raw_scores: Floats, curve: Floats, answers: MapAnswers
 ) -> None:
     for i in range(len(raw_scores)):
         if np.isnan(raw_scores[i]):
             continue
         answers.status[i], answers.node[i] = OK, found.node[i]
         answers.score[i] = surprise_of(curve, raw_scores[i])
-        answers.anomaly[i] = answers.score[i] > threshold
         answers.instability[i], answers.errors[i, 0] = found.instability[i], found.distance[i]
         for axis in range(found.position.shape[1]):
             answers.position[i, axis] = found.position[i, axis]

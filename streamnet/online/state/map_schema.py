@@ -90,6 +90,30 @@ _SCORER = Record(
     rules={"has features that the maps lack": lambda _, n: n["coupled"] <= n["mapped"]},
 )
 
+_SIGNALS = Record(
+    {
+        "names": ListOf(str, "signals"),
+        "tails": Record(
+            {
+                "extremes": Array("signals", "mapped", 2, 2, 24),  # By generation and side.
+                # Columns: values seen, and refused, by each generation; centre; last one refused.
+                "sums": Array("signals", "mapped", 6),
+                "steps": Array("mapped", 2),  # Columns: last value, smallest step.
+            }
+        ),
+        "waited": int,
+        "regression": Maybe(
+            Record(
+                {"mean": Array("regressed"), "precision": Array("regressed", "regressed")},
+                rules={"has too many features": lambda _, n: n["regressed"] <= n["mapped"]},
+            )
+        ),
+        "taxon_offset": Maybe(Record({"columns": Array("mapped", "filled taxons")})),
+        # Columns: level, former level, mean distance from the level, rows seen, rows held.
+        "jump": Maybe(Record({"levels": Array("mapped", 5)})),
+    }
+)
+
 _SQUARE = Array("imputed", "imputed")
 
 _AUTOREGRESSION = Record(
@@ -155,6 +179,7 @@ _PARTS = Record(
         "statistics": _statistics("mapped"),
         "maps": _MAPS,
         "scorer": _SCORER,
+        "signals": Maybe(_SIGNALS),
         "imputer": _IMPUTER,
         "monitor": Record({"surprise": _DETECTOR, "instability": _DETECTOR, "dead_nodes": int}),
         "schedule": _SCHEDULE,

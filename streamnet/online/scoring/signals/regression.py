@@ -1,0 +1,102 @@
+"""The signal for features that stop agreeing: the error of a linear regression on all the others.
+
+It works where the maps leave no residual, as with two features, and where unrelated features have
+taken up the maps' dimensions.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from streamnet.arrays import Floats, Ints
+from streamnet.compiled import inline_kernel, kernel
+from streamnet.online.gaussian import (
+    MOST_COUPLED,
+    gap_covariance,
+    list_gaps,
+    multiply,
+    precision_of,
+)
+from streamnet.online.net.online_net import OnlineNet
+from streamnet.online.numerics import TINY
+from streamnet.online.scoring.measures import Scatter
+from streamnet.online.scoring.reference import masses_and_means
+from streamnet.online.scoring.signals.signal import Rows, Signal
+from streamnet.online.state.schema import State
+
+_RIDGE_ROWS = 0.1  # For each feature: rows' worth of belief that the features are unrelated.
+_LEAST_RIDGE = 1e-4  # Squared scaled units, so copies of a feature may differ by 1% of its spread.
+
+
+@dataclass
+class Regression(Signal):
+    """The rows' (c,) mean and (c, c) precision in scaled units; empty before the first re-solve."""
+
+    name: ClassVar = "regression"
+    is_residual: ClassVar = True
+    mean: Floats
+    precision: Floats
+
+    @classmethod
+    def blank(cls, features: int) -> Self:
+        return cls(np.empty(0), np.empty((0, 0)))
+
+    def measure(self, rows: Rows, out: Floats) -> None:
+        _residuals(self.mean, self.precision, rows.scaled, rows.scale, out)
+
+    def refresh(self, net: OnlineNet, scatter: Scatter) -> None:
+        """The rows' covariance is about that of the taxons' means plus that of the residuals."""
+        masses, means = masses_and_means(net)
+        means, weight = means[:, :MOST_COUPLED], max(scatter.weights.max(), TINY)
+        self.mean = masses @ means
+        between = (means - self.mean) * np.sqrt(masses)[:, None]
+        covariance = between.T @ between + scatter.products / weight
+        ridge = _LEAST_RIDGE + _RIDGE_ROWS * len(self.mean) / (weight + 1)
+        self.precision = precision_of(covariance + np.diag(ridge * (1 + covariance.diagonal())))
+
+    def state(self) -> State:
+        return {"mean": self.mean, "precision": self.precision}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(state["mean"], state["precision"])
+
+
+@kernel
+def _residuals(mean: Floats, precision: Floats, rows: Floats, scale: Floats, out: Floats) -> None:
+    coupled = len(mean)
+    offsets, gradient, units = np.empty(coupled), np.empty(coupled), np.empty(coupled)
+    gaps, covariance = np.empty(coupled, dtype=np.int64), np.empty((coupled, coupled))
+    for f in range(coupled):
+        units[f] = scale[f] / precision[f, f]
+    for i in range(len(rows)):
+        for f in range(coupled):
+            offsets[f] = 0.0 if np.isnan(rows[i, f]) else rows[i, f] - mean[f]
+        multiply(precision, offsets, gradient)
+        count = list_gaps(rows[i], gaps)
+        if count:
+            gap_covariance(precision, gaps, count, covariance)
+            _leave_out(precision, gaps[:count], covariance, offsets, gradient)
+        for f in range(coupled):
+            out[i, f] = np.nan if np.isnan(rows[i, f]) else gradient[f] * units[f]
+        for f in range(coupled, out.shape[1]):
+            out[i, f] = np.nan
+
+
+@inline_kernel
+def _leave_out(
+    precision: Floats, gaps: Ints, covariance: Floats, room: Floats, gradient: Floats
+) -> None:
+    """Make the gradient that of the known features alone, at the size it has without gaps."""
+    for a in range(len(gaps)):
+        room[a] = gradient[gaps[a]]
+    for f in range(len(gradient)):
+        left = precision[f, f]
+        for a in range(len(gaps)):
+            slope = 0.0
+            for b in range(len(gaps)):
+                slope += covariance[a, b] * precision[f, gaps[b]]
+            gradient[f] -= slope * room[a]
+            left -= slope * precision[f, gaps[a]]
+        gradient[f] *= np.sqrt(precision[f, f] / left) if left > 0 else np.nan

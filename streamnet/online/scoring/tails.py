@@ -1,0 +1,212 @@
+"""How far out a signal is in its own distribution, by extreme value theory.
+
+Each tail keeps its most extreme values. A Pareto tail is fitted to their distances from the
+centre, by Hill's estimator. That is the heaviest usual kind of tail, so for all lighter ones the
+chance is overstated, and only gross values score high. Those are not learnt unless they are common.
+
+To forget, two generations learn side by side. The older is in use until the younger takes over.
+"""
+
+from types import EllipsisType
+from typing import NamedTuple
+
+import numpy as np
+
+from streamnet.arrays import Bools, Floats
+from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.online.numerics import LARGEST, ROUNDING
+from streamnet.online.state.schema import State
+
+OLD, YOUNG = range(2)
+UPPER, LOWER = range(2)
+# The columns of `sums`. COUNT and REFUSED are followed by the younger generation's.
+COUNT, REFUSED, CENTRE, IN_RUN, _COLUMNS = 0, 2, 4, 5, 6
+LAST, STEP = range(2)
+
+_KEPT = 24  # Values in a tail: the estimate of its weight is then good to a fifth.
+_FEWEST_VALUES = 200  # Before that, a signal is silent and learns everything.
+_CENTRE_WEIGHT = 1 / 256  # Of the newest value, which is clipped to where the tails begin.
+_LEAST_INDEX = 0.045  # Even past a hard edge, the chance falls only tenfold for 11% more distance.
+_PRIOR_INDEX = 0.5  # One made-up excess, so that a tail with few values is taken as heavy.
+_STEP_INDEX = 0.5  # The least index of a tail that is only one step of a count long.
+_CAP_MEDIANS = 3  # Excesses are capped, so that a few faults which were learnt do no harm.
+GROSS = 3.0  # The surprise above which a value is refused: that of the default alarm rate.
+_MOST_REFUSED = 0.015  # Share of the values. What is more common is learnt, and left to the map.
+_RUN_SHARE = 1 / 8  # What a refused value counts when it follows another: one burst is one event.
+_ALARM_SHARE = 0.5  # Of the alarm rate, about what all tails add if each is of the heaviest kind.
+_NOTABLE = 2.0  # A smaller surprise gives no score.
+_GROWTH = 2.0  # The score rises by this much when the surprise beyond gross grows e times.
+
+
+class Tails(NamedTuple):
+    """The tails of s signals of d features.
+
+    Attributes:
+        extremes: (s, d, generation, side, 24) most extreme first; the lower side is negated.
+        sums: (s, d, 6) by generation the values seen and refused, then the centre, and whether
+            the last value was refused.
+        steps: (d, 2) each feature's last value, and the smallest step that it has made. A count
+            is given this much room, so that one more than ever before is no fault.
+    """
+
+    extremes: Floats
+    sums: Floats
+    steps: Floats
+
+    @classmethod
+    def blank(cls, signals: int, features: int) -> "Tails":
+        """Tails that have seen no value."""
+        extremes = np.full((signals, features, 2, 2, _KEPT), -np.inf)
+        steps = np.full((features, 2), np.nan)
+        return cls(extremes, np.zeros((signals, features, _COLUMNS)), steps)
+
+    def forget_old(self) -> None:
+        """Let the younger generation take over, wherever it has seen enough."""
+        ready = self.sums[:, :, COUNT + YOUNG] >= _FEWEST_VALUES
+        self.extremes[ready, OLD] = self.extremes[ready, YOUNG]
+        for column in COUNT, REFUSED:
+            self.sums[ready, column + OLD] = self.sums[ready, column + YOUNG]
+        self.restart_young(ready)
+
+    def restart_young(self, where: Bools | EllipsisType = ...) -> None:
+        """Let the younger generation begin again, everywhere or for some signals and features."""
+        self.extremes[:, :, YOUNG][where] = -np.inf
+        for column in COUNT, REFUSED:
+            self.sums[:, :, column + YOUNG][where] = 0.0
+
+    def state(self) -> State:
+        """The stored form."""
+        return {"extremes": self.extremes, "sums": self.sums, "steps": self.steps}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Tails":
+        """The tails that were stored."""
+        return cls(state["extremes"], state["sums"], state["steps"])
+
+
+@lean_kernel
+def judge_and_learn(
+    tails: Tails, values: Floats, signals: Floats, weights: Floats, surprises: Floats, worst: Floats
+) -> None:
+    """Score (s, n, d) signals of (n, d) values, and learn the rows with a weight above 0.
+
+    Writes (s, n, d) surprises where they are notable, and each row's worst score. They allow for
+    the number of tails that had their chance.
+    """
+    extremes, sums, steps = tails
+    allowance = np.log10(2 * sums.shape[0] * sums.shape[1] / _ALARM_SHARE)
+    for i in range(len(values)):
+        for f in range(len(steps)):
+            step = _smallest_step(steps[f], values[i, f], weights[i] > 0)
+            for s in range(len(signals)):
+                signal = signals[s, i, f]
+                if not np.isfinite(signal):
+                    continue
+                surprise = _surprise(extremes[s, f, OLD], sums[s, f], signal, step) - allowance
+                if surprise > _NOTABLE:
+                    surprises[s, i, f] = surprise
+                    worst[i] = max(worst[i], _as_score(surprise, sums[s, f, REFUSED]))
+                if weights[i] > 0 and not _refuse(sums[s, f], surprise > GROSS):
+                    _learn(extremes[s, f], sums[s, f], signal)
+
+
+@lean_kernel
+def learn_all(tails: Tails, values: Floats, signals: Floats) -> None:
+    """Learn rows that are declared normal, refusing none."""
+    for i in range(len(values)):
+        for f in range(len(tails.steps)):
+            _smallest_step(tails.steps[f], values[i, f], True)
+            for s in range(len(signals)):
+                if np.isfinite(signals[s, i, f]):
+                    _learn(tails.extremes[s, f], tails.sums[s, f], signals[s, i, f])
+
+
+@inline_kernel
+def _smallest_step(state: Floats, value: float, learn: bool) -> float:
+    """The smallest step, this value's included; 0 for a feature that has never changed."""
+    step, made = state[STEP], abs(value - state[LAST])
+    if made > ROUNDING * abs(value) and not made >= step:
+        step = made
+    if learn and not np.isnan(value):
+        state[LAST], state[STEP] = value, step
+    return float(step) if step > 0 else 0.0
+
+
+@inline_kernel
+def _surprise(extremes: Floats, sums: Floats, value: float, step: float) -> float:
+    """-log10 of the chance of a value this far out on its side; 0 outside the tails."""
+    if -extremes[LOWER, -1] <= value <= extremes[UPPER, -1]:
+        return 0.0
+    if sums[COUNT] < _FEWEST_VALUES or step == 0:
+        return 0.0
+    sign, side = (1.0, UPPER) if value > sums[CENTRE] else (-1.0, LOWER)
+    return _pareto(extremes[side], sign * sums[CENTRE], sign * value, step, sums[COUNT])
+
+
+@lean_kernel
+def _pareto(tail: Floats, centre: float, value: float, step: float, count: float) -> float:
+    size = len(tail)
+    while size and not tail[size - 1] > centre:
+        size -= 1
+    start = step + (tail[size - 1] - centre if size else 0.0)
+    if not value - centre > start:
+        return 0.0
+    excesses = 0.0
+    if size:
+        median = np.log((tail[size // 2] - centre + step) / start)
+        cap = np.exp(_CAP_MEDIANS * max(median, _LEAST_INDEX))
+        product = 1.0  # Of the ratios; one logarithm costs as much as all of these.
+        for place in range(size):
+            product *= min((tail[place] - centre + step) / start, cap)
+        excesses = np.log(product) / (1 - 2.0**-_CAP_MEDIANS)
+    index = max((excesses + _PRIOR_INDEX) / (size + 1), _LEAST_INDEX, _STEP_INDEX * step / start)
+    ratio = min((value - centre) / start, LARGEST)
+    return float(np.log10(count / (size + 1)) + np.log10(ratio) / index)
+
+
+@inline_kernel
+def _as_score(surprise: float, refused: float) -> float:
+    """The score for a surprise, in a tail that has refused so many values.
+
+    Below gross, the map is the better judge. Above, the score grows like a logarithm, as the map's
+    does; and a feature that is often far out says little more by being farther still.
+    """
+    if surprise <= GROSS:
+        return (surprise - _NOTABLE) * GROSS / (GROSS - _NOTABLE)
+    return float(GROSS + _GROWTH * np.log1p((surprise - GROSS) / _GROWTH) / (1 + refused))
+
+
+@inline_kernel
+def _refuse(sums: Floats, gross: bool) -> bool:
+    """Count a gross value, and say whether to leave it out."""
+    counted = (_RUN_SHARE if sums[IN_RUN] else 1.0) if gross else 0.0
+    sums[IN_RUN] = gross
+    if not gross or sums[REFUSED] > _MOST_REFUSED * sums[COUNT]:
+        return False
+    sums[REFUSED + OLD] += counted
+    sums[REFUSED + YOUNG] += counted
+    return True
+
+
+@inline_kernel
+def _learn(extremes: Floats, sums: Floats, value: float) -> None:
+    for generation in range(2):
+        sums[COUNT + generation] += 1
+        if value > extremes[generation, UPPER, -1]:
+            _insert(extremes[generation, UPPER], value)
+        if -value > extremes[generation, LOWER, -1]:
+            _insert(extremes[generation, LOWER], -value)
+    lowest, highest = -extremes[OLD, LOWER, -1], extremes[OLD, UPPER, -1]
+    if sums[COUNT] > 2 * _KEPT:
+        sums[CENTRE] += _CENTRE_WEIGHT * (min(max(value, lowest), highest) - sums[CENTRE])
+    elif sums[COUNT] == 2 * _KEPT:  # The two tails meet at the median.
+        sums[CENTRE] = (lowest + highest) / 2
+
+
+@lean_kernel
+def _insert(tail: Floats, value: float) -> None:
+    place = len(tail) - 1
+    while place and tail[place - 1] < value:
+        tail[place] = tail[place - 1]
+        place -= 1
+    tail[place] = value
