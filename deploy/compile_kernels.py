@@ -10,6 +10,8 @@ import numpy as np
 
 from streamnet.cli.main import main
 from streamnet.layout.live import lay_out_dictionary
+from streamnet.records.formats import known
+from streamnet.records.readings.rehearsal import rehearse
 
 ROWS = 6_000
 
@@ -48,3 +50,5 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     run("layout history.csv")
     run("demo --records 1000 --http-host 127.0.0.1 --http-port 0")
     rehearse_page()
+    for name in ("influx", "otlp-proto"):
+        rehearse(known.load(name), b"m x=1 1")

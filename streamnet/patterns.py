@@ -15,7 +15,7 @@ def fold(name: str) -> str:
 def _compile(pattern: str) -> re.Pattern[str]:
     # Not fnmatch: brackets are common in names, as in "flow [l/s]".
     body = re.sub(r"(\\\*)+", ".*", re.escape(pattern)).replace(r"\?", ".")
-    return re.compile(rf"{body}(\..*)?", re.DOTALL)
+    return re.compile(rf"{body}([.{{].*)?", re.DOTALL)
 
 
 def has_wildcard(pattern: str) -> bool:
@@ -24,6 +24,8 @@ def has_wildcard(pattern: str) -> bool:
 
 def matching(pattern: str, names: Collection[str]) -> list[str]:
     """The names that a pattern selects; a parent such as `motor` selects `motor.rpm` too.
+
+    A metric's name selects it with any tags, as `disk.used{path=/}`.
 
     Case and spaces are ignored unless a name is spelt exactly so: `t` and `T` can both exist.
     """

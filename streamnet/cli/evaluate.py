@@ -46,12 +46,12 @@ def main(settings: Settings) -> int:
     options = ModelOptions.within(settings)
     model = Model.load(settings.model, options) if settings.model else Model((), options)
     replay = Replay(model, StreamOptions.within(settings), LabelOptions.within(settings))
-    with open_records(settings.file, FileOptions.within(settings)) as source:
+    with open_records(settings.file, FileOptions.within(settings), replay.scorer.feed) as source:
         replay.expect(source.columns)
         _replay_with_progress(replay, source)
     report = replay.finish()
     if settings.save:
-        model.save(settings.save)
+        replay.scorer.save(settings.save)
     if settings.json:
         print(json.dumps(asdict(report), indent=2, allow_nan=False))
     else:
@@ -62,10 +62,11 @@ def main(settings: Settings) -> int:
 def _replay_with_progress(replay: "Replay", source: "RecordSource") -> None:
     """A pipe has no size, so its bar only pulses beside the count."""
     from streamnet.cli.progress import progress_bar
+    from streamnet.records.file_scoring import score_batches
 
     with progress_bar() as bar:
         task = bar.add_task("Replaying", total=source.size)
-        for batch in source:
-            replay.add(batch)
+        for batch, scored in score_batches(source, replay.scorer, source.size is None, False):
+            replay.add(batch, scored)
             done = f"Replayed {batch.first_row - 1 + len(batch.messages):,} records"
             bar.update(task, completed=batch.bytes_read, description=done)

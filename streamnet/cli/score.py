@@ -1,6 +1,7 @@
 """`streamnet score`: a result for each record of a file."""
 
 import contextlib
+import functools
 import logging
 import sys
 from collections import Counter
@@ -28,7 +29,7 @@ class Settings(RecordOptions, ModelOptions, ModelFileOptions, FileOptions, Comma
     """Input and output"""
 
     file: Annotated[str, Positional] = Field(
-        description="CSV, TSV, JSON, JSON Lines, Parquet or xlsx; `-` for standard input"
+        description="CSV, JSON, Parquet, xlsx or an agent's format; `-` for standard input"
     )
     format: Literal["json", "csv"] = Field(
         "json", description="`csv` writes your table back, with scores and filled cells"
@@ -37,28 +38,31 @@ class Settings(RecordOptions, ModelOptions, ModelFileOptions, FileOptions, Comma
 
 
 def main(settings: Settings) -> int:
+    from streamnet.records.file_scoring import score_batches
     from streamnet.records.tables.reader import open_records
 
     if settings.save:
         require_writable(settings.save)
     with contextlib.ExitStack() as files:
-        source = files.enter_context(open_records(settings.file, FileOptions.within(settings)))
         scorer, summary = _scorer(settings), _Summary()
+        opened = open_records(settings.file, FileOptions.within(settings), scorer.feed)
+        source = files.enter_context(opened)
         scorer.expect(source.columns)
         write_alerts = _alert_writer(settings, files)
         write = _csv_writer(scorer, source.columns) if settings.format == "csv" else _write_json
-        for batch in _saving_if_interrupted(source, scorer, settings):
-            scored = scorer.process_batch(batch)
+        batches = _saving_if_interrupted(source, scorer, settings)
+        for batch, scored in score_batches(batches, scorer, is_pipe=source.size is None):
             if source.columns and batch.first_row == 1 and not len(scored.accepted):
                 _refuse_if_too_wide(scored, source.name)
-            write(batch, cast(list[bytes], scored.results))
+            if scored.results:
+                write(scored)
             sys.stdout.flush()
             write_alerts(scored.alert_messages)
             summary.add(batch, scored)
     scorer.finish()
     summary.report(source.name, scorer)
     if settings.save:
-        scorer.model.save(settings.save)
+        scorer.save(settings.save)
     return 0
 
 
@@ -69,7 +73,7 @@ def _scorer(settings: Settings) -> "Scorer":
 
     options = ModelOptions.within(settings)
     model = Model.load(settings.model, options) if settings.model else Model((), options)
-    return Scorer(model, Intake(RecordOptions.within(settings)))
+    return Scorer.for_new_input(model, Intake(RecordOptions.within(settings)))
 
 
 def _alert_writer(settings: Settings, files: contextlib.ExitStack) -> Callable[[list[bytes]], None]:
@@ -109,30 +113,36 @@ def _saving_if_interrupted(
         yield from batches
     except KeyboardInterrupt:
         if settings.save:
-            scorer.model.save(settings.save)
+            scorer.save(settings.save)
         raise
 
 
 def _refuse_if_too_wide(scored: "Scored", name: str) -> None:
     """A table's rows are all alike, so there is no use in rejecting each."""
-    if all(rejection.kind == "limit" for rejection in scored.rejections):
+    if scored.rejections and all(rejection.kind == "limit" for rejection in scored.rejections):
         raise InputError(f"{name}: {scored.rejections[0].reason}")
 
 
-def _write_json(_: "Batch", results: list[bytes]) -> None:
-    sys.stdout.buffer.write(b"\n".join(results) + b"\n")
+def _write_json(scored: "Scored") -> None:
+    sys.stdout.buffer.write(b"\n".join(cast(list[bytes], scored.results)) + b"\n")
 
 
-def _csv_writer(
-    scorer: "Scorer", columns: tuple[str, ...]
-) -> "Callable[[Batch, list[bytes]], None]":
+def _csv_writer(scorer: "Scorer", columns: tuple[str, ...]) -> "Callable[[Scored], None]":
     from streamnet.records.results.csv_output import ScoredTable
 
     model = scorer.model
-    table = ScoredTable(sys.stdout, columns, model.options.predict)
-    return lambda batch, results: table.write(
-        batch.records, results, model.features if model.options.forecast else ()
-    )
+
+    @functools.cache
+    def table() -> ScoredTable:
+        """Made at the first result: a long table is written back wide."""
+        own = () if scorer.feed.joining else columns
+        return ScoredTable(sys.stdout, own, model.options.predict)
+
+    def write(scored: "Scored") -> None:
+        forecast = model.features if model.options.forecast else ()
+        table().write(scored.records(), cast(list[bytes], scored.results), forecast)
+
+    return write
 
 
 class _Summary:
@@ -152,7 +162,7 @@ class _Summary:
         self._counts["alerts"] += sum(alert.state == "open" for alert in scored.alerts)
         self._counts["rejected"] += len(scored.rejections)
         if scored.rejections and not self._first_rejection:
-            index, _, reason = scored.rejections[0]
+            index, _, reason, _ = scored.rejections[0]
             mend = "; name its encoding with --encoding" if reason.endswith("UTF-8") else ""
             self._first_rejection = f"row {batch.first_row + index}: {reason}{mend}"
         for event in scored.events:
@@ -164,7 +174,7 @@ class _Summary:
 
         counts, features = self._counts, scorer.model.features
         if not counts["ok"] + counts["warming"]:
-            if counts["rejected"] >= counts["empty"]:
+            if counts["rejected"] >= max(counts["empty"], 1):
                 raise InputError(f"no record of {name} can be used; {self._first_rejection}")
             if not features:
                 raise InputError(f"{name} has no numeric field to learn from; see --features")

@@ -27,12 +27,15 @@ log = logging.getLogger(__name__)
 
 
 class Replay:
-    """Call `expect`, then `add` for each batch, then `finish`. Only labels take growing memory."""
+    """Call `expect`, then `add` for each batch that `scorer` has scored, then `finish`.
+
+    Only labels take growing memory.
+    """
 
     def __init__(self, model: Model, fields: StreamOptions, labels: LabelOptions) -> None:
         self._labels = Labels(labels.label, labels) if labels.label else None
         self._trials = {"scattered": FillTrial(model, 1), "outages": FillTrial(model, OUTAGE_ROWS)}
-        self._scorer = Scorer(model, _intake(model, fields, labels.label))
+        self.scorer = Scorer.for_new_input(model, _intake(model, fields, labels.label))
         self._statuses = Counter(dict.fromkeys((*STATUS_NAMES, "rejected"), 0))
         self._events: Counter[str] = Counter()
         self._alarms = self._episodes = 0
@@ -41,17 +44,21 @@ class Replay:
 
     def expect(self, columns: Collection[str]) -> None:
         """Check the user's names against the file's header, if it has one."""
-        self._require_label(columns)
-        self._scorer.expect(columns)
+        if not self.scorer.feed.may_hold_readings(columns):
+            self._require_label(columns)
+        self.scorer.expect(columns)
 
-    def add(self, batch: Batch) -> None:
-        scored = self._scorer.process_batch(batch, encode=False)
+    def add(self, batch: Batch, scored: Scored) -> None:
         answers = scored.answers
         is_ok = answers.status == OK
+        if self.scorer.feed.joining:
+            for trial in self._trials.values():
+                trial.declare_sparse()
         if self._labels:
-            values, places = batch.column(self._labels.column), scored.accepted.tolist()
-            rows = [batch.first_row + place for place in places]
-            meanings = self._labels.read([values[place] for place in places], rows)
+            values = Batch(scored.records(), batch.first_row).column(self._labels.column)
+            places = scored.accepted if scored.origins is None else scored.origins[scored.accepted]
+            rows = (batch.first_row + places).tolist()
+            meanings = self._labels.read([values[at] for at in scored.accepted.tolist()], rows)
             self._marked.append((meanings[is_ok], answers.score[is_ok], answers.anomaly[is_ok]))
         self._count(scored, batch.first_row)
         self._count_alarms(self._sources.of(scored.keys, len(is_ok))[is_ok], answers.anomaly[is_ok])
@@ -59,9 +66,9 @@ class Replay:
             trial.add(scored, is_ok)
 
     def finish(self) -> Report:
-        model = self._scorer.model
-        self._scorer.finish()
-        self._require_label(self._scorer.choice.known_names())
+        model = self.scorer.model
+        self.scorer.finish()
+        self._require_label(self.scorer.known_names())
         self._require_scores()
         for name in filter(looks_like_labels, model.features):
             log.warning("%r was learnt as a feature; if it holds labels, use --label", name)
@@ -78,7 +85,7 @@ class Replay:
 
     def _count(self, scored: Scored, first_row: int) -> None:
         if scored.rejections and not self._statuses["rejected"]:
-            index, _, reason = scored.rejections[0]
+            index, _, reason, _ = scored.rejections[0]
             log.warning("row %d is the first to be rejected: %s", first_row + index, reason)
         self._statuses["rejected"] += len(scored.rejections)
         for status, name in enumerate(STATUS_NAMES):
@@ -99,7 +106,7 @@ class Replay:
     def _require_scores(self) -> None:
         if self._statuses["ok"]:
             return
-        records, model = self._statuses.total(), self._scorer.model
+        records, model = self._statuses.total(), self.scorer.model
         if records == self._statuses["rejected"]:
             raise InputError("nothing to evaluate: the file has no readable record")
         if not model.features or model.ready:

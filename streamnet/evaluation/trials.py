@@ -54,6 +54,10 @@ class FillTrial:
         self._hiders: dict[str, Hider] = {}
         self._tallies: dict[str, FillTally] = defaultdict(FillTally)
 
+    def declare_sparse(self) -> None:
+        """As the first model was told, if its records are joined from readings."""
+        self._model.declare_sparse()
+
     def add(self, batch: Scored, scored: Bools) -> None:
         """Take the rows that the first model took. Only those it scored lose cells."""
         features, rows = batch.features, batch.rows

@@ -11,11 +11,15 @@ REJECTION_KINDS: tuple[RejectionKind, ...] = get_args(RejectionKind)
 
 
 class Rejection(NamedTuple):
-    """A refused message: its place in the batch, a label for metrics and a sentence for people."""
+    """A refused message: its place in the batch, a label for metrics and a sentence for people.
+
+    If only one of its lines or records is refused, that is `part`.
+    """
 
     index: int  # type: ignore[assignment]
     kind: RejectionKind
     reason: str
+    part: bytes | None = None
 
 
 class BadRecordError(InputError):

@@ -70,6 +70,8 @@ class Intake:
         self._sample_features: tuple[str, ...] = ()
         self._sources = SourceWatch()
         self._counts: Counter[str] = Counter()
+        self._units: dict[str, str] = {}
+        self._repeats: Counter[str] = Counter()
         self._logged: dict[str, int] = {}
         self._registry = None
         if registry and registry.registry_url:
@@ -86,12 +88,18 @@ class Intake:
             self._said.add(subject)
             logger.log(level, message)
 
-    def count(self, subject: str, records: int, detail: str) -> None:
+    def say_few(self, subject: str, level: int, message: str) -> None:
+        self._repeats[subject] += 1
+        if self._repeats[subject] <= _MOST_CHOICES:
+            logger.log(level, message)
+
+    def count(self, subject: str, records: int, detail: str, unit: str = "record") -> None:
         """Count records that share a fault. Warn of the first, and at each tenfold rise."""
         self._counts[subject] += records
+        self._units[subject] = unit
         if self._counts[subject] >= 10 * self._logged.get(subject, 0):
             self._logged[subject] = total = self._counts[subject]
-            logger.warning("%s with %s so far: %s", _records(total), subject, detail)
+            logger.warning("%s with %s so far: %s", _counted(total, unit), subject, detail)
 
     def finish(self) -> None:
         """At the end of a file, say what is still unsaid."""
@@ -99,7 +107,7 @@ class Intake:
         self._suggest_source(self._sources.finish())
         for subject, total in self._counts.items():
             if total > self._logged[subject]:
-                logger.warning("in all, %s with %s", _records(total), subject)
+                logger.warning("in all, %s with %s", _counted(total, self._units[subject]), subject)
 
     def announce(self, choice: FieldChoice) -> None:
         """Log a choice of features, unless it or several others have been logged."""
@@ -191,5 +199,5 @@ class Intake:
             )
 
 
-def _records(count: int) -> str:
-    return f"{count:,} record{'' if count == 1 else 's'}"
+def _counted(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"

@@ -6,9 +6,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator
 
-from streamnet.options import Options
+from streamnet.options import Duration, Options, duration_field
+from streamnet.records.formats.known import CHOICES as FORMATS
 
 NO_TIME, KAFKA_TIMESTAMP, KAFKA_KEY = "none", "kafka:timestamp", "kafka:key"
+_SHORTEST, _LONGEST = 0.001, 1e10  # Seconds. JSON has no infinity.
 DateOrder = Literal["day-first", "month-first"]
 
 
@@ -27,7 +29,7 @@ class FieldOptions(Options):
 
 
 class StreamOptions(FieldOptions):
-    """Time and sources"""
+    """Format, time and sources"""
 
     time: tuple[str, ...] = Field(
         (),
@@ -38,6 +40,28 @@ class StreamOptions(FieldOptions):
     by: tuple[str, ...] = Field(
         (), title="FIELD", description=f"a field that names the source, or `{KAFKA_KEY}`"
     )
+
+    input_format: str | None = Field(
+        None, title="NAME", description=f"the format, if not found: {', '.join(FORMATS)}"
+    )
+    interval: Duration | None = duration_field(
+        None, "join an agent's readings over this long, not over its own interval"
+    )
+    grace: Duration | None = duration_field(
+        None, "wait this long for late readings, not for one interval of 10s to 60s"
+    )
+
+    @field_validator("input_format")
+    @classmethod
+    def _known_format(cls, name: str | None) -> str | None:
+        if name is not None and name not in FORMATS:
+            raise ValueError(f"should be one of {', '.join(FORMATS)}")
+        return name
+
+    @field_validator("interval", "grace")
+    @classmethod
+    def _storable(cls, seconds: float | None) -> float | None:
+        return seconds and min(max(seconds, _SHORTEST), _LONGEST)
 
     @field_validator("time", "by", mode="before")
     @classmethod

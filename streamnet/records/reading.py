@@ -78,7 +78,7 @@ class Reading:
         """The places of the messages from `start` on that have been read and not rejected."""
         places = np.arange(start, self._next)
         if self.rejections:
-            return np.setdiff1d(places, [index for index, _, _ in self.rejections])
+            return np.setdiff1d(places, [each.index for each in self.rejections])
         return places
 
     def _bulk_count(self, calm: int) -> int:

@@ -1,18 +1,23 @@
 """What a batch of messages comes to."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
+from streamnet.clock import rfc3339
 from streamnet.online.alerts.alert import Alert
 from streamnet.online.answers import Answers, Extras
 from streamnet.online.reports import Event
+from streamnet.records.batch import Batch
 from streamnet.records.errors import Rejection
 from streamnet.records.fields.sources import Keys
 from streamnet.records.rows import Block
+from streamnet.records.values import Message, Record
 
 _BY_FEATURE = (
     "reconstruction",
@@ -35,9 +40,9 @@ class Scored:
     """The outcome of a batch.
 
     Attributes:
-        results: each message's result as JSON. A topic's rejected messages have None.
+        results: each record's result as JSON. In a topic, what is rejected has None.
         rejections: the messages that were refused, in order.
-        accepted: the places of the others in the batch; `rows` and `answers` follow this order.
+        accepted: the places of the others in `results`; `rows` and `answers` follow this order.
         rows: their values, with NaN for gaps.
         features: the columns of `rows`: the model's features at the end of the batch.
         answers: what the model said.
@@ -49,6 +54,11 @@ class Scored:
         alert_messages: each of them as JSON, unless the batch was not encoded.
         bad_times: how many rows had no usable value in the time field.
         unnamed: how many values of --by fields were missing.
+        origins: unless each message has one result, the message of each. For a joined record, it
+            is the one that closed it.
+        messages: the record behind each result; None if they were joined from readings.
+        fields: a line for each row: its `fields` object.
+        readings, troubles: how many readings came, and what `Joiner.take_troubles` counts.
     """
 
     results: list[bytes | None]
@@ -65,6 +75,29 @@ class Scored:
     alert_messages: list[bytes] = field(default_factory=list)
     bad_times: int = 0
     unnamed: int = 0
+    origins: Ints | None = None
+    messages: Sequence[Message] | None = None
+    fields: bytes = b""
+    readings: int = 0
+    troubles: Counter[str] = field(default_factory=Counter)
+
+    def rejected_places(self) -> list[int]:
+        """Where each rejection stands in `results`."""
+        if self.origins is None:
+            return [each.index for each in self.rejections]
+        return np.setdiff1d(np.arange(len(self.origins)), self.accepted).tolist()  # type: ignore[no-any-return]
+
+    def records(self) -> list[Record]:
+        """What each of `results` answers, decoded. A bad record has no fields."""
+        if self.messages is not None:
+            return Batch(self.messages, first_row=1).records
+        found: list[Record] = [{} for _ in self.results]
+        rows = zip(self.times.tolist(), self.fields.splitlines(), self.rows.tolist(), strict=True)
+        for place, (time, fields, row) in zip(self.accepted.tolist(), rows, strict=True):
+            values = zip(self.features, row, strict=True)
+            found[place] = {"timestamp": rfc3339(time)} | msgspec.json.decode(fields)
+            found[place].update((name, value) for name, value in values if value == value)
+        return found
 
 
 Part = tuple[Block, Answers]

@@ -1,14 +1,17 @@
 """One input partition: how far it has been read, and its records' way through the models."""
 
 import logging
+import math
 import os
 import re
+import time
 from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
 from streamnet.errors import ModelFileError
+from streamnet.records.results.json_output import Origin
 from streamnet.records.scorer import Envelopes, Rejection, Scored
 from streamnet.service.alerts.publisher import AlertPublisher
 from streamnet.service.clients.interface import Batch, Commit
@@ -18,7 +21,7 @@ from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
 from streamnet.service.position import Position
-from streamnet.service.results import publish, reject_unreadable
+from streamnet.service.results import publish, publish_scored, reject_unreadable
 from streamnet.service.state.checkpoint import VERSION, Checkpoint, Mark
 from streamnet.service.state.memory import Held, Memory
 from streamnet.service.state.models import Key, Models, SetAsideError
@@ -30,6 +33,7 @@ log = logging.getLogger(__name__)
 
 # Stored beside each committed offset: the count of records so far, and a mark of the owner.
 _NOTE = re.compile(r"streamnet/1 (\d+) [0-9a-f]+")
+_SHORTEST_QUIET = 1.0  # Seconds. Until then, the models are not asked whether records are open.
 _LONG_KEY = f"with --scope key, a key may have at most {MAX_KEY_BYTES} bytes"
 
 
@@ -70,6 +74,7 @@ class Partition:
         self._store = store
         self._owner = os.urandom(4).hex()
         self._touched = self._switched = self._outdated = False
+        self._heard_at, self._close_after = time.monotonic(), _SHORTEST_QUIET
         offset = committed.offset if committed else start
         self._position = Position(offset, context.topic_id, self.models, self._incident)
         note = _NOTE.fullmatch(committed.note) if committed else None
@@ -121,6 +126,8 @@ class Partition:
 
     def consume(self, batch: Batch) -> None:
         """Replay what lies before the committed offset; score and publish the rest."""
+        if batch.offsets:
+            self._heard_at, self._close_after = time.monotonic(), _SHORTEST_QUIET
         if self.replaying:
             count = bisect_left(batch.offsets, self.published.offset)
             self._replay(batch, count)
@@ -163,7 +170,9 @@ class Partition:
         if new := [index for index in indices if batch.offsets[index] >= start]:
             held = self.models.get(key, batch.offsets[new[0]])
             part = batch.pick(new)
-            held.scorer.replay_messages(part.values, Envelopes(part.keys, part.timestamps))
+            held.scorer.replay_messages(
+                part.values, Envelopes(part.keys, part.timestamps), part.offsets
+            )
             held.scorer.model.take_events()  # They were published the first time.
             self._learnt(held, batch.offsets[new[-1]])
 
@@ -171,14 +180,13 @@ class Partition:
         context = self._context
         context.metrics.note_keys(batch.keys)
         if self._by_key:
-            results, rejections = self._score_by_key(batch)
+            self._score_by_key(batch)
         else:
-            scored = self._score_with(None, batch)
-            results, rejections = scored.results, scored.rejections
-        publish(context.outbox, context.metrics, batch, results, rejections)
+            publish_scored(context.outbox, context.metrics, batch, self._score_with(None, batch))
         context.outbox.tally.timestamps += batch.timestamps
 
-    def _score_by_key(self, batch: Batch) -> tuple[list[bytes | None], list[Rejection]]:
+    def _score_by_key(self, batch: Batch) -> None:
+        outbox, metrics = self._context.outbox, self._context.metrics
         results: list[bytes | None] = [None] * len(batch.keys)
         rejections = [
             Rejection(index, "limit", _LONG_KEY)
@@ -187,35 +195,66 @@ class Partition:
         ]
         for key, indices in self._by_model(batch).items():
             try:
-                scored = self._score_with(key, batch.pick(indices))
+                scored = self._score_with(key, own := batch.pick(indices))
             except SetAsideError as error:
                 rejections += (Rejection(index, "model", str(error)) for index in indices)
+                continue
+            if scored.origins is not None:
+                publish_scored(outbox, metrics, own, scored)
                 continue
             for index, result in zip(indices, scored.results, strict=True):
                 results[index] = result
             rejections += (each._replace(index=indices[each.index]) for each in scored.rejections)
-        return results, rejections
+        publish(outbox, metrics, batch, results, rejections)
 
     def _score_with(self, key: Key, batch: Batch) -> Scored:
-        context = self._context
         held = self.models.get(key, batch.offsets[0])
-        topic = context.options.input
         scored = held.scorer.process_messages(
             batch.values,
-            topic,
+            self._context.options.input,
             self.number,
             batch.offsets,
             Envelopes(batch.keys, batch.timestamps),
             key,
         )
+        self._report(held, scored, batch.timestamps)
+        self._learnt(held, batch.offsets[-1])
+        return scored
+
+    def _report(self, held: Held, scored: Scored, timestamps: list[int]) -> None:
+        """Tell the metrics, the maps topic and the live page. `timestamps` are the messages'."""
+        context = self._context
         context.outbox.tally.scored.append(scored)
         context.alerts.publish(held.id, scored.alert_messages)
         for event in scored.events:
             context.maps.announce(held.id, event)
         if context.watcher:
-            context.watcher.scored(held.id, scored, batch.timestamps)
-        self._learnt(held, batch.offsets[-1])
-        return scored
+            if scored.origins is not None:
+                timestamps = [timestamps[at] for at in (*scored.origins.tolist(), -1)]
+            context.watcher.scored(held.id, scored, timestamps)
+
+    def close_records(self, *, ending: bool = False) -> None:
+        """Score the records that wait for readings, if nothing has come for long enough.
+
+        No replay would repeat what the wall clock decides, so the model is stored with the results.
+        """
+        quiet, context = math.inf if ending else time.monotonic() - self._heard_at, self._context
+        if self.replaying or quiet < self._close_after:
+            return
+        self._close_after = math.inf
+        origin = Origin(context.options.input, self.number)
+        for key, held in list(self.models.held.items()):
+            if (patience := held.scorer.patience) is None:
+                continue
+            if quiet < patience:
+                self._close_after = min(self._close_after, patience)
+                continue
+            now = [round(1000 * time.time())]
+            last = Batch(self.number, [self.here.offset - 1], [key], [b""], [None], now)
+            for scored in held.scorer.close_records(origin, key):
+                self._report(held, scored, now)
+                publish_scored(context.outbox, context.metrics, last, scored)
+            self.store_now(held)
 
     def _learnt(self, held: Held, last_offset: int) -> None:
         held.next_offset = last_offset + 1

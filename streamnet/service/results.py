@@ -2,13 +2,36 @@
 
 from collections.abc import Sequence
 
-from streamnet.records.scorer import Rejection
+from streamnet.records.scorer import Rejection, Scored
 from streamnet.service.clients.interface import BY_KEY, Batch, Headers
 from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
 
 _HEADER_FRAMING_BYTES = 10
 _LONGEST_REASON = 1_000
+
+
+def publish_scored(outbox: Outbox, metrics: Metrics, batch: Batch, scored: Scored) -> None:
+    """A message may have several results and rejections, or none as yet."""
+    if scored.origins is None:
+        publish(outbox, metrics, batch, scored.results, scored.rejections)
+    elif scored.results:
+        publish(outbox, metrics, *_by_result(batch, scored))
+
+
+def _by_result(batch: Batch, scored: Scored) -> tuple[Batch, list[bytes | None], list[Rejection]]:
+    """The same, with a message standing for each result."""
+    assert scored.origins is not None
+    each, rejections = batch.pick(scored.origins.tolist()), []
+    if scored.messages is None:  # A joined record is not of the message that closed it.
+        for place, key in zip(scored.accepted.tolist(), scored.keys or (), strict=True):
+            each.keys[place] = key.encode() if key else None
+            each.values[place], each.headers[place] = b"", None
+    for place, rejection in zip(scored.rejected_places(), scored.rejections, strict=True):
+        rejections.append(rejection._replace(index=place))
+        if rejection.part is not None:
+            each.values[place] = rejection.part
+    return each, scored.results, rejections
 
 
 def publish(
@@ -23,11 +46,11 @@ def publish(
     rejections = sorted(rejections + list({each.index: each for each in refused}.values()))
     for rejection in rejections:
         _reject(outbox, metrics, batch, rejection)
-    if len(rejections) == len(results):
-        return
-    if rejections:
+    if rejections or not all(results):
         gone = {rejection.index for rejection in rejections}
-        kept = [index for index in range(len(results)) if index not in gone]
+        kept = [index for index, result in enumerate(results) if result and index not in gone]
+        if not kept:
+            return
         batch, results = batch.pick(kept), [results[index] for index in kept]
     topic = outbox.topics.output.name
     outbox.send(topic, _partitions(outbox, batch), batch.keys, results, batch.headers)

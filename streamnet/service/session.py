@@ -149,6 +149,8 @@ class Session:
             if not replaying and (records or last_record is None):
                 last_record = time.monotonic()
             if last_record is not None and self._is_idle(last_record):
+                self._close_records(ending=True)
+                self._commit()
                 self._status.stopping = True
             else:
                 yield
@@ -250,16 +252,26 @@ class Session:
                 self.partitions[batch.partition].consume(batch)
             records += len(batch.offsets)
             out_of_range |= batch.out_of_range
+        self._close_records()
         self._share()
         self._commit()
         if out_of_range:
             self._start_reading()
         return records
 
+    def _close_records(self, *, ending: bool = False) -> None:
+        """A partition that waits for its turn, or for a broker, is not quiet."""
+        with self._status.lock:
+            for partition in self.partitions.values():
+                if self._lag.is_at_end(partition):
+                    partition.close_records(ending=ending)
+
     def _schemas_are_known(self) -> bool:
         try:
             for batch in self._feed.waiting:
                 self._context.scorers.fetch_schemas(batch.values)
+                if self._context.scorers.load_kernels_for(batch.values):
+                    self._lag.excuse()
         except RegistryUnavailableError as error:
             self._metrics.incident("registry_outage", f"{error}; trying again")
             self._registry_trouble = self._status.trouble = str(error)

@@ -7,7 +7,6 @@ from concurrent.futures import Executor
 from aiohttp import web
 
 from streamnet.errors import InputError
-from streamnet.records.formats.json_records import split_body
 from streamnet.service.monitoring.access import ModelId, WorkerAccess
 from streamnet.web.bodies import ModelEntry, ModelList, ModelMap
 from streamnet.web.guards import json_response
@@ -79,12 +78,15 @@ class Api:
         )
 
     def _score(self, query: Query, body: bytes) -> web.Response:
-        model, records = query.model(self._access), split_body(body)
+        model = query.model(self._access)
+        records = self._access.with_scorer(model, lambda scorer: scorer.split_body(body))
         if len(records) > MOST_RECORDS:
             raise InputError(
                 f"the body holds {len(records):,} records; send at most {MOST_RECORDS:,} at a time"
             )
-        results = self._access.with_scorer(model, lambda scorer: scorer.preview(records).results)
+        results = self._access.with_scorer(
+            model, lambda scorer: scorer.preview(records, MOST_RECORDS).results
+        )
         content = b'{"results":[' + b",".join(result or b"null" for result in results) + b"]}"
         return web.Response(body=content, content_type="application/json")
 

@@ -69,6 +69,8 @@ def _model_paths() -> Json:
         "content": {
             "application/json": {"schema": {"oneOf": [record, records]}},
             "application/x-ndjson": {"schema": _TEXT},
+            "text/plain": {"schema": _TEXT},  # These two are for a model of an agent's feed.
+            "application/x-protobuf": {},
         },
     }
     file: Json = {"application/octet-stream": {}}

@@ -137,7 +137,7 @@ class Trace:
         return runs[filled] << shift, points[filled]
 
     def _take_features(self, features: tuple[str, ...]) -> None:
-        """Features are added at the end, or dropped before any record has a score."""
+        """Features are added at the end. If some are dropped, the recent records go too."""
         recent = np.full((len(self.recent), FEATURES + len(features)), np.nan)
         if features[: len(self.features)] == self.features:
             recent[:, : self.recent.shape[1]] = self.recent

@@ -162,7 +162,8 @@ def test_batch_sizes_change_nothing_though_fields_come_and_go():
     def replayed(size):
         replay = Replay(Model(()), FieldOptions(), LabelOptions(label="fault"))
         for start in range(0, len(messages), size):
-            replay.add(Batch(messages[start : start + size], start + 1))
+            batch = Batch(messages[start : start + size], start + 1)
+            replay.add(batch, replay.scorer.process_batch(batch, encode=False))
         return replay.finish()
 
     whole = replayed(900)

@@ -11,6 +11,7 @@ from streamnet.records.formats.detection import detect
 from streamnet.records.readings.joiner import Joiner
 from streamnet.records.readings.reader import Reader
 from streamnet.records.readings.series import Catalog
+from streamnet.records.stamps import Envelopes
 
 MONDAY = 1_736_121_600
 
@@ -46,7 +47,8 @@ def read(messages, name=None, by=(), stamps=None):
     """Each reading as (source, metric, seconds into the week, value); and the refusals."""
     messages = encoded(messages)
     reader, found, refusals = reader_for(messages, name, by), [], []
-    for readings, refused in reader.read(messages, stamps and np.array(stamps, float)):
+    envelopes = stamps and Envelopes([None] * len(stamps), [1000 * each for each in stamps])
+    for readings, refused in reader.read(messages, envelopes):
         refusals += refused
         for place, (number, time, value, _) in enumerate(zip(*readings[:4], strict=True)):
             value = readings.texts.get(place, None if math.isnan(value) else value)

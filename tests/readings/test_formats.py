@@ -88,7 +88,7 @@ def test_the_format_is_told_from_any_of_its_messages(name):
         ([1.5, 2], "records"),
         ([{"t": 1, "v": 2}], "array"),
         ({"specversion": "1.0", "type": "t", "source": "/s", "id": "1"}, "cloudevents"),
-        ({"schema": {}, "payload": {"after": {}, "op": "c", "source": {}}}, "debezium"),
+        ({"schema": {}, "payload": {"after": {}, "op": "c", "source": {"lsn": 1}}}, "debezium"),
         ("a,b\n1,2", None),
         ("sample1 2.5 3", None),
         ("1.5 2.5 1736121600", None),
@@ -236,7 +236,7 @@ def test_bad_messages_are_refused_and_those_around_them_are_read(name):
     found, refusals = read([good, b"\xff{", None, large, b'{"a": 1}', good], name)
     assert found == 2 * read([good])[0]
     kinds = ["malformed", "tombstone", "limit", "malformed"]
-    assert [(each.message, each.kind) for each in refusals] == list(enumerate(kinds, start=1))
+    assert [(each.index, each.kind) for each in refusals] == list(enumerate(kinds, start=1))
 
 
 @pytest.mark.parametrize(
@@ -270,7 +270,7 @@ def test_a_message_is_split_by_source():
     a, b = (("host", "a"),), (("host", "b"),)
     assert [piece[:2] for piece in pieces] == [(0, b), (0, a), (1, a)]
     assert [[each[3] for each in read([piece.data])[0]] for piece in pieces] == [[1, 3], [2], [4]]
-    assert (refusal.message, refusal.part) == (0, b"bad")
+    assert (refusal.index, refusal.part) == (0, b"bad")
     assert reader.sources([*messages, b"bad"]) == [[b, a], [a], []]
 
 

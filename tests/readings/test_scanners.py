@@ -89,7 +89,7 @@ def test_a_line_without_a_time_takes_its_messages():
 def test_a_bad_line_is_refused_alone(bad, reason):
     found, (refusal,) = read([b"m x=0 5", b"m x=1 5\n" + bad + b"\nm x=3 5\n"], "influx")
     assert [each[3] for each in found] == [0, 1, 3]
-    assert (refusal.message, refusal.part, refusal.reason[:7]) == (1, bad, "line 2:")
+    assert (refusal.index, refusal.part, refusal.reason[:7]) == (1, bad, "line 2:")
     assert reason in refusal.reason
 
 

@@ -105,7 +105,7 @@ def test_a_huge_value_does_not_overflow_the_model(rows):
         (b"\0\0\0\0\x07abc", "malformed", "--registry-url"),
         (b'{"a.b": 1, "a": {"b": 2}}', "malformed", "'a.b'"),
         (b"42", "not_a_record", "object"),
-        (b'[{"temp": 1}]', "not_a_record", "object"),
+        (b'["temp"]', "not_a_record", "object"),
         (b"[" * 100_000, "limit", "nested"),
         (b'{"a":' * 33 + b"1" + b"}" * 33, "limit", "nested"),
         (b'{"a":' + b"[" * 40 + b'"x"' + b"]" * 40 + b"}", "limit", "nested"),

@@ -22,6 +22,8 @@ BENCHMARKS = {
     "model": "score and learn in memory, with and without gaps, beside river",
     "update": "the per-point update beside MiniSom",
     "topics": "topic to topic beside Quix Streams and a bare loop; resident memory",
+    "agents": "line protocol and OTLP from topic to topic, beside a loop that copies them",
+    "wide": "hosts of 2,000 series beside hosts of 200",
     "latency": "from produce to a committed result",
     "page": "the cost of an open live map",
     "start": "--help, and the first score",
@@ -47,7 +49,7 @@ def chosen_names() -> list[str]:
 
 def measure(names: list[str], costs: Costs) -> Iterator[Row]:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before numpy is imported: one core each.
-    from scripts.lib.bench import in_memory, keys, startup, topics
+    from scripts.lib.bench import feeds, in_memory, keys, startup, topics
 
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
@@ -60,6 +62,8 @@ def measure(names: list[str], costs: Costs) -> Iterator[Row]:
             "model": in_memory.score_and_learn,
             "update": in_memory.update_alone,
             "topics": lambda: topics.topic_to_topic(kafka(), folder, costs),
+            "agents": lambda: feeds.topic_to_topic(kafka(), folder),
+            "wide": feeds.wide_hosts,
             "latency": lambda: topics.latency(kafka(), folder),
             "page": lambda: topics.page_open(kafka(), folder),
             "start": lambda: startup.start_times(folder),

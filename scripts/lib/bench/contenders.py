@@ -94,12 +94,14 @@ class Streamnet(Contender):
 
 
 class Peer(Contender):
-    def __init__(self, kafka: Topics, folder: Path, cleanup: ExitStack, name: str) -> None:
+    def __init__(
+        self, kafka: Topics, folder: Path, cleanup: ExitStack, name: str, *flags: str
+    ) -> None:
         super().__init__(kafka, folder, cleanup)
         python = _quix_python() if name == "quix" else sys.executable
         command = [python, PEERS / f"{name}.py", kafka.address, self.input, self.output, self.group]
         with self.log.open("wb") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
+            self.process = subprocess.Popen([*command, *flags], stdout=log, stderr=log, cwd=folder)
         cleanup.enter_context(self.process)
         cleanup.callback(self.process.kill)
 

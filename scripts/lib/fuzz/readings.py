@@ -67,7 +67,7 @@ def _join(reader: Reader, messages: list[bytes], joiner: Joiner) -> tuple[list[s
 
     for readings, refusals in reader.read(messages):
         take(joiner.add(readings, reader.catalog, np.arange(len(messages))))
-        refused += [each.message for each in refusals]
+        refused += [each.index for each in refusals]
     take(joiner.flush())
     return sorted(found), refused
 

@@ -103,10 +103,10 @@ class Worker:
     def resume(self) -> None:
         self.process.send_signal(signal.SIGCONT)
 
-    def get(self, path: str) -> tuple[int, str]:
-        """The HTTP status and body; status 0 if nothing answers."""
+    def get(self, path: str, body: bytes | None = None) -> tuple[int, str]:
+        """The HTTP status and body; status 0 if nothing answers. With `body`, it is a POST."""
         try:
-            with _DIRECT.open(self.url + path, timeout=30) as response:
+            with _DIRECT.open(self.url + path, body, timeout=30) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             with error:

@@ -170,7 +170,7 @@ class FieldChoice:
             is_text = value is None or role == TEXT
             self.reserve(name, TEXT if is_text else BLANK)
             return False
-        if not self.user.overrides_name(name) and (said := names.role_by_name(name, value)):
+        if said := self.user.role_by_name(name, value):
             self.reserve(name, said)
             return False
         if self.notes["passed"].pop(name, None):

@@ -13,7 +13,7 @@ SEARCH_RECORDS = 32  # After the warm-up, or a change of fields, the time is sou
 # Roles: why a field is passed through. `names` and `trials` give others.
 BLANK, TEXT = "no value yet", "text"  # With these two, a field may still become a feature.
 IGNORED, UNLISTED, OVER_LIMIT = "--ignore", "not in --features", "over the limit on features"
-TIME, SOURCE = "the time", "--by"
+TIME, SOURCE, ENVELOPE = "the time", "--by", "the envelope"
 
 NumberForm = Literal["unix", "serial", "digits"]
 
@@ -71,6 +71,8 @@ def open_notes(model_notes: dict[str, Any], settled: bool) -> Notes:
         raise ModelFileError("the model was saved by a newer streamnet; upgrade to load it")
     if notes["version"] == 1:
         _add_time_and_sources(notes)
+    for name in ("input_format", "interval", "grace"):
+        notes["settings"].setdefault(name, None)
     return notes
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from streamnet.patterns import has_wildcard, matching
 from streamnet.records.fields import names
-from streamnet.records.fields.notes import IGNORED, SOURCE, TIME, UNLISTED, Notes
+from streamnet.records.fields.notes import ENVELOPE, IGNORED, SOURCE, TIME, UNLISTED, Notes
 from streamnet.records.options import NO_TIME
 
 
@@ -13,6 +13,7 @@ class UserNames:
 
     def __init__(self, notes: Notes, wanted: Collection[str]) -> None:
         self._notes, self._settings, self._wanted = notes, notes["settings"], wanted
+        self.within = ""  # If the format has an envelope, the field that holds the record.
 
     @property
     def time(self) -> list[str]:
@@ -42,6 +43,13 @@ class UserNames:
         """The user's names that are exactly those of known fields."""
         given = (self._settings[each] for each in ("features", "ignore", "time", "by"))
         return [name for patterns in given for name in patterns if name in known]
+
+    def role_by_name(self, name: str, value: float) -> str | None:
+        """Why a numeric field is no feature, if its name alone tells."""
+        if self.overrides_name(name):
+            return None
+        is_outside = self.within and name.partition(".")[0] != self.within
+        return names.role_by_name(name, value) or (ENVELOPE if is_outside else None)
 
     def overrides_name(self, name: str) -> bool:
         """Whether a numeric field is a feature, whatever it is called."""

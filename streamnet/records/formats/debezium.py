@@ -16,9 +16,9 @@ class Debezium(RecordFormat):
     name, title, within = "debezium", "Debezium's change events", "after"
 
     def recognises(self, sample: Sample) -> bool:
-        event = sample.first
-        has_row = "after" in event or "before" in event
-        return has_row and "op" in event and isinstance(event.get("source"), dict)
+        names = sample.fields
+        has_row = any(name.partition(".")[0] in ("after", "before") for name in names)
+        return has_row and "op" in names and any(name.startswith("source.") for name in names)
 
     def records(self, message: Message) -> Sequence[Message]:
         """The MongoDB connector sends its document as a string of JSON."""

@@ -2,16 +2,18 @@
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
 
 from streamnet.records.errors import BadRecordError
-from streamnet.records.formats.json_records import parse_json, too_large, unwrap
+from streamnet.records.formats.json_files import json_lines
+from streamnet.records.formats.json_records import flatten, parse_json, too_large, unwrap
 from streamnet.records.limits import MAX_RECORD_BYTES
 from streamnet.records.readings.collector import Collector
-from streamnet.records.values import Message
+from streamnet.records.values import Message, Record
 
 PART_ERRORS = (BadRecordError, msgspec.ValidationError, OverflowError, RecursionError)
 _MOST_TRIED_LINES = 20
@@ -46,6 +48,14 @@ class Sample:
         return None
 
     @property
+    def fields(self) -> Record:
+        """`first`, as a plain record would have it."""
+        try:
+            return flatten(self.first)
+        except BadRecordError:
+            return {}
+
+    @property
     def first(self) -> dict[str, Any]:
         """The object that it is, or that its array starts with; empty if there is none."""
         value = self.json[0] if isinstance(self.json, list) and self.json else self.json
@@ -65,6 +75,10 @@ class Format:
     def recognises(self, sample: Sample) -> bool:
         raise NotImplementedError
 
+    def recognises_file(self, start: Sample) -> bool:
+        """`start` is some of a file, which may end in the middle of a message."""
+        return self.recognises(start)
+
     def cut_file(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[list[bytes]] | None:
         """A file's messages, in blocks; None to read the file as JSON or as a table.
 
@@ -77,7 +91,7 @@ class RecordFormat(Format):
     """Each message holds whole records.
 
     Attributes:
-        within: only fields whose names start so can be features. The rest is an envelope.
+        within: only the fields within this one can be features. The rest is an envelope.
     """
 
     within = ""
@@ -85,9 +99,23 @@ class RecordFormat(Format):
     def records(self, message: Message) -> Sequence[Message]:
         return (message,)
 
+    def all_records(
+        self, messages: Sequence[Message]
+    ) -> tuple[Sequence[Message], list[int] | None]:
+        """The records, and the place of each one's message unless each message has one."""
+        held = list(map(self.records, messages))
+        records = list(itertools.chain.from_iterable(held))
+        if len(records) == len(messages):
+            return records, None
+        return records, [place for place, own in enumerate(held) for _ in own]
+
 
 class ReadingsFormat(Format):
     """Each message holds readings: numbers, each with a name, tags and a time."""
+
+    def is_named_by(self, by: Sequence[str], fields: Record) -> bool:
+        """Whether --by takes for a source what this format would take for the metric."""
+        return False
 
     def read(self, messages: Sequence[Message], out: Collector) -> None:
         """Add the readings to `out`, and refuse there what is bad."""
@@ -140,6 +168,12 @@ class ReadingsFormat(Format):
 
 class JsonReadings(ReadingsFormat):
     """A message is one JSON item, an array of them, or one on each line."""
+
+    def cut_file(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[list[bytes]] | None:
+        """With an array on each line, the line is the message, as it was in the topic."""
+        lines = Sample(head).lines
+        is_lines = len(lines) > 1 and lines[0].startswith(b"[") and _is_whole(lines[0])
+        return json_lines(chunks) if is_lines else None
 
     def read_message(self, message: bytes | dict[str, Any], out: Collector) -> None:
         try:

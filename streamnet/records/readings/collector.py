@@ -9,21 +9,12 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.clock import EARLIEST, LATEST
-from streamnet.records.errors import BadRecordError, RejectionKind
+from streamnet.records.errors import BadRecordError, Rejection
 from streamnet.records.limits import MAX_READINGS, MAX_TEXT_LENGTH
 from streamnet.records.readings.series import TEXT, UNTYPED, Catalog, Tags
 
 _MOST_REFUSALS = 100  # Of one message. Beyond that, the message itself is kept as the evidence.
 _NO_TIME = "a reading has no time, or none between the years 1 and 9999; make the agent send one"
-
-
-class Refusal(NamedTuple):
-    """A message, or a part of one, that gave no readings. `part` is None for all of it."""
-
-    message: int
-    kind: RejectionKind
-    reason: str
-    part: bytes | None = None
 
 
 class Readings(NamedTuple):
@@ -64,9 +55,9 @@ class Collector:
 
     def __init__(self, catalog: Catalog, stamps: Floats | None = None) -> None:
         self.catalog = catalog
-        self.refusals: list[Refusal] = []
+        self.refusals: list[Rejection] = []
         self._stamps = stamps
-        self._message = self._room = 0
+        self._message, self._room = 0, MAX_READINGS
         self._rows: list[tuple[int, float, float, int]] = []
         self._texts: dict[int, str] = {}
         self._scanned: Readings | None = None
@@ -74,7 +65,7 @@ class Collector:
 
     def begin(self, message: int) -> None:
         """What is added or refused from now on belongs to this message."""
-        if message != self._message or not self._rows:
+        if message != self._message:
             self._message, self._room = message, len(self._rows) + MAX_READINGS
 
     @property
@@ -121,10 +112,10 @@ class Collector:
             self._texts.pop(place, None)
         self._refused[self._message] += 1
         if (count := self.refused) < _MOST_REFUSALS or part is None:
-            self.refusals.append(Refusal(self._message, error.kind, str(error), part))
+            self.refusals.append(Rejection(self._message, error.kind, str(error), part))
         elif count == _MOST_REFUSALS:
             reason = f"{error}; further bad parts of this message are not listed"
-            self.refusals.append(Refusal(self._message, error.kind, reason))
+            self.refusals.append(Rejection(self._message, error.kind, reason))
 
     def finish(self, use_stamps: bool = False) -> Readings:
         """All that was added. With `use_stamps`, each reading takes its message's time."""
@@ -139,9 +130,9 @@ class Collector:
         has_time = (readings.times >= EARLIEST) & (readings.times <= LATEST)
         if not has_time.all():
             for message in np.unique(readings.messages[~has_time]).tolist():
-                self.refusals.append(Refusal(message, "malformed", _NO_TIME))
+                self.refusals.append(Rejection(message, "malformed", _NO_TIME))
             readings = readings.pick(np.flatnonzero(has_time))
-        self.refusals.sort(key=lambda refusal: refusal.message)
+        self.refusals.sort(key=lambda refusal: refusal.index)
         return readings
 
 

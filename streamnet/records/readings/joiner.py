@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple, Self
 
 import msgspec
@@ -70,10 +70,22 @@ class Joiner:
         self._catalog: Catalog | None = None
         self._slot_of: Ints = np.empty(0, np.int64)  # By the catalog's numbers.
         roster.feed["interval"] = math.nan if interval is None else interval
-        roster.feed["grace"] = math.nan if grace is None else grace
+        self.set_grace(math.nan if grace is None else grace)
         roster.feed["most_held"] = limits.MAX_HELD_READINGS
         if interval is not None:
             roster.tables.sources["interval"] = interval
+
+    def set_grace(self, seconds: float) -> None:
+        self._roster.feed["grace"] = seconds
+
+    @property
+    def sources(self) -> Collection[Source]:
+        return self._roster.sources.numbers
+
+    @property
+    def width(self) -> int:
+        """About how many features and texts the metrics come to."""
+        return self._roster.metrics.width
 
     @property
     def series_count(self) -> int:

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Floats, Ints
+from streamnet.arrays import Ints
+from streamnet.records.errors import Rejection
+from streamnet.records.fields.sources import texts
 from streamnet.records.formats.agents import pieces
 from streamnet.records.formats.interface import ReadingsFormat
 from streamnet.records.limits import MAX_RECORD_BYTES, MAX_SERIES
-from streamnet.records.readings.collector import Collector, Readings, Refusal
+from streamnet.records.options import KAFKA_KEY
+from streamnet.records.readings.collector import Collector, Readings
 from streamnet.records.readings.series import Catalog, Source
+from streamnet.records.stamps import Envelopes
 from streamnet.records.values import Message
 
 _SPARE_SERIES = 100_000  # The catalog may hold this many beyond those in use.
@@ -30,27 +34,31 @@ class Reader:
 
     Args:
         use_stamps: whether each reading takes its message's time in place of its own.
+        by_key: whether the message's key names the source.
 
     Attributes:
         catalog: names the series of the readings that were given last.
         series_in_use: how many the catalog should not be emptied for.
     """
 
-    def __init__(self, form: ReadingsFormat, catalog: Catalog, use_stamps: bool = False) -> None:
+    def __init__(
+        self, form: ReadingsFormat, catalog: Catalog, use_stamps: bool = False, by_key: bool = False
+    ) -> None:
         self.format, self.catalog = form, catalog
         self.series_in_use = 0
-        self._use_stamps = use_stamps
+        self._use_stamps, self._by_key = use_stamps, by_key
         self._heads: dict[bytes, bytes] = {}
         self._sources: dict[Source, int] = {}
         self._source_of: Ints = np.empty(0, np.int64)
 
     def read(
-        self, messages: Sequence[Message], stamps: Floats | None = None
-    ) -> Iterator[tuple[Readings, list[Refusal]]]:
-        """The readings and the refusals of one stretch of the messages after another.
-
-        `stamps` has each message's time in Unix seconds, for readings that have none.
-        """
+        self, messages: Sequence[Message], envelopes: Envelopes | None = None
+    ) -> Iterator[tuple[Readings, list[Rejection]]]:
+        """The readings and the refusals of one stretch of the messages after another."""
+        stamps = None
+        if envelopes:
+            stamps = np.array(envelopes.timestamps, np.float64) / 1e3
+            stamps[stamps < 0] = np.nan
         for start, end, form in self._stretches(messages):
             if self.catalog.size > 2 * self.series_in_use + _SPARE_SERIES:
                 self._empty_catalog()
@@ -58,15 +66,17 @@ class Reader:
             form.read(messages[start:end], out)
             readings = out.finish(self._use_stamps and form is not pieces.FORMAT)
             readings.messages[:] += start
-            yield readings, [each._replace(message=each.message + start) for each in out.refusals]
+            if self._by_key and envelopes and form is not pieces.FORMAT:
+                self._name_by_key(readings, envelopes.keys)
+            yield readings, [each._replace(index=each.index + start) for each in out.refusals]
 
     def sources(
-        self, messages: Sequence[Message], stamps: Floats | None = None
+        self, messages: Sequence[Message], envelopes: Envelopes | None = None
     ) -> list[list[Source]]:
         """The sources of which each message has readings."""
         self.series_in_use = MAX_SERIES // 2
         found: list[list[Source]] = [[] for _ in messages]
-        for readings, _ in self.read(messages, stamps):
+        for readings, _ in self.read(messages, envelopes):
             order, starts = self._by_source(readings)
             firsts = order[starts[:-1]]
             pairs = zip(
@@ -77,13 +87,13 @@ class Reader:
         return found
 
     def split(
-        self, messages: Sequence[Message], stamps: Floats | None = None
-    ) -> tuple[list[Piece], list[Refusal]]:
+        self, messages: Sequence[Message], envelopes: Envelopes | None = None
+    ) -> tuple[list[Piece], list[Rejection]]:
         """Each message's pieces, in order, and what could not be read."""
         self.series_in_use = MAX_SERIES // 2
         found: list[Piece] = []
-        refusals: list[Refusal] = []
-        for readings, refused in self.read(messages, stamps):
+        refusals: list[Rejection] = []
+        for readings, refused in self.read(messages, envelopes):
             found += self._pieces(readings)
             refusals += refused
         return found, refusals
@@ -106,6 +116,11 @@ class Reader:
                 start, size = index, 0
             form, size = own, size + len(data)
         yield start, len(messages), form
+
+    def _name_by_key(self, readings: Readings, keys: Sequence[bytes | None]) -> None:
+        sources = [((KAFKA_KEY, key),) if key else () for key in texts(keys)]
+        own = map(sources.__getitem__, readings.messages.tolist())
+        readings.series[:] = list(map(self.catalog.renamed, readings.series.tolist(), own))
 
     def _empty_catalog(self) -> None:
         self.catalog, self._heads, self._sources = self.catalog.emptied(), {}, {}
@@ -132,12 +147,12 @@ class Reader:
             message, source = int(readings.messages[first]), named[readings.series[first]].source
             for start in range(first, last, _PIECE_READINGS):
                 end = min(start + _PIECE_READINGS, last)
-                series, texts = readings.series[start:end], []
+                series, words = readings.series[start:end], []
                 if (head := self._heads.get(key := series.tobytes())) is None:
                     metrics = [named[number].metric for number in series.tolist()]
                     head = self._heads[key] = pieces.encode_names(source, metrics)
                     self.catalog.extra += len(metrics)
                 while waiting and waiting[-1] < end:
-                    texts.append((waiting[-1] - start, readings.texts[waiting.pop()]))
-                data = head + numbers[start:end].tobytes() + pieces.encode_texts(texts)
+                    words.append((waiting[-1] - start, readings.texts[waiting.pop()]))
+                data = head + numbers[start:end].tobytes() + pieces.encode_texts(words)
                 yield Piece(message, source, data)

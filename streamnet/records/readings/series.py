@@ -52,16 +52,22 @@ class Catalog:
 
     Attributes:
         by: the tags that name a source; empty to leave that to the format.
-        time: the field that holds the time, for formats that do not fix it.
-        zone: the zone of times that name none.
+        time: the fields that hold the time, for formats that do not fix it.
+        zone, order: the zone of times that name none, and the order of day and month.
         series: each series, by its number.
         hashes: the numbers, by a hash of the bytes that spell a series, for compiled readers.
         lists: the numbers, by the bytes that spell one series or several.
         extra: the names that others keep for as long as this catalog, and count toward its size.
     """
 
-    def __init__(self, by: Sequence[str] = (), time: str | None = None, zone: str = "UTC") -> None:
-        self.by, self.time, self.zone = tuple(by), time, zone
+    def __init__(
+        self,
+        by: Sequence[str] = (),
+        time: tuple[str, ...] = (),
+        zone: str = "UTC",
+        order: str | None = None,
+    ) -> None:
+        self.by, self.time, self.zone, self.order = tuple(by), time, zone, order
         self.series: list[Series] = []
         self.hashes = HashTable()
         self.lists: dict[bytes, list[int]] = {}
@@ -73,7 +79,7 @@ class Catalog:
         return len(self.series) + self.extra
 
     def emptied(self) -> "Catalog":
-        return Catalog(self.by, self.time, self.zone)
+        return Catalog(self.by, self.time, self.zone, self.order)
 
     def number(
         self,
@@ -109,6 +115,14 @@ class Catalog:
         if kind == GAUGE and not is_delta and _CLOCK.search(name):
             kind = UNTYPED  # Agents call a clock a gauge, but only its rate can be judged.
         return self.append(Series(source, Metric(name, labels, kind, bound, is_delta)))
+
+    def renamed(self, number: int, source: Source) -> int:
+        """The same metric under these tags, followed by those that `by` names."""
+        if (found := self._numbers.get((number, source))) is None:
+            own, metric = self.series[number]
+            found = self._numbers[number, source] = len(self.series)
+            self.series.append(Series(source + own if self.by else source, metric))
+        return found
 
     def append(self, series: Series) -> int:
         """Number a series whose source is known. Raises BadRecordError."""

@@ -7,10 +7,11 @@ from streamnet.records.results.writing import Bytes
 
 
 class ResultColumns(NamedTuple):
-    """What the results of n records hold. All but the first five are the model's answers.
+    """What the results of n records hold. All but the first seven are the model's answers.
 
     Attributes:
         places: (n,) offsets or row numbers.
+        firsts, first_name: for joined records, the first of those and what precedes it; or empty.
         rows: (n, d) the records.
         times: (n,) their times.
         keys: a line for each: its key as JSON.
@@ -18,6 +19,8 @@ class ResultColumns(NamedTuple):
     """
 
     places: Ints
+    firsts: Ints
+    first_name: Bytes
     rows: Floats
     times: Floats
     keys: Bytes

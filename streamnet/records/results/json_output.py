@@ -54,11 +54,18 @@ def result_shape(
 
 
 def encode_results(
-    origin: Origin | None, places: Ints, block: Block, answers: Answers, shape: ResultShape
+    origin: Origin | None,
+    places: Ints,
+    block: Block,
+    answers: Answers,
+    shape: ResultShape,
+    firsts: Ints | None = None,
 ) -> list[bytes]:
     """One result for each of the block's records. `places` are their offsets or row numbers."""
     keys = _encoder.encode_lines(block.keys) if block.keys else b"null\n" * len(places)
-    records = places, block.values, block.times, _array(keys), _array(block.fields)
+    first_name = _array(b',"first_offset":' if origin else b',"first_row":')
+    covered = places, places[:0] if firsts is None else firsts, first_name
+    records = *covered, block.values, block.times, _array(keys), _array(block.fields)
     added = answers.alert, answers.rate, answers.expected_rate, answers.forecast
     data = ResultColumns._make([*records, *answers, *added])
     text, exact = write_results(_opening(origin), data, shape)

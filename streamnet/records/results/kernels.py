@@ -25,7 +25,7 @@ from streamnet.records.results.writing import (
 
 MOST_CAUSES = 5
 LEAST_SHARE = 0.01
-_ROOM_PER_ROW, _ROOM_PER_ENTRY, _ROOM_PER_NUMBER = 420, 120, 26
+_ROOM_PER_ROW, _ROOM_PER_ENTRY, _ROOM_PER_NUMBER = 460, 120, 26
 _NUMBERS_PER_ENTRY = 5
 
 
@@ -113,6 +113,8 @@ def _put_results(
     at = count = key = field = int(np.int64(0))  # A bare 0 would compile each helper twice.
     for row in range(len(data.rows)):
         at = put_integer(out, put(out, at, opening), data.places[row])
+        if len(data.firsts):
+            at = put_integer(out, put(out, at, data.first_name), data.firsts[row])
         at = put_time(out, put(out, at, _TIME), data.times[row])
         at, key = put_line(out, put(out, at, _KEY), data.keys, key)
         at = put_id(out, put(out, at, _ALERT), data.alert[row])

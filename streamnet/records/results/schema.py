@@ -21,12 +21,14 @@ class TopicSource(_Part):
     topic: str
     partition: int = Field(ge=0)
     offset: int = Field(ge=0)
+    first_offset: int = Field(0, ge=0, description="Of joined readings; `offset` is the last.")
 
 
 class FileSource(_Part):
     """The record's place in its file or request, counting records from 1."""
 
     row: int = Field(ge=1)
+    first_row: int = Field(1, ge=1, description="Of joined readings; `row` is the last.")
 
 
 class Cause(_Part):

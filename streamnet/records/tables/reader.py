@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol
 
 from streamnet.errors import InputError
 from streamnet.records.batch import Batch
@@ -26,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 _MOST_IN_A_BATCH = 4096
 _LONG_RECORD = 1000  # Bytes. A lone record of this size is more likely a whole table.
+_BINARY_STARTS, _IN_PROTOBUF = (b"\n", b"\0"), b"\x12"  # Such a file must not be decoded as text.
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or protected Excel file; save it as xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or pipe it in from zstdcat",
@@ -38,6 +40,15 @@ _OTHER_FORMATS = {
 }
 
 
+class Cutter(Protocol):
+    """What knows of formats besides JSON and tables."""
+
+    def cut_file(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[list[bytes]] | None: ...
+
+    @property
+    def is_plain(self) -> bool: ...
+
+
 class RecordSource:
     """A file's records, in batches. A pipe's come as soon as they arrive.
 
@@ -47,10 +58,13 @@ class RecordSource:
         columns: the names in its header; empty for formats that have none.
     """
 
-    def __init__(self, stream: ByteStream, options: FileOptions) -> None:
+    def __init__(
+        self, stream: ByteStream, options: FileOptions, feed: Cutter | None = None
+    ) -> None:
         self.name, self.size = stream.name, stream.size
         self.columns: tuple[str, ...] = ()
         self._stream, self._options = stream, options
+        self._feed = feed
         self._blocks = self._open()
 
     def __iter__(self) -> Iterator[Batch]:
@@ -62,7 +76,8 @@ class RecordSource:
                 row += len(messages)
         if row == 1:
             raise InputError(f"{self.name} has no records")
-        if row == 2 and isinstance(only := messages[0], bytes) and len(only) > _LONG_RECORD:
+        is_lone = row == 2 and (self._feed is None or self._feed.is_plain)
+        if is_lone and isinstance(only := messages[0], bytes) and len(only) > _LONG_RECORD:
             logger.warning(
                 "%s holds only one JSON record. If that is a table, write it as an array of "
                 "records: with `jq .NAME` if it wraps one, or with pandas' orient='records'",
@@ -76,12 +91,23 @@ class RecordSource:
         if stream.head.startswith(b"PK\x03\x04"):
             blocks = workbook_blocks(stream.seekable(), self.name, self._options.sheet)
             return self._table(next(blocks, []), blocks, delimiter=",")
+        if (
+            stream.head.startswith(_BINARY_STARTS)
+            and _IN_PROTOBUF in stream.head
+            and (cut := self._cut(stream.head, stream.chunks()))
+        ):
+            return cut
         head, chunks = _start(_text(stream, self._options))
+        if cut := self._cut(head, chunks):
+            return cut
         if stream.suffix in (".json", *LINES_SUFFIXES) or looks_like_json(head):
             return json_blocks(head, chunks, stream.suffix)
         if head[:200].count(0) > 1:
             raise InputError(f"{self.name} is not text, nor Parquet, xlsx or gzip")
         return self._delimited(decode_lines(line_blocks(chunks)))
+
+    def _cut(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[list[bytes]] | None:
+        return self._feed.cut_file(head, chunks) if self._feed else None
 
     def _delimited(self, blocks: Iterator[list[str]]) -> Iterable[Sequence[Message]]:
         lines = self._first_lines(blocks)
@@ -134,10 +160,12 @@ def _loosely(text: bytes) -> list[str]:
 
 
 @contextlib.contextmanager
-def open_records(path: str, options: FileOptions | None = None) -> Iterator[RecordSource]:
+def open_records(
+    path: str, options: FileOptions | None = None, feed: Cutter | None = None
+) -> Iterator[RecordSource]:
     """Open a file, or standard input for `-`. Raises InputError, also while it is read."""
     with open_bytes(path) as stream:
-        yield RecordSource(stream, options or FileOptions())
+        yield RecordSource(stream, options or FileOptions(), feed)
 
 
 def read_lines(path: str, options: FileOptions | None = None) -> list[str]:

@@ -41,6 +41,11 @@ class Lag:
         self._require_progress(unread, sum(each.here.offset for each in partitions.values()))
         return unread
 
+    def is_at_end(self, partition: Partition) -> bool:
+        """As far as the broker has last said."""
+        end = self.ends.get(partition.number)
+        return not self.trouble and end is not None and partition.here.offset >= end
+
     def _ask(self, partitions: list[int]) -> None:
         try:
             self.ends = self._admin.offsets(self._topic, partitions, "stable")

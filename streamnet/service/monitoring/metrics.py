@@ -93,6 +93,9 @@ class Metrics:
         self._gaps = counter("gaps", "Gaps in records.", cause=("absent", "infinite", "text"))
         self._bad_times = counter("bad_times", "Records with no usable value in the time field.")
         self._unnamed = counter("missing_labels", "Values of --by fields that were missing.")
+        self._readings = counter("readings", "Readings from an agent.")
+        self._late = counter("late_readings", "Readings whose record had already closed.")
+        self._excess = counter("excess_readings", "Readings of metrics beyond the limit.")
         self._rejected = counter("rejected", "Records set aside, unanswered.", kind=REJECTION_KINDS)
         self._events = counter("events", "Changes of a model's course.", kind=events)
         self._incidents = counter("incidents", "Troubles that the worker handled.", kind=INCIDENTS)
@@ -152,6 +155,9 @@ class Metrics:
         self._filled.inc(int(np.count_nonzero(~np.isfinite(cells) & np.isfinite(estimates))))
         self._bad_times.inc(sum(each.bad_times for each in batches))
         self._unnamed.inc(sum(each.unnamed for each in batches))
+        self._readings.inc(sum(each.readings for each in batches))
+        self._late.inc(sum(each.troubles["late"] for each in batches))
+        self._excess.inc(sum(each.troubles["over_limit"] for each in batches))
         for cause in batches[0].gaps:
             self._gaps.labels(cause).inc(sum(each.gaps[cause] for each in batches))
 

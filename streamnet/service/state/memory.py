@@ -50,7 +50,7 @@ class Memory:
         # Measuring costs half as much as scoring one record alone, and a model grows slowly.
         stage = (model.seen // _RECORDS_PER_MEASURING, model.ready, len(model.features))
         if stage != held.measured_at:
-            size = model.nbytes + (_READY_OVERHEAD if model.ready else _WARMING_OVERHEAD)
+            size = held.scorer.nbytes + (_READY_OVERHEAD if model.ready else _WARMING_OVERHEAD)
             self.nbytes += size - held.nbytes
             held.nbytes, held.measured_at = size, stage
         self._held[held.id] = (held, evict)

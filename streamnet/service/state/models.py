@@ -56,6 +56,7 @@ class Models:
         self.held: OrderedDict[Key, Held] = OrderedDict()
         self.history = SettingsHistory(scorers.settings)
         self._by_key = by_key
+        self._inherits_format = False
         self._set_aside: dict[Key, str] = {}
         self._source = source
         self._store = store
@@ -115,6 +116,7 @@ class Models:
                     refusal = model_name(key), error
             else:
                 held = self._hold(key, self._scorers.restore(data, AS_STORED), AS_STORED)
+                self._inherits_format = held.scorer.feed.is_inherited
                 return stored_settings(held.scorer)
         if refusal:
             with self._store.blaming(refusal[0]):
@@ -150,6 +152,8 @@ class Models:
         return self._scorers.new(settings)
 
     def _hold(self, key: Key, scorer: Scorer, settings: Settings) -> Held:
+        if self._inherits_format:
+            scorer.feed.inherit()
         scorer.model.on_resolve = self._metrics.resolve_seconds.time
         identity = ModelId(self._source.topic, self._source.partition, key)
         scorer.model.name = alert_namespace(identity.partition, key)

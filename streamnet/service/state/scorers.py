@@ -13,13 +13,17 @@ from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.options import Options
 from streamnet.records.fields.choice import FieldChoice
+from streamnet.records.formats.detection import detect
+from streamnet.records.formats.interface import ReadingsFormat
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions, RegistryOptions
+from streamnet.records.readings.rehearsal import rehearse
 from streamnet.records.scorer import Scorer
 from streamnet.service.state.settings import Settings, settings_of
 
 Group = TypeVar("Group", bound=Options)
 
+_SAMPLED_BATCHES = 16
 _SCHEMA_ID_END = 5  # Confluent's wire format starts with a zero byte and the schema's number.
 
 
@@ -47,9 +51,12 @@ class Scorers:
         self._registry = registry
         self._has_registry = bool(registry and registry.registry_url)
         self._start = None
+        self._samples_left = _SAMPLED_BATCHES
         self.settings = settings_of(model_options, record_options)
         if start_from:
-            start = Scorer(Model.load(start_from, model_options), Intake(record_options))
+            start = Scorer.for_new_input(
+                Model.load(start_from, model_options), Intake(record_options)
+            )
             self._start = start.to_bytes()
             self.settings |= stored_settings(start)
         self._options, self._intake = self._prepare(self.settings)
@@ -99,6 +106,17 @@ class Scorers:
         Scorer(Model((), quick), _SilentIntake()).process_messages(
             messages, "", 0, range(len(rows))
         )
+
+    def load_kernels_for(self, values: Sequence[bytes | None]) -> bool:
+        """The same for readings, if the input's first messages hold some; say whether they do."""
+        if not (values and self._samples_left):
+            return False
+        self._samples_left -= 1
+        if not isinstance(form := detect(values[0]), ReadingsFormat):
+            return False
+        self._samples_left = 0
+        rehearse(form, values[0])
+        return True
 
 
 def stored_settings(scorer: Scorer) -> Settings:

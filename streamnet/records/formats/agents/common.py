@@ -1,6 +1,5 @@
 """What several agents' formats spell alike: times, values, tags and histograms."""
 
-import datetime
 import functools
 import math
 import reprlib
@@ -8,36 +7,43 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from streamnet import clock
 from streamnet.records.errors import BadRecordError
+from streamnet.records.fields import time_text
+from streamnet.records.fields.names import unix_seconds
 from streamnet.records.readings.collector import Collector
 from streamnet.records.readings.series import BIN, COUNT, GAUGE, SUM, Tags
 from streamnet.records.values import as_text, number
 
 BINS_PER_DOUBLING = 4  # For histograms that have no bounds of their own: each is 19% wide.
-_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))  # From which number on a time is in which unit.
 
 
-def seconds(time: Any, zone: str = "UTC") -> float:
-    """Unix time in any unit, or RFC 3339, as seconds. NaN if there is no time."""
+def seconds(time: Any, zone: str = "UTC", order: str | None = None) -> float:
+    """Unix time in any unit, or a date and a time, as seconds. NaN if there is no time."""
     if isinstance(time, str):
-        return _seconds_in(time, zone)
+        return _seconds_in(time, zone, order)
     if time is None:
         return math.nan
     if isinstance(time, bool) or not isinstance(time, int | float):
         raise BadRecordError("malformed", f"{reprlib.repr(time)} is not a time")
-    return time / next((unit for least, unit in _UNITS if time >= least), 1.0)
+    return unix_seconds(float(time))
 
 
 @functools.lru_cache(maxsize=256)
-def _seconds_in(text: str, zone: str) -> float:
+def _seconds_in(text: str, zone: str, order: str | None) -> float:
     if (found := number(text)) is not None:
         return seconds(found)
-    try:
-        time = datetime.datetime.fromisoformat(text.strip())
-        return (time if time.tzinfo else time.replace(tzinfo=clock.zone(zone))).timestamp()
-    except ValueError:
-        raise BadRecordError("malformed", f"{reprlib.repr(text)} is not a time") from None
+    if (read := time_text.parse(text)) is None:
+        raise BadRecordError("malformed", f"{reprlib.repr(text)} is not a time")
+    times = {"day-first": read.day_first, "month-first": read.month_first}
+    # A reading is placed by its own message alone, so other dates cannot show the order.
+    if read.day_first != read.month_first and order is None and read.mark != ".":
+        reason = f"the date {text!r} needs --date-order day-first, or month-first"
+        raise BadRecordError("malformed", reason)
+    time = times[order or "day-first"]
+    return float(clock.from_local(np.array([time]), zone)[0]) if read.is_local else time
 
 
 def value_of(value: Any) -> float | str:

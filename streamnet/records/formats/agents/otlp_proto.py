@@ -45,6 +45,9 @@ class OtlpProto(ReadingsFormat):
         found = _scan(sample.data + bytes(16), np.array([len(sample.data)]))
         return bool(((found["kind"] >= kernel.OTHER_POINT) & (found["name_end"] > 0)).any())
 
+    def recognises_file(self, start: Sample) -> bool:
+        return self.cut_file(start.data, iter(())) is not None
+
     def cut_file(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[list[bytes]] | None:
         if _starts_a_request(head):
             return _cut(chunks, _field_span)

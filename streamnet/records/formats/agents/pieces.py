@@ -47,6 +47,9 @@ class Pieces(ReadingsFormat):
     def recognises(self, sample: Sample) -> bool:
         return sample.data.startswith(MAGIC)
 
+    def recognises_file(self, start: Sample) -> bool:
+        return False
+
     def read(self, messages: Sequence[Message], out: Collector) -> None:
         series: list[int] = []
         numbers, counts, texts = [], [], {}

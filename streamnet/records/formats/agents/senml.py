@@ -1,5 +1,6 @@
 """SenML in JSON (RFC 8428). The base name is the source, and the name is the metric."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ _RELATIVE_BELOW = 2**28  # A smaller time counts from now (section 4.5.3).
 _BASES = {"bn", "bt", "bu", "bv", "bs", "bver"}
 _VALUES = {"v", "vs", "vb", "vd", "s"}
 _LABELS = _BASES | _VALUES | {"n", "u", "t", "ut", "l", "ct", "bct"}
+_FIRST_RECORD = re.compile(rb"\s*+\[\s*+\{[^{}]*+\}")
 _SEPARATORS = ":/._-"
 
 
@@ -43,6 +45,10 @@ class Senml(JsonReadings):
             return False
         has_name = any(isinstance(sample.first.get(label), str) for label in ("bn", "n"))
         return has_name and bool(labels & (_VALUES | _BASES))
+
+    def recognises_file(self, start: Sample) -> bool:
+        first = _FIRST_RECORD.match(start.data)
+        return first is not None and self.recognises(Sample(first[0] + b"]"))
 
     def cut_file(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[list[bytes]] | None:
         return whole_documents(head, chunks)  # A record is nothing without its pack's bases.
