@@ -18,15 +18,15 @@ services:
     <<: *streamnet
     environment:
       STREAMNET_BOOTSTRAP_SERVERS: kafka:9092
-      STREAMNET_INPUT: shuttle
-      STREAMNET_OUTPUT: shuttle.scored
+      STREAMNET_INPUT: telegraf
+      STREAMNET_OUTPUT: scores
       STREAMNET_HTTP_ALLOWED_HOST: streamnet # Prometheus's name for it. A web site's is refused.
     ports: ["127.0.0.1:8080:8080"]
     stop_grace_period: 60s
 
   feed:
     <<: *streamnet
-    command: [demo, --feed, "kafka:9092"]
+    command: [demo, --fleet, --feed, "kafka:9092"]
     healthcheck:
       disable: true # The feed serves no HTTP.
 
@@ -64,7 +64,7 @@ services:
     image: *kafka
     command: >-
       /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:9092
-      --create --if-not-exists --topic shuttle --partitions 1
+      --create --if-not-exists --topic telegraf --partitions 1
     depends_on:
       kafka:
         condition: service_healthy

@@ -1,7 +1,7 @@
 """The commands and their summaries. Each is the module of its name in this package."""
 
 COMMANDS = {
-    "demo": "run the service on an embedded broker, fed with real data",
+    "demo": "run the service on an embedded broker, fed with real data or a simulated fleet",
     "run": "read records from Kafka and publish a result for each",
     "score": "print a result for each record of a file",
     "evaluate": "measure how well streamnet would do on your own history",

@@ -1,4 +1,4 @@
-"""`streamnet demo`: the service on an embedded broker, fed with real data."""
+"""`streamnet demo`: the service on an embedded broker, fed with real data or a simulated fleet."""
 
 import signal
 import sys
@@ -25,8 +25,10 @@ class Settings(DemoOptions, WebOptions, ModelOptions, CommandSettings):
 def main(settings: Settings) -> int:
     if settings.feed:
         from streamnet.demo.feed import feed_broker
+        from streamnet.demo.fleet.playing import feed_fleet
 
-        feed_broker(settings.feed, DemoOptions.within(settings), _stop_on_signals())
+        feed = feed_fleet if settings.fleet else feed_broker
+        feed(settings.feed, DemoOptions.within(settings), _stop_on_signals())
     else:
         _demonstrate(settings)
     return 0
@@ -35,34 +37,30 @@ def main(settings: Settings) -> int:
 def _demonstrate(settings: Settings) -> None:
     from rich.console import Console
 
-    from streamnet.demo import report
-    from streamnet.demo.embedded import embedded_broker, stream, working
+    from streamnet.demo.embedded import embedded_broker, working
     from streamnet.demo.kernels import load_kernels
-    from streamnet.demo.progress import showing_progress
-    from streamnet.demo.shuttle import load_shuttle
-    from streamnet.demo.tally import Tally
+    from streamnet.demo.shows import FleetShow, ShuttleShow
     from streamnet.records.options import RecordOptions
     from streamnet.service.state.scorers import Scorers
     from streamnet.service.worker import Worker
     from streamnet.web.live import LiveView
     from streamnet.web.server import serve
 
-    console = Console(stderr=True, highlight=False, markup=False)
-    console.print(report.INTRODUCTION)
-    tally, live = Tally(load_shuttle()), LiveView()
-    total = settings.records or len(tally.shuttle)
-    scorers = Scorers(ModelOptions.within(settings), RecordOptions())
-    load_kernels(scorers, tally.shuttle, console)
+    console, demo = (
+        Console(stderr=True, highlight=False, markup=False),
+        DemoOptions.within(settings),
+    )
+    show = FleetShow(demo) if demo.fleet else ShuttleShow(demo, settings.alarm_rate)
+    console.print(show.introduction)
+    scorers, live = Scorers(ModelOptions.within(settings), RecordOptions()), LiveView()
+    load_kernels(scorers, show.first_messages(), console)
     stop = _stop_on_signals()
-    with embedded_broker() as options:
+    with embedded_broker(show.topic) as options:
         worker = Worker(options, scorers, live)
         with serve(worker, live, WebOptions.within(settings)) as url, working(worker) as check:
             console.print(f"Live map: {url}   Ctrl-C ends the demo with a summary.\n")
-            with showing_progress(console, tally, total) as show:
-                for _ in stream(options, tally, total, settings.pace, stop):
-                    check()
-                    show()
-            Console(highlight=False, markup=False).print(report.summary(tally, settings.alarm_rate))
+            show.play(options, console, check, stop)
+            Console(highlight=False, markup=False).print(show.summary())
             if _has_audience(settings) and not stop.is_set():
                 console.print(f"\nThe map stays at {url} until Ctrl-C.")
                 while not stop.is_set():
@@ -72,7 +70,7 @@ def _demonstrate(settings: Settings) -> None:
 def _has_audience(settings: Settings) -> bool:
     """Whether someone may still want the page when the data has run out."""
     watched = sys.stderr.isatty() or "http_port" in settings.model_fields_set
-    return watched and settings.records is None
+    return watched and settings.records is None and not settings.exit
 
 
 def _stop_on_signals() -> threading.Event:

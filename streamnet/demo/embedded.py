@@ -8,8 +8,7 @@ from contextlib import closing, contextmanager
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
-from streamnet.demo.feed import PATIENCE, QUIET, Feed
-from streamnet.demo.options import TOPIC
+from streamnet.demo.feed import PATIENCE, PAUSE, QUIET, Pace, Writer, send_due
 from streamnet.demo.tally import Tally
 from streamnet.service.options import ServiceOptions
 from streamnet.service.worker import Worker
@@ -19,20 +18,20 @@ _AHEAD = 3_000
 
 
 @contextmanager
-def embedded_broker() -> Iterator[ServiceOptions]:
+def embedded_broker(topic: str) -> Iterator[ServiceOptions]:
     """Start a broker on loopback, and give the settings of a worker that uses it."""
     host = Producer({"test.mock.num.brokers": 1, **QUIET})
     try:
         (broker,) = host.list_topics(timeout=PATIENCE).brokers.values()
         options = ServiceOptions(
             bootstrap_servers=f"{broker.host}:{broker.port}",
-            input=TOPIC,
-            output=f"{TOPIC}-results",
+            input=topic,
+            output=f"{topic}-results",
             delivery="at-least-once",  # It does not honour transactions.
         )
         written = options.output, options.rejected_name, options.maps_name, options.state_name
-        for topic in (options.input, *written):
-            host.list_topics(topic, timeout=PATIENCE)  # Asking is its only way to create a topic.
+        for name in (options.input, options.alerts_name, *written):
+            host.list_topics(name, timeout=PATIENCE)  # Asking is its only way to create a topic.
         yield options
     finally:
         host.close()
@@ -51,20 +50,21 @@ def working(worker: Worker) -> Iterator[Callable[[], None]]:
 
 
 def stream(
-    options: ServiceOptions, tally: Tally, total: int, pace: float | None, stop: threading.Event
+    options: ServiceOptions, tally: Tally, total: int, pace: Pace, stop: threading.Event
 ) -> Iterator[None]:
     """Feed records and tally their results, pausing often, until `total` are in or `stop`."""
     settings = {"bootstrap.servers": options.bootstrap_servers, "group.id": "tally", **QUIET}
     prompt = {"fetch.wait.max.ms": 20, "enable.auto.commit": False}
     with (
-        closing(Feed(options.bootstrap_servers, tally.shuttle, pace)) as feed,
+        closing(Writer(options.bootstrap_servers, options.input)) as writer,
         closing(Consumer(settings | prompt)) as reader,
     ):
         reader.assign([TopicPartition(options.output, 0, OFFSET_BEGINNING)])
         while tally.results < total and not stop.is_set():
             # One record goes first, lest a backlog build up while the worker joins its group.
-            feed.send_due(min(total, tally.results + _AHEAD if tally.results else 1))
-            for message in reader.consume(_AHEAD, 0.02):
+            limit = min(total, tally.results + _AHEAD if tally.results else 1)
+            send_due(writer, tally.shuttle, pace, limit)
+            for message in reader.consume(_AHEAD, PAUSE):
                 if message.error() is None:
                     tally.add(msgspec.json.decode(message.value() or b""))
             yield

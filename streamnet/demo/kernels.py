@@ -5,19 +5,16 @@ from contextlib import ExitStack
 from numba.core import event
 from rich.console import Console
 
-from streamnet.demo.shuttle import Shuttle
 from streamnet.service.state.scorers import Scorers
 
 NOTICE = "Compiling the kernels for this machine. It can take a minute, and happens only once."
-_REHEARSED = 1_000
 
 
-def load_kernels(scorers: Scorers, shuttle: Shuttle, console: Console) -> None:
+def load_kernels(scorers: Scorers, messages: list[bytes], console: Console) -> None:
     """Rehearse with a throw-away model."""
-    messages = [shuttle.message(number) for number in range(_REHEARSED)]
     with ExitStack() as stack:
         stack.enter_context(event.install_listener("numba:compile", _Notice(console, stack)))
-        scorers.new().process_messages(messages, "rehearsal", 0, range(_REHEARSED))
+        scorers.new().process_messages(messages, "rehearsal", 0, range(len(messages)))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -19,7 +19,7 @@ LINE_SECONDS = 3.0
 def showing_progress(console: Console, tally: Tally, total: int) -> Iterator[Callable[[], None]]:
     """Yields a function to call often; it shows the tally when that is due."""
     if not console.is_interactive:
-        yield _at_most_every(LINE_SECONDS, lambda: _print_line(console, tally, total))
+        yield at_most_every(LINE_SECONDS, lambda: _print_line(console, tally, total))
         return
     bar = Progress(SpinnerColumn(), BarColumn(bar_width=14), TextColumn("{task.description}"))
     task = bar.add_task("", total=total)
@@ -29,7 +29,7 @@ def showing_progress(console: Console, tally: Tally, total: int) -> Iterator[Cal
         live.update(Group(bar, "", report.latest_anomalies(tally)), refresh=True)
 
     with Live(console=console, auto_refresh=False, transient=True) as live:
-        yield _at_most_every(REDRAW_SECONDS, draw)
+        yield at_most_every(REDRAW_SECONDS, draw)
 
 
 def _state(tally: Tally, total: int) -> str:
@@ -43,7 +43,7 @@ def _print_line(console: Console, tally: Tally, total: int) -> None:
     console.print(_state(tally, total) + latest, soft_wrap=True)
 
 
-def _at_most_every(seconds: float, show: Callable[[], None]) -> Callable[[], None]:
+def at_most_every(seconds: float, show: Callable[[], None]) -> Callable[[], None]:
     due = 0.0
 
     def show_if_due() -> None:

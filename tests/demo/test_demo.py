@@ -1,5 +1,6 @@
 """`streamnet demo`, run as a user runs it."""
 
+import itertools
 import json
 import os
 import pty
@@ -17,6 +18,9 @@ from scripts.lib.kafka.broker import free_ports
 from scripts.lib.kafka.topics import Topics
 from scripts.lib.kafka.waiting import PATIENCE, wait_until
 from scripts.lib.kafka.worker import STREAMNET, score
+from streamnet.demo.fleet.faults import Plan
+from streamnet.demo.fleet.telegraf import rounds
+from streamnet.demo.options import DemoOptions
 from streamnet.demo.shuttle import load_shuttle
 from streamnet.demo.tally import Tally
 
@@ -121,3 +125,12 @@ def test_feed_writes_the_records_to_a_real_broker(new_broker, shuttle):
     assert [run.returncode for run in runs] == [0, 0], runs
     values = [message.value() for message in kafka.read("shuttle")]
     assert values == 2 * [shuttle.message(number) for number in range(50)]
+
+    # A fleet's feed goes on from where the topic ends, so no host's clock is set back.
+    flags = "--feed", kafka.address, "--fleet", "--hosts", 4, "--records", 12
+    runs = [demo(*flags) for _ in range(2)]
+
+    assert [run.returncode for run in runs] == [0, 0], runs
+    sent = itertools.islice(rounds(Plan(DemoOptions(fleet=True, hosts=4))), 6)
+    expected = [pair for each in sent for pair in zip(each.keys, each.lines, strict=True)]
+    assert [(each.key().decode(), each.value()) for each in kafka.read("telegraf")] == expected

@@ -15,7 +15,7 @@ import pytest
 
 from scripts.lib.image.dockerfile import Copy, context_files, read_stages
 from streamnet.cli.settings import PREFIX, read_settings
-from streamnet.demo.options import TOPIC
+from streamnet.demo.options import FLEET_TOPIC
 from tests.deploy.files import (
     COMPOSE,
     CONTAINER,
@@ -74,8 +74,9 @@ def test_compose_publishes_ports_on_loopback_only():
 
 def test_compose_worker_reads_the_topic_that_the_feed_writes():
     worker, feed = compose_settings("streamnet"), compose_settings("feed")
-    assert worker.input == TOPIC
-    assert f"--topic {TOPIC} " in SERVICES["topic"]["command"]
+    assert feed.fleet
+    assert worker.input == FLEET_TOPIC
+    assert f"--topic {FLEET_TOPIC} " in SERVICES["topic"]["command"]
     assert worker.bootstrap_servers == feed.feed
     assert f"://{feed.feed}," in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
 

@@ -1,0 +1,1 @@
+"""`streamnet demo --fleet`: simulated hosts with planted faults, as Telegraf would report them."""
