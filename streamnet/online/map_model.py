@@ -203,6 +203,8 @@ class MapModel:
     def _batch(self, rows: Floats, weights: Floats, explain_above: Floats | None) -> Batch:
         if rows.shape[1] != len(self.features) or len(weights) != len(rows):
             raise ValueError("the rows must have one value for each feature, and one weight each")
+        if explain_above is not None and len(explain_above) != len(rows):
+            raise ValueError("explain_above must have one score for each row")
         if self.parts:
             graph, levels = self.parts.maps.first.graph, len(self.parts.maps.levels)
         else:

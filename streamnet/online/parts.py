@@ -22,9 +22,12 @@ from streamnet.online.scoring.causes import Causes
 from streamnet.online.scoring.first_map import Measured
 from streamnet.online.scoring.reference import FeatureTraits
 from streamnet.online.scoring.scorer import AnomalyScorer
-from streamnet.online.scoring.signal_set import Findings, SignalSet
+from streamnet.online.scoring.signal_set import SignalSet
 from streamnet.online.scoring.signals.signal import Rows
+from streamnet.online.scoring.verdicts import decide
 from streamnet.online.state.schema import State
+
+_NO_SCORES = np.empty(0)
 
 
 @dataclass
@@ -73,25 +76,12 @@ class Parts:
 
         rows = self._signal_rows(batch.rows, scaled, rebuilt, batch.advance)
         findings = self.signals.judge_and_learn(rows, batch.weights * rate)
-        self._decide(batch, rows, measured, findings)
+        above = _NO_SCORES if batch.explain_above is None else batch.explain_above
+        threshold = self.options.threshold
+        causes = Causes(*decide(findings, answers.score, answers.anomaly, threshold, above))
+        if len(causes.chosen):
+            self.scorer.explain(maps, scaled, measured.found, causes, answers)
         return measured
-
-    def _decide(self, batch: Batch, rows: Rows, measured: Measured, findings: Findings) -> None:
-        """A row's score is the map's or its worst signal's, whichever is higher."""
-        answers, threshold = batch.answers, self.options.threshold
-        by_map = answers.score.copy()
-        np.maximum(by_map, findings.worst, out=answers.score)
-        explained = np.greater(answers.score, threshold, out=answers.anomaly)
-        if batch.explain_above is not None:
-            explained = explained | (answers.score > batch.explain_above)
-        if not len(chosen := explained.nonzero()[0]):
-            return
-        unseen = by_map[chosen] <= threshold
-        causes = Causes(chosen, self.signals.evidence(findings, chosen, unseen))
-        self.scorer.explain(self.maps, rows.scaled, measured.found, causes, answers)
-        # A map that does not see the fault cannot tell what was expected either.
-        if unseen.any():
-            self.signals.write_expected(findings, rows.values, chosen[unseen], answers.expected)
 
     def _signal_rows(self, rows: Floats, scaled: Floats, rebuilt: Floats, advance: bool) -> Rows:
         values = np.ascontiguousarray(rows[:, : scaled.shape[1]])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamnet import Answers, Model, ModelOptions
+from streamnet.online.map_model import MapModel
 
 
 def curved(rows, features=6, seed=0, noise=0.1):
@@ -33,6 +34,13 @@ def model_for(table, **options):
 def run(table, **options):
     model = model_for(table, **options)
     return model, model.process(table)
+
+
+def map_answers(table, **options):
+    """The answers of the table model alone, with no baseline in time before it."""
+    model = MapModel(ModelOptions(**options))
+    model.widen([f"f{index}" for index in range(table.shape[1])])
+    return model.process(np.ascontiguousarray(table, dtype=float)).answers
 
 
 def joined(parts):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamnet.online.imputation import autoregression, kalman, mixture
-from tests.online.streams import blanked, curved, run, wandering
+from tests.online.streams import blanked, curved, map_answers, run, wandering
 
 seeds = st.integers(0, 10_000)
 
@@ -135,3 +135,16 @@ def test_the_self_test_reports_the_error_that_real_gaps_have():
     quality = run(blanked(truth, 0.05))[0].quality()
     assert quality.fill_error == pytest.approx({"f0": 1, "f1": 10, "f2": 100}, rel=0.15)
     assert list(quality.fill_coverage.values()) == pytest.approx([0.9] * 3, abs=0.05)
+
+
+def test_intervals_widen_while_a_signal_is_lively():
+    random, hours = np.random.default_rng(0), np.arange(8000)
+    raining = hours % 400 < 24
+    truth = np.column_stack([raining * random.exponential(2, 8000), random.normal(size=8000)])
+    rows = blanked(truth, 0.2)
+    answers = map_answers(rows, nodes=16)
+    hidden = np.isnan(rows[:, 0]) & (hours > 1000)
+    inside = ((answers.low <= truth) & (truth <= answers.high))[:, 0]
+    widths = (answers.high - answers.low)[:, 0]
+    assert inside[hidden & raining].mean() > 0.65
+    assert np.median(widths[hidden & ~raining]) < np.median(widths[hidden & raining]) / 5

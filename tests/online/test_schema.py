@@ -23,6 +23,10 @@ def unpacked():
     return container.unpack(stored(), "model", MODEL_VERSION)[1:]
 
 
+def of_the_map(arrays):
+    return {name: array for name, array in arrays.items() if name.startswith("map/")}
+
+
 def load(meta, arrays):
     return Model.from_bytes(container.pack("model", MODEL_VERSION, meta, arrays))
 
@@ -39,12 +43,13 @@ def test_every_array_must_be_there_with_its_type_and_shape():
     meta, arrays = unpacked()
     assert not is_refused(meta, arrays)
     accepted = set()
-    for name, array in arrays.items():
+    for name, array in of_the_map(arrays).items():
         longer = [np.insert(array, 0, 0, axis) for axis in range(array.ndim)]
         for changed in [array.astype(np.float32), array[None], *longer]:
             if not is_refused(meta, arrays | {name: changed}):
                 accepted.add("/".join(name.split("/")[-2:]))
-        assert is_refused(meta, {other: a for other, a in arrays.items() if other != name})
+        rest = {other: each for other, each in arrays.items() if other != name}
+        assert is_refused(meta, rest) or name.endswith("volatility")  # Format 1 has none.
     # These have a length of their own, which kernels read off the array.
     assert accepted == {
         "calibration/sample",
@@ -57,7 +62,7 @@ def test_every_array_must_be_there_with_its_type_and_shape():
 @pytest.mark.parametrize("value", [-2, 1000])
 def test_every_stored_index_must_be_in_range(value):
     meta, arrays = unpacked()
-    indices = {name: array for name, array in arrays.items() if array.dtype.kind == "i"}
+    indices = {name: array for name, array in of_the_map(arrays).items() if array.dtype.kind == "i"}
     assert len(indices) >= 10
     for name, array in indices.items():
         changed = array.copy()

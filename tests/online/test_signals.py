@@ -5,12 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamnet import ModelOptions
-from streamnet.online.map_model import MapModel
 from streamnet.online.scoring.signals.regression import Regression
 from streamnet.online.scoring.signals.signal import Rows
 from streamnet.online.scoring.tails import Tails, judge_and_learn, learn_all
-from tests.online.streams import blanked
+from tests.online.streams import blanked, map_answers
 
 ROWS = 5000
 FAULTS = np.arange(2500, ROWS, 250)
@@ -19,10 +17,7 @@ FAULTS = np.arange(2500, ROWS, 250)
 def answers_for(*columns, gauges=0, **options):
     """The map model alone, with some unrelated gauges after the columns."""
     noise = np.random.default_rng(99).normal(30, 2, (len(columns[0]), gauges))
-    rows = np.column_stack([*columns, noise]).astype(float)
-    model = MapModel(ModelOptions(**options))
-    model.widen([f"f{index}" for index in range(rows.shape[1])])
-    return model.process(rows).answers
+    return map_answers(np.column_stack([*columns, noise]), **options)
 
 
 def assert_caught(answers, faults=FAULTS):

@@ -1,5 +1,6 @@
 """The per-point rule and the re-solve, against a worked example and plain linear algebra."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -22,6 +23,11 @@ def learn(level, points):
     """Take points through the pass that every error map makes."""
     ones, lengths = np.ones(len(points)), np.empty((len(points), 1))
     level.learn_residuals(Residuals(points.copy(), np.zeros(points.shape), ones, ones, lengths), 0)
+
+
+@numba.njit
+def compiled_two_closest(columns, point):
+    return two_closest(columns, point)
 
 
 def line_of_three():
@@ -126,6 +132,6 @@ def test_the_two_closest_nodes_are_those_of_a_plain_search(seed, size, features)
     nodes, point = random.normal(size=(size, features)), random.normal(size=features)
     point[1:] = blanked(point[1:], 0.3, seed)
     squares = np.nansum((nodes - point) ** 2, axis=1)
-    first, second, distance = two_closest(np.ascontiguousarray(nodes.T), point)
+    first, second, distance = compiled_two_closest(np.ascontiguousarray(nodes.T), point)
     assert [first, second] == squares.argsort()[:2].tolist()
     assert distance == pytest.approx(squares.min())

@@ -2,18 +2,19 @@
 
 import argparse
 from contextlib import nullcontext
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 
-from scripts.lib.quality import parts, protocols
-from streamnet import Answers
+from scripts.lib.quality import faults, parts, protocols
+from streamnet.online.answers import MapAnswers
 
 score = attrgetter("score")
 
 
-def residual(answers: Answers) -> np.ndarray:
+def residual(answers: MapAnswers) -> np.ndarray:
     return answers.errors[:, 0]
 
 
@@ -37,13 +38,13 @@ def anomalies(paths: list[Path]) -> None:
         row(name_of(path), *protocols.ranking(path, score), f"{protocols.false_alarms(path):.2%}")
     header("method", "mean ROC-AUC", "mean average precision")
     for name, switch, measure in [
-        ("the paper's rule: the residual's length", parts.learning_every_row_alike, residual),
+        ("the residual's length alone", parts.learning_every_row_alike, residual),
         ("the same, not learning what looks anomalous", nullcontext, residual),
         ("**streamnet**", nullcontext, score),
         ("but learning every row alike", parts.learning_every_row_alike, score),
         ("but without the residuals' covariance", parts.without_covariance, score),
-        ("but without the remoteness", parts.without_neighbour_distance, score),
-        ("but without taming heavy tails", parts.without_soft_clip, score),
+        ("but without the neighbour distance", parts.without_neighbour_distance, score),
+        ("but without the soft clip", parts.without_soft_clip, score),
     ]:
         with switch():
             row(name, *np.mean([protocols.ranking(path, measure) for path in paths], axis=0))
@@ -63,13 +64,37 @@ def gaps(paths: list[Path]) -> None:
     row("**mean**", *figures(paths))
     header("one expert alone", "scattered", "outages")
     for name, expert in [
-        ("the paper's rule: projection on three maps", "maps"),
+        ("projection on three maps", "maps"),
         ("the last value", "last_value"),
         ("soft assignment", "mixture"),
         ("autoregression", "autoregression"),
     ]:
         with parts.only_expert(expert):
             row(name, *figures(paths)[::2])
+    header("rain gauge", "covered in rain", "covered when dry")
+    for path in (path for path in paths if "beijing" in path.name):
+        for pattern in protocols.scattered, protocols.outages:
+            row(pattern.__name__, *(f"{share:.0%}" for share in protocols.rain(path, pattern)))
+
+
+def contributions(labelled: list[Path], gappy: list[Path]) -> None:
+    header("", "ROC-AUC", "average precision", "fill error", *faults.KINDS)
+    for name, switch, options in [
+        ("**the table model**", nullcontext, {}),
+        ("without any map", parts.without_maps, {}),
+        ("without the error maps", nullcontext, {"levels": 1}),
+        ("without the per-point update", parts.without_point_update, {}),
+        ("without any signal", parts.without_signals, {}),
+        *(
+            (f"without the signal `{name}`", partial(parts.without_signals, name), {})
+            for name in ("value", "regression", "map_residual", "taxon_offset")
+        ),
+    ]:
+        with switch():
+            ranks = np.mean([protocols.ranking(p, score, **options) for p in labelled], axis=0)
+            fill = np.mean([protocols.filling(p, protocols.scattered, **options)[0] for p in gappy])
+            shares = [f"{faults.caught(kind, **options):.0%}" for kind in faults.KINDS.values()]
+        row(name, *ranks, fill, *shares)
 
 
 def sensors(paths: list[Path]) -> None:
@@ -83,10 +108,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/quality", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with anomaly/, gaps/ and skab/")
     data = parser.parse_args().data
-    for report, pattern in (anomalies, "anomaly/*"), (gaps, "gaps/*"), (sensors, "skab/*/*.csv"):
-        if not (paths := sorted(data.glob(pattern))):
-            parser.error(f"{data} has no {pattern}; docs/method.md says what belongs there")
-        report(paths)
+    sets = {
+        pattern: sorted(data.glob(pattern)) for pattern in ("anomaly/*", "gaps/*", "skab/*/*.csv")
+    }
+    for pattern in (pattern for pattern, paths in sets.items() if not paths):
+        parser.error(f"{data} has no {pattern}; docs/method.md says what belongs there")
+    labelled, gappy, pumps = sets.values()
+    anomalies(labelled)
+    sensors(pumps)
+    gaps(gappy)
+    contributions(labelled, gappy)
 
 
 main()

@@ -6,11 +6,13 @@ from unittest.mock import patch
 
 import numpy as np
 
+from streamnet.elastic import solver
 from streamnet.online import parts, training
 from streamnet.online.imputation import blend
 from streamnet.online.imputation.experts import EXPERTS
+from streamnet.online.net import fitting
 from streamnet.online.scaling.statistics import FeatureStatistics
-from streamnet.online.scoring import reference, weighting
+from streamnet.online.scoring import reference, signal_set, weighting
 
 
 def learning_every_row_alike() -> AbstractContextManager[object]:
@@ -43,6 +45,22 @@ def without_soft_clip() -> AbstractContextManager[object]:
     return patch.object(
         FeatureStatistics, "limits", lambda self: np.full(self.table.shape[1], np.inf)
     )
+
+
+def without_signals(*names: str) -> AbstractContextManager[object]:
+    """Without the named signals, or without any."""
+    kept = tuple(signal for signal in signal_set.SIGNALS if names and signal.name not in names)
+    return patch.object(signal_set, "SIGNALS", kept)
+
+
+def without_maps() -> AbstractContextManager[object]:
+    """Nets so stiff that each is one point, which leaves a mean and a covariance."""
+    return patch.object(fitting, "_STRETCH_FACTOR", 1e9)
+
+
+def without_point_update() -> AbstractContextManager[object]:
+    """With an infinite diagonal a point moves no node. The dictionary still learns it."""
+    return patch.object(solver, "diagonal", lambda _, counts: np.full(counts.shape, np.inf))
 
 
 def only_expert(name: str) -> AbstractContextManager[object]:

@@ -6,16 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from streamnet import Answers, Model, ModelOptions
+from streamnet import ModelOptions
 from streamnet.arrays import Bools, Floats
 from streamnet.evaluation.ranking import average_precision, roc_auc
+from streamnet.online.answers import MapAnswers
+from streamnet.online.batch import checked_rows
+from streamnet.online.map_model import MapModel
 
 OUTAGE = 48
 
 
-def answers_for(rows: Floats, **options: object) -> Answers:
-    names = [f"f{index}" for index in range(rows.shape[1])]
-    return Model(names, ModelOptions(**options)).process(rows)
+def map_answers(rows: Floats, **options: object) -> MapAnswers:
+    """The answers of the table model alone, with no baseline in time before it."""
+    model = MapModel(ModelOptions(**options))
+    model.widen([f"f{index}" for index in range(rows.shape[1])])
+    return model.process(checked_rows(rows, rows.shape[1])).answers
 
 
 @cache
@@ -31,15 +36,17 @@ def labelled(path: Path) -> tuple[Floats, Bools]:
     return table[:, :-1], table[:, -1] > 0
 
 
-def ranking(path: Path, measure: Callable[[Answers], Floats]) -> tuple[float, float]:
+def ranking(
+    path: Path, measure: Callable[[MapAnswers], Floats], **options: object
+) -> tuple[float, float]:
     rows, labels = labelled(path)
-    scores = measure(answers_for(rows))[256:]
+    scores = measure(map_answers(rows, **options))[256:]
     return roc_auc(labels[256:], scores), average_precision(labels[256:], scores)
 
 
 def false_alarms(path: Path) -> float:
     rows, labels = labelled(path)
-    return answers_for(rows[~labels], alarm_rate=0.01).anomaly[512:].mean()
+    return map_answers(rows[~labels], alarm_rate=0.01).anomaly[512:].mean()
 
 
 def scattered(shape: tuple[int, int]) -> Bools:
@@ -51,16 +58,30 @@ def outages(shape: tuple[int, int]) -> Bools:
     return np.array([np.convolve(each, np.ones(OUTAGE))[: shape[0]] > 0 for each in starts]).T
 
 
-def filling(path: Path, pattern: Callable[[tuple[int, int]], Bools]) -> tuple[float, float]:
+def filling(
+    path: Path, pattern: Callable[[tuple[int, int]], Bools], **options: object
+) -> tuple[float, float]:
     """The error in standard deviations, and the coverage, on mostly known, non-binary columns."""
     columns = numbers(path)[:5000].T
     truth = columns[[np.isnan(c).mean() < 0.5 and len(np.unique(c)) > 5 for c in columns]].T
     hidden = pattern(truth.shape) & ~np.isnan(truth)
-    answers = answers_for(np.where(hidden, np.nan, truth))
+    answers = map_answers(np.where(hidden, np.nan, truth), **options)
     hidden[:512] = False
     misses = (answers.estimate - truth) / np.nanstd(truth, axis=0)
     inside = (answers.low <= truth) & (truth <= answers.high)
     return np.sqrt(np.mean(misses[hidden] ** 2)), inside[hidden].mean()
+
+
+def rain(path: Path, pattern: Callable[[tuple[int, int]], Bools]) -> tuple[float, float]:
+    """The coverage of a rain gauge's intervals, in the hours with rain and in those without."""
+    truth = numbers(path)[:12_000]
+    gauge = (truth == 0).mean(axis=0).argmax()
+    hidden = pattern(truth.shape) & ~np.isnan(truth)
+    answers = map_answers(np.where(hidden, np.nan, truth))
+    hidden[:512] = False
+    inside = ((answers.low <= truth) & (truth <= answers.high))[hidden[:, gauge], gauge]
+    wet = truth[hidden[:, gauge], gauge] > 0
+    return inside[wet].mean(), inside[~wet].mean()
 
 
 def pumps(paths: list[Path], **options: object) -> tuple[float, float]:
@@ -68,6 +89,6 @@ def pumps(paths: list[Path], **options: object) -> tuple[float, float]:
     tables = [numbers(path, ";") for path in paths]
     faults = np.concatenate([table[400:, -2] > 0 for table in tables])
     alarms = np.concatenate(
-        [answers_for(table[:, :-2], freeze_after=400, **options).anomaly[400:] for table in tables]
+        [map_answers(table[:, :-2], freeze_after=400, **options).anomaly[400:] for table in tables]
     )
     return 2 * (faults & alarms).sum() / (faults.sum() + alarms.sum()), alarms[~faults].mean()

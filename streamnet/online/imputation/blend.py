@@ -19,8 +19,9 @@ from streamnet.online.state.schema import State
 
 COVERAGE = 0.9  # The share of true values that an interval should hold.
 # Rows of the opinions. The first two experts also state variances, which follow all the means.
+# Last comes the least width that the feature's volatility allows.
 AUTOREGRESSION, MIXTURE = range(2)
-ORDERED_VARIANCE, UNORDERED_VARIANCE = -2, -1
+ORDERED_VARIANCE, UNORDERED_VARIANCE, LEAST_WIDTH = -3, -2, -1
 TESTS, SQUARED_ERROR, COVERED = range(3)
 
 _KIND_AGES = (1, 3, 12)  # A gap after so many others in its feature is of the next kind.
@@ -64,7 +65,7 @@ class Mix(NamedTuple):
 
 
 class Tests(NamedTuple):
-    """Hidden cells: (m, experts + 2) opinions, and the (m,) truth, age and feature of each."""
+    """Hidden cells: (m, experts + 3) opinions, and the (m,) truth, age and feature of each."""
 
     opinions: Floats
     truth: Floats
@@ -112,6 +113,12 @@ class Blend:
         _fit_weights(self._with_pool(self.products, counts), self.mix.weights)
         _count_ratios(tests, self.mix, self.ratios)
         self._fit_widths()
+
+    def results(self) -> tuple[Floats, Floats]:
+        """(d,) the tests' root mean square error, and their coverage; NaN if untested."""
+        tests, squares, covered = self.record.T
+        tests = np.where(tests > 0, tests, np.nan)
+        return np.sqrt(squares / tests), covered / tests
 
     def state(self) -> State:
         """The stored form."""
@@ -190,7 +197,7 @@ def _weigh_experts(tests: Tests, mix: Mix, products: Floats, record: Floats, aim
         mean, deviation = combine(cell, mix.weights[kind, f], mix.uses_order)
         record[f, TESTS] += 1
         record[f, SQUARED_ERROR] += (mean - truth) ** 2
-        covered = abs(mean - truth) <= mix.widths[kind, f] * deviation
+        covered = abs(mean - truth) <= max(mix.widths[kind, f] * deviation, cell[LEAST_WIDTH])
         record[f, COVERED] += covered
         aims[kind] = min(max(aims[kind] + _AIM_STEP * (COVERAGE - covered), _LEAST_AIM), _MOST_AIM)
         damping = 1 / max(1.0, (mean - truth) ** 2 / _SPIKE)
@@ -227,7 +234,10 @@ def _count_ratios(tests: Tests, mix: Mix, ratios: Floats) -> None:
     for i in range(len(tests.truth)):
         kind, f = kind_of(tests.ages[i]), tests.features[i]
         mean, deviation = combine(tests.opinions[i], mix.weights[kind, f], mix.uses_order)
-        place = (np.log(abs(mean - tests.truth[i]) / deviation + TINY) - _LEAST_RATIO) / _BIN_WIDTH
+        miss = abs(mean - tests.truth[i])
+        # Within the least width, any width covers it.
+        ratio = 0.0 if miss <= tests.opinions[i, LEAST_WIDTH] else miss / deviation
+        place = (np.log(ratio + TINY) - _LEAST_RATIO) / _BIN_WIDTH
         # Written so that not even a NaN can lead outside the histogram.
         ratios[kind, f, int(max(place, 0.0)) if place < _BINS else _BINS - 1] += 1
 

@@ -7,7 +7,7 @@ import numpy as np
 from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, kernel
 from streamnet.online.batch import Batch
-from streamnet.online.imputation.blend import MIXTURE, Blend, Mix, combine, kind_of
+from streamnet.online.imputation.blend import LEAST_WIDTH, MIXTURE, Blend, Mix, combine, kind_of
 from streamnet.online.imputation.history import (
     AGE,
     COUNT,
@@ -83,7 +83,7 @@ def _write_estimates(
                     kind, needed = kind_of(facts[AGE]), needed or weights[i] > 0
                     mean, deviation = combine(cell, mix.weights[kind, f], mix.uses_order)
                     mean = center[f] + spread * mean
-                    reach = spread * deviation * mix.widths[kind, f]
+                    reach = spread * max(deviation * mix.widths[kind, f], cell[LEAST_WIDTH])
                 else:
                     mean, reach = _plain(facts, rebuilt[i, f], spread == 0)
                 value[i, f] = mean = bounded(facts, mean)

@@ -15,6 +15,7 @@ from streamnet.online.imputation.blend import COVERAGE, Blend, Tests
 from streamnet.online.imputation.expert import LEAD_IN, Expert, Query
 from streamnet.online.imputation.experts import EXPERTS
 from streamnet.online.imputation.mixture import Mixture, estimate_by_mixture
+from streamnet.online.imputation.volatility import Volatility
 from streamnet.online.numerics import FARTHEST
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Scaling
@@ -41,6 +42,7 @@ class Imputer:
     scaling: Scaling
     experts: list[Expert]
     blend: Blend
+    volatility: Volatility
     prediction_widths: Floats
 
     @classmethod
@@ -51,7 +53,8 @@ class Imputer:
         features = statistics.table.shape[1]
         experts = [expert.blank(features) for expert in EXPERTS]
         widths = np.full(features, _FIRST_WIDTH)
-        imputer = cls(statistics, statistics.scaling(), experts, Blend.blank(features), widths)
+        untested = Blend.blank(features), Volatility.blank(features), widths
+        imputer = cls(statistics, statistics.scaling(), experts, *untested)
         half = len(rows) // 2
         imputer._train_experts(rows[: half + 1], half, 1.0)
         rest = len(rows) - half - 1
@@ -68,11 +71,13 @@ class Imputer:
     def opinions(
         self, rows: Floats, rebuilt: Floats, last_values: Floats, advance: bool
     ) -> Floats | None:
-        """(experts + 2, n, c) the experts' opinions of the stream's next rows; None if no gaps."""
+        """(experts + 3, n, c) the experts' opinions of the stream's next rows; None if no gaps."""
         scaled = np.empty((len(rows), self.features))
         if not _scale_within_bounds(rows, *self.scaling, scaled):
-            for expert in self.experts if advance else ():
-                expert.observe(scaled)
+            if advance:
+                self.volatility.observe(scaled)
+                for expert in self.experts:
+                    expert.observe(scaled)
             return None
         mapped = self._scaled(rebuilt)
         mapped[abs(mapped) == _BOUND] = np.nan
@@ -116,9 +121,8 @@ class Imputer:
 
     def record(self) -> tuple[Floats, Floats]:
         """(c,) the self-test's error in the user's units, and its coverage; NaN if untested."""
-        tests, squares, covered = self.blend.record.T
-        tests = np.where(tests > 0, tests, np.nan)
-        return self.scaling.scale * np.sqrt(squares / tests), covered / tests
+        errors, coverage = self.blend.results()
+        return self.scaling.scale * errors, coverage
 
     def state(self) -> State:
         """The stored form."""
@@ -127,6 +131,7 @@ class Imputer:
             "scaling": self.scaling.state(),
             "experts": {each.name: state for each in self.experts if (state := each.state())},
             "blend": self.blend.state(),
+            "volatility": self.volatility.table,
             "prediction_widths": self.prediction_widths,
         }
 
@@ -140,14 +145,20 @@ class Imputer:
         ]
         statistics = FeatureStatistics(state["statistics"])
         scaling = Scaling.from_state(state["scaling"])
-        return cls(statistics, scaling, experts, Blend.from_state(state["blend"]), widths)
+        table = state["volatility"]
+        volatility = Volatility.blank(len(widths)) if table is None else Volatility(table)
+        mix = Blend.from_state(state["blend"])
+        return cls(statistics, scaling, experts, mix, volatility, widths)
 
     def _ask(self, query: Query) -> Floats:
         count = len(self.experts)
         table = np.empty((2 * count, *query.rows.shape))
         for place, expert in enumerate(self.experts):
             expert.estimate(query, table[place], table[count + place])
-        return table[: count + 2]
+        table = table[: count + 3]  # The other experts' variances are not used.
+        volatility = self.volatility if query.start is None else self.volatility.at_rest()
+        volatility.least_widths(query.rows, query.advance, table[blend.LEAST_WIDTH])
+        return table
 
     def _prediction(self, rows: Floats, feature: int) -> tuple[Floats, Floats]:
         """A feature's estimate from the others alone, and half its interval; both unscaled."""
@@ -164,6 +175,7 @@ class Imputer:
         scaled = self._scaled(rows)
         for expert in self.experts:
             expert.learn(scaled, new, keep)
+        self.volatility.learn(scaled[-new - 1 :], keep, self.blend.results()[0])
 
     def _tests(self, rows: Floats, tested: int, rebuild: Rebuild, seed: int) -> Tests:
         """Hide cells of the last rows, and collect the experts' opinions of them."""
@@ -186,6 +198,7 @@ class Imputer:
             for expert in self.experts:
                 expert.rescale(change)
             self.blend.rescale(change)
+            self.volatility.rescale(change)
             self.scaling = scaling
 
     def _scaled(self, rows: Floats) -> Floats:

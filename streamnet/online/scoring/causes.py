@@ -26,10 +26,17 @@ _LEAST_BLAME = 1e-30  # If nothing deviates at all, the features share the blame
 
 
 class Causes(NamedTuple):
-    """The (m,) rows to explain, and (m, d) evidence against each feature; all 0 to ask the map."""
+    """The rows to explain, and what the signals say of them.
+
+    Attributes:
+        chosen: (m,) the rows.
+        evidence: (m, d) against each feature; all 0 to leave the blame to the map.
+        expected: (m, d) in the user's units; NaN to leave it to the map.
+    """
 
     chosen: Ints
     evidence: Floats
+    expected: Floats
 
 
 @kernel
@@ -61,7 +68,11 @@ def explain_rows(
         for f in range(features):
             if not np.isnan(rows[i, f]):
                 value = expected[f] if left else reference.centres[found.node[i], f]
-                answers.expected[i, f] = scaling.center[f] + scaling.scale[f] * value
+                value, given = (
+                    scaling.center[f] + scaling.scale[f] * value,
+                    causes.expected[place, f],
+                )
+                answers.expected[i, f] = value if np.isnan(given) else given
 
 
 @inline_kernel

@@ -1,11 +1,11 @@
-"""The list of signals, and how they raise a row's score above the map's."""
+"""The list of signals, and a model's own set of them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats, Ints
+from streamnet.arrays import Bools, Floats
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.measures import Scatter
@@ -14,21 +14,14 @@ from streamnet.online.scoring.signals.plain import MapResidual, Value
 from streamnet.online.scoring.signals.regression import Regression
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.scoring.signals.taxon import TaxonOffset
-from streamnet.online.scoring.tails import GROSS, Tails, judge_and_learn, learn_all
+from streamnet.online.scoring.tails import Tails, judge_and_learn, learn_all
+from streamnet.online.scoring.verdicts import Findings
 from streamnet.online.state.schema import State
 
 SIGNALS: tuple[type[Signal], ...] = (Value, Regression, MapResidual, TaxonOffset, Jump)
 
 _SHORTEST_GENERATION = 2500  # Rows. After a drift, the map too remembers the past about this long.
 _GENERATION_PER_AGE = 0.5  # An old map's tails remember longer, up to its half-life.
-
-
-class Findings(NamedTuple):
-    """Of n rows: (s, n, d) signals and their surprises, and each row's (n,) worst score."""
-
-    signals: Floats
-    surprises: Floats
-    worst: Floats
 
 
 @dataclass
@@ -48,9 +41,9 @@ class SignalSet:
     def judge_and_learn(self, rows: Rows, weights: Floats) -> Findings:
         """Score consecutive rows, and learn those with a weight above 0."""
         signals = self._measured(rows)
-        found = Findings(signals, np.zeros(signals.shape), np.zeros(len(weights)))
-        judge_and_learn(self.tails, rows.values, signals, weights, found.surprises, found.worst)
-        return found
+        surprises, worst = np.zeros(signals.shape), np.zeros(len(weights))
+        judge_and_learn(self.tails, rows.values, signals, weights, surprises, worst)
+        return Findings(rows.values, signals, surprises, worst, self._traits)
 
     def accept(self, rows: Rows, net: OnlineNet, scatter: Scatter) -> None:
         """Learn rows that the maps have just been fitted to. What came before will be forgotten."""
@@ -70,27 +63,6 @@ class SignalSet:
         if self.waited >= min(max(_SHORTEST_GENERATION, _GENERATION_PER_AGE * age), half_life):
             self.tails.forget_old()
             self.waited = 0
-
-    def evidence(self, found: Findings, chosen: Ints, unseen: Bools) -> Floats:
-        """(m, d) what speaks against each feature of the chosen rows; all 0 to leave it to the map.
-
-        A gross fault disturbs the other features' residuals, so univariate signals come first.
-        The other signals name causes only in the rows that the map has `unseen`.
-        """
-        surprises = found.surprises[:, chosen]
-        own = surprises[[signal.is_univariate for signal in self.signals]].max(axis=0, initial=0.0)
-        is_own = own.max(axis=1) > np.where(unseen, 0.0, GROSS)
-        return np.where(is_own[:, None], own, surprises.max(axis=0, initial=0.0) * unseen[:, None])
-
-    def write_expected(self, found: Findings, values: Floats, chosen: Ints, out: Floats) -> None:
-        """For the chosen rows' features, take the expected value from a residual that is worst."""
-        surprises = found.surprises[:, chosen]
-        for place, signal in enumerate(self.signals):
-            if signal.is_residual:
-                worst = (surprises[place] > 0) & (surprises[place] == surprises.max(axis=0))
-                rows, features = np.nonzero(worst)
-                cells = chosen[rows], features
-                out[cells] = values[cells] - found.signals[place][cells]
 
     def state(self) -> State:
         """The stored form."""
@@ -112,6 +84,11 @@ class SignalSet:
             for each in blank.signals
         ]
         return cls(signals, Tails.from_state(state["tails"]), state["waited"])
+
+    @cached_property
+    def _traits(self) -> Bools:
+        univariate = [signal.is_univariate for signal in self.signals]
+        return np.array([univariate, [signal.is_residual for signal in self.signals]], np.bool_)
 
     def _measured(self, rows: Rows) -> Floats:
         table = np.empty((len(self.signals), *rows.scaled.shape))

@@ -163,6 +163,8 @@ _IMPUTER = Record(
         "scaling": _scaling("imputed"),
         "experts": Record({"autoregression": _AUTOREGRESSION, "mixture": _MIXTURE}),
         "blend": _BLEND,
+        # Columns: usual squared step, its weight, recent squared step, last value, share missed.
+        "volatility": Maybe(Array("imputed", 5)),
         "prediction_widths": Array("imputed"),
     },
     rules={"has features that the maps lack": lambda _, n: 1 <= n["imputed"] <= n["mapped"]},

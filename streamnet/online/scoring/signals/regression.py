@@ -12,7 +12,6 @@ import numpy as np
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
 from streamnet.online.gaussian import (
-    MOST_COUPLED,
     gap_covariance,
     list_gaps,
     multiply,
@@ -48,7 +47,7 @@ class Regression(Signal):
     def refresh(self, net: OnlineNet, scatter: Scatter) -> None:
         """The rows' covariance is about that of the taxons' means plus that of the residuals."""
         masses, means = masses_and_means(net)
-        means, weight = means[:, :MOST_COUPLED], max(scatter.weights.max(), TINY)
+        means, weight = means[:, : len(scatter.products)], max(scatter.weights.max(), TINY)
         self.mean = masses @ means
         between = (means - self.mean) * np.sqrt(masses)[:, None]
         covariance = between.T @ between + scatter.products / weight

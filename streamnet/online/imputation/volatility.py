@@ -1,0 +1,89 @@
+"""How lively each feature is just now, so that its intervals can widen.
+
+The self-test sets one width for all of a feature's gaps. A rain gauge is still on nine days in
+ten, so that width is next to nothing, and says nothing true about the tenth.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamnet.arrays import Floats
+from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.online.numerics import TINY
+from streamnet.online.scaling.units import Rescaling
+
+USUAL, STEPS, RECENT, LAST, SHARE = COLUMNS = range(5)
+_RECENT_WEIGHT = 0.25  # Of the newest step, so liveliness follows the last few rows.
+_GAP_WEIGHT = 0.1  # For each row of an outage, the liveliness returns this far to the usual.
+_WIDTH = 1.3  # In root mean square errors: at the usual liveliness, just below what tests find.
+_MOST_EXTRA = 2.0  # Steps that are larger than usual come in bursts, whose tails are heavy.
+
+
+@dataclass
+class Volatility:
+    """A (c, 5) table in scaled units.
+
+    Its columns are the usual squared step from value to value, the weight of the steps behind that,
+    the recent squared step, the last value, and the share of a step that the experts miss.
+    """
+
+    table: Floats
+
+    @classmethod
+    def blank(cls, features: int) -> "Volatility":
+        """One that widens nothing until it has learnt."""
+        table = np.zeros((features, len(COLUMNS)))
+        table[:, LAST] = np.nan
+        return cls(table)
+
+    def least_widths(self, rows: Floats, advance: bool, out: Floats) -> None:
+        """Write half the narrowest interval that each gap may have, in scaled units."""
+        _follow(self.table if advance else self.table.copy(), rows, out)
+
+    def observe(self, rows: Floats) -> None:
+        """Note the stream's next rows, which have no gap."""
+        _follow(self.table, rows, rows)
+
+    def at_rest(self) -> "Volatility":
+        """A copy that knows nothing of the stream's recent past."""
+        table = self.table.copy()
+        table[:, RECENT], table[:, LAST] = table[:, USUAL], np.nan
+        return Volatility(table)
+
+    def learn(self, rows: Floats, keep: float, errors: Floats) -> None:
+        """Learn the steps of consecutive rows, after multiplying the past's weight by `keep`.
+
+        `errors` are the (c,) root mean square errors of the self-test; NaN if untested.
+        """
+        squares, past = np.diff(rows, axis=0) ** 2, keep * self.table[:, STEPS]
+        steps = past + (~np.isnan(squares)).sum(axis=0)
+        total = past * self.table[:, USUAL] + np.nansum(squares, axis=0)
+        self.table[:, USUAL], self.table[:, STEPS] = total / np.maximum(steps, 1), steps
+        usual = np.sqrt(np.maximum(self.table[:, USUAL], TINY))
+        self.table[:, SHARE] = np.minimum(np.nan_to_num(errors) / usual, 1.0)
+
+    def rescale(self, change: Rescaling) -> None:
+        """Carry what is learnt over to new units."""
+        self.table[:, [USUAL, RECENT]] *= change.ratio[:, None] ** 2
+        self.table[:, LAST] = change.applied(self.table[:, LAST])
+
+
+@lean_kernel
+def _follow(table: Floats, rows: Floats, least_widths: Floats) -> None:
+    for i in range(len(rows)):
+        for f in range(len(table)):
+            state, value = table[f], rows[i, f]
+            if np.isnan(value):
+                least_widths[i, f] = _least_width(state)
+                state[RECENT] += _GAP_WEIGHT * (state[USUAL] - state[RECENT])
+                continue
+            if not np.isnan(state[LAST]):
+                state[RECENT] += _RECENT_WEIGHT * ((value - state[LAST]) ** 2 - state[RECENT])
+            state[LAST] = value
+
+
+@inline_kernel
+def _least_width(state: Floats) -> float:
+    extra = min(max(np.sqrt(state[RECENT] / max(state[USUAL], TINY)), 1.0), _MOST_EXTRA)
+    return float(_WIDTH * extra * state[SHARE] * np.sqrt(state[RECENT]))
