@@ -127,6 +127,10 @@ class Model:
         """The alerts that are open, as they stand now."""
         return self._monitor.open_alerts(self._map)
 
+    def sources(self) -> list[str]:
+        """The keys of the sources that it keeps a baseline for."""
+        return [key for key in self._monitor.table.keys if key is not None]
+
     def declare_counters(self, names: Iterable[str]) -> None:
         """Say that these features are totals, as their format does. The user's options win."""
         self._monitor.roles.declare(names, counter=True)

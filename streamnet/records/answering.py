@@ -102,4 +102,5 @@ class Answering:
             keys=block.keys,
             alerts=self._alerts,
             alert_messages=self._alert_messages,
+            first_record=self._model.seen - self._learn * len(block.values),
         )

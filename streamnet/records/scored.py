@@ -52,6 +52,7 @@ class Scored:
         keys: the rows' sources; None if the stream is one source.
         alerts: those that opened or closed, in order.
         alert_messages: each of them as JSON, unless the batch was not encoded.
+        first_record: the place of the first row in the model's stream, from 0.
         bad_times: how many rows had no usable value in the time field.
         unnamed: how many values of --by fields were missing.
         origins: unless each message has one result, the message of each. For a joined record, it
@@ -73,6 +74,7 @@ class Scored:
     keys: Keys | None = None
     alerts: list[Alert] = field(default_factory=list)
     alert_messages: list[bytes] = field(default_factory=list)
+    first_record: int = 0
     bad_times: int = 0
     unnamed: int = 0
     origins: Ints | None = None

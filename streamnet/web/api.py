@@ -8,10 +8,18 @@ from aiohttp import web
 
 from streamnet.errors import InputError
 from streamnet.service.monitoring.access import ModelId, WorkerAccess
-from streamnet.web.bodies import ModelEntry, ModelList, ModelMap
+from streamnet.web.bodies import AlertList, ModelEntry, ModelList, ModelMap, SourceEntry, SourceList
+from streamnet.web.fleet.alerts import matching
+from streamnet.web.fleet.survey import Surveys
 from streamnet.web.guards import json_response
 from streamnet.web.live import LiveView, Trouble
-from streamnet.web.openapi import DEFAULT_LIMIT, LIST_PARAMETERS, MOST_RECORDS, describe
+from streamnet.web.openapi import (
+    ALERT_PARAMETERS,
+    DEFAULT_LIMIT,
+    LIST_PARAMETERS,
+    MOST_RECORDS,
+    describe,
+)
 from streamnet.web.query import MODEL_PARAMETERS, Query, key_text
 
 DESCRIPTION_PATH = "/api/openapi.json"
@@ -22,14 +30,19 @@ _CALM = Trouble(0.0, None)
 class Api:
     """Each answer is made on one of the `readers`, since it may have to wait for the worker."""
 
-    def __init__(self, access: WorkerAccess, live: LiveView, readers: Executor) -> None:
+    def __init__(
+        self, access: WorkerAccess, live: LiveView, surveys: Surveys, readers: Executor
+    ) -> None:
         self._access = access
         self._live = live
+        self._surveys = surveys
         self._readers = readers
 
     def routes(self) -> list[web.RouteDef]:
         """The routes that the OpenAPI description lists under /api."""
         return [
+            web.get("/api/alerts", self._threaded(self._alerts, ALERT_PARAMETERS)),
+            web.get("/api/sources", self._threaded(self._sources, LIST_PARAMETERS)),
             web.get("/api/models", self._threaded(self._list, LIST_PARAMETERS)),
             web.get("/api/map", self._threaded(self._map, MODEL_PARAMETERS)),
             web.get("/api/model-file", self._threaded(self._file, MODEL_PARAMETERS)),
@@ -48,8 +61,22 @@ class Api:
 
         return handle
 
+    def _alerts(self, query: Query, _: bytes) -> web.Response:
+        index, page = self._surveys.alerts(), _page(query)
+        lists = {"open": index.open, "closed": index.closed, "all": index.open + index.closed}
+        if (state := query.text("state") or "open") not in lists:
+            raise InputError(f"state should be one of {', '.join(lists)}")
+        found, topic = matching(lists[state], query.text("search")), self._access.topic
+        return json_response(AlertList(topic, len(found), index.limitation or None, found[page]))
+
+    def _sources(self, query: Query, _: bytes) -> web.Response:
+        page, survey = _page(query), self._surveys.take()
+        found = survey.search(query.text("search"))
+        entries = [SourceEntry.of(survey, slot) for slot in found[page]]
+        return json_response(SourceList(self._access.topic, len(found), entries))
+
     def _list(self, query: Query, _: bytes) -> web.Response:
-        limit, skip = query.number("limit"), query.number("skip") or 0
+        page = _page(query)
         search, troubles = query.text("search").casefold(), self._live.troubles()
 
         def trouble(model: ModelId) -> Trouble:
@@ -60,8 +87,7 @@ class Api:
             return not exact, -trouble(model).heat, model.partition, model.key or b""
 
         models = sorted((m for m in self._access.models() if search in _name(m)), key=rank)
-        listed = models[skip:][: DEFAULT_LIMIT if limit is None else limit]
-        entries = [ModelEntry.of(model, trouble(model).last_anomaly) for model in listed]
+        entries = [ModelEntry.of(model, trouble(model).last_anomaly) for model in models[page]]
         return json_response(ModelList(self._access.topic, len(models), entries))
 
     def _map(self, query: Query, _: bytes) -> web.Response:
@@ -89,6 +115,12 @@ class Api:
         )
         content = b'{"results":[' + b",".join(result or b"null" for result in results) + b"]}"
         return web.Response(body=content, content_type="application/json")
+
+
+def _page(query: Query) -> slice:
+    """The part of a list that is asked for."""
+    limit, skip = query.number("limit"), query.number("skip") or 0
+    return slice(skip, skip + (DEFAULT_LIMIT if limit is None else limit))
 
 
 def _name(model: ModelId) -> str:

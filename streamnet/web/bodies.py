@@ -1,13 +1,15 @@
 """The API's JSON answers. The OpenAPI description is made from these types."""
 
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from msgspec import Meta, Struct
 
+from streamnet.clock import rfc3339
 from streamnet.online.model import Model
 from streamnet.online.reports import LevelQuality, MapView
 from streamnet.service.monitoring.access import ModelId
+from streamnet.web.fleet.survey import STATES, State, Survey
 from streamnet.web.query import key_text, query_for
 
 Key = Annotated[str | None, Meta(description="The key as text; null unless `--scope key`.")]
@@ -42,6 +44,58 @@ class ModelList(Struct):
     topic: str
     total: Annotated[int, Meta(description="How many models match, listed or not.")]
     models: list[ModelEntry]
+
+
+class AlertList(Struct):
+    """Some of the whole group's alerts. Open ones come first, and the worst of them first."""
+
+    topic: str
+    total: Annotated[int, Meta(description="How many alerts match, listed or not.")]
+    limitation: Annotated[str | None, Meta(description="Why alerts may be missing, if any may.")]
+    alerts: list[dict[str, Any]]
+
+
+class SourceEntry(Struct):
+    """One source of this worker."""
+
+    key: Annotated[str | None, Meta(description="Its name; null if the partition is one source.")]
+    partition: int
+    within: Annotated[
+        str | None, Meta(description="With `--scope key` and `--by`, its model's Kafka key.")
+    ]
+    state: Annotated[
+        State,
+        Meta(
+            description="`accepted`: a fault of its was accepted, and nothing is open. "
+            "`unheard`: it has sent nothing since this worker took it over."
+        ),
+    ]
+    alerts: Annotated[list[str], Meta(description="The ids of its open alerts.")]
+    time: Annotated[str | None, Meta(description="Its latest record's time, in UTC.")]
+    score: Annotated[float | None, Meta(description="Its latest score.")]
+    anomaly: Annotated[bool, Meta(description="Whether that record was an anomaly.")]
+
+    @classmethod
+    def of(cls, survey: Survey, slot: int) -> Self:
+        name, latest = survey.name(slot), survey.census.table[slot]
+        return cls(
+            name.key,
+            name.partition,
+            name.within,
+            STATES[survey.states[slot]],
+            [each["id"] for each in survey.alerts.of(name) if each["state"] == "open"],
+            rfc3339(float(latest["time"])),
+            round(float(latest["score"]), 4),
+            bool(latest["anomaly"]),
+        )
+
+
+class SourceList(Struct):
+    """Some of this worker's sources: those with alerts first, and the rest by name."""
+
+    topic: str
+    total: Annotated[int, Meta(description="How many sources match, listed or not.")]
+    sources: list[SourceEntry]
 
 
 class Level(Struct):

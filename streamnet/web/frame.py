@@ -10,12 +10,14 @@ import numpy as np
 from streamnet.arrays import Floats
 from streamnet.errors import InputError
 from streamnet.online.reports import MapView
+from streamnet.records.fields.sources import texts
+from streamnet.records.options import KAFKA_KEY
 from streamnet.records.scorer import Scorer
-from streamnet.service.monitoring.access import ModelId, WorkerAccess
+from streamnet.service.monitoring.access import Alerts, ModelId, WorkerAccess
 from streamnet.web.incident import latest_incident
 from streamnet.web.live import LiveView
 from streamnet.web.query import MODEL_PARAMETERS, Query, key_text
-from streamnet.web.scene import VIEWS, Scenes, stage_at
+from streamnet.web.scene import VIEWS, Scenes, net_shape, stage_at
 from streamnet.web.timeline import chart_series
 from streamnet.web.trace import ANOMALY, END, FEATURES, Anomaly, Trace
 
@@ -23,7 +25,7 @@ FRAME_PARAMETERS = (*MODEL_PARAMETERS, "view", "level", "colour", "range")
 TAIL = 0.01  # The share of records on each side of a feature's usual range.
 REUSE_SECONDS = 30.0
 
-_encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
+encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,12 @@ class Frames:
             "alarmRate": model.alarm_rate,
             "lastRecord": trace.points(0)[1][-1, END] if trace.count else None,
             "incident": incident,
+            "alerts": _alerts_of(name, self._access.alerts()),
             "timeline": chart_series(trace, query.number("range"), incident, model.seen),
             "anomalies": [_described(anomaly) for anomaly in reversed(trace.anomalies)],
             "map": self._map(name, model, query) if model.maps else None,
         }
-        return _encode(frame)
+        return encode(frame)
 
     def _copy(self, name: ModelId) -> _Copy:
         """An idle key's model may have to be fetched from the broker, so its copy is reused."""
@@ -115,23 +118,15 @@ class Frames:
         every = np.array([*numbers.tolist(), *(anomaly.number for anomaly in kept)], dtype=np.int64)
         stage = stage_at(model.maps[: level + 1], model.center, model.scale, rows)
         scene = self._scenes.make(view, (name, level), stage, every)
-        graph = stage.view.graph
         return {
             "view": view,
             "level": level,
             "levels": len(model.maps),
-            "dimension": graph.dimension,
-            "nodes": _rounded(scene.nodes),
-            "edges": graph.edges,
-            "triangles": graph.simplices[graph.simplices[:, 2] >= 0]
-            if graph.dimension == 2
-            else [],
-            "counts": _rounded(stage.view.counts),
+            **net_shape(stage.view, scene),
             **_colouring(stage.view, model.features, query.text("colour")),
             "records": _rounded(scene.rows[: len(records)]),
             "flagged": np.flatnonzero(records[:, ANOMALY]),
             "anomalies": _rounded(scene.rows[len(records) :][::-1]),
-            **scene.notes,
         }
 
 
@@ -141,6 +136,18 @@ def view_of(query: Query) -> str:
     if view not in VIEWS:
         raise InputError(f"view should be one of {', '.join(VIEWS)}")
     return view
+
+
+def _alerts_of(model: ModelId, alerts: Alerts) -> dict[str, int]:
+    """Anomalies may stop while a fault goes on, so the page must know of these to say "calm"."""
+    key = texts([model.key])[0]
+
+    def is_its(message: dict[str, Any]) -> bool:
+        is_of_key = key is None or message["labels"].get(KAFKA_KEY) == key
+        return is_of_key and message["source"].get("partition") == model.partition
+
+    accepted = (each for each in alerts.closed if each["ended_by"] == "accepted")
+    return {"open": sum(map(is_its, alerts.open)), "accepted": sum(map(is_its, accepted))}
 
 
 def _usual_ranges(view: MapView) -> Floats:

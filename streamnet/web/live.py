@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from streamnet.records.scorer import Scored
 from streamnet.service.monitoring.access import ModelId
+from streamnet.web.fleet.history import History
 from streamnet.web.trace import BRIEF, FULL, Trace
 
 MEMORY = 64_000_000
@@ -28,9 +29,13 @@ class LiveView:
     When that is used up, a model gets a trace only by raising an anomaly or by being looked at,
     in place of the model that has done neither for longest. Thousands of keys that take turns
     therefore do not push each other out.
+
+    Attributes:
+        history: each source's past, for the fleet page. It has a memory of its own.
     """
 
     def __init__(self, memory: int = MEMORY) -> None:
+        self.history = History()
         self._room = memory
         self._traces: OrderedDict[Name, Trace] = OrderedDict()
         self._sizes: dict[Name, int] = {}
@@ -38,7 +43,8 @@ class LiveView:
         self._lock = threading.Lock()  # Held only to copy a trace, never while a client is served.
 
     def scored(self, model: ModelId, batch: Scored, timestamps: Sequence[int]) -> None:
-        """Add a batch to the model's trace."""
+        """Add a batch to the model's trace, and to the history."""
+        self.history.add(model, batch, timestamps)
         name = (model.partition, model.key)
         with self._lock:
             trace = self._traces.get(name)
@@ -50,6 +56,10 @@ class LiveView:
                 self._keep(name, trace)
             elif trace.add(batch, timestamps):
                 self._keep(name, trace)
+
+    def replayed(self, model: ModelId, batch: Scored, timestamps: Sequence[int]) -> None:
+        """Add a batch to the history alone. A trace needs the results, which a replay lacks."""
+        self.history.add(model, batch, timestamps)
 
     def released(self, model: ModelId) -> None:
         """Its trace stays, for it may explain an alert, but is the first to go if uneventful."""

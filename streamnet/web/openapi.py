@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from streamnet.service.monitoring.access import Health
-from streamnet.web.bodies import Error, ModelList, ModelMap
+from streamnet.web.bodies import AlertList, Error, ModelList, ModelMap, SourceList
 
 DEFAULT_LIMIT = 100
 MOST_RECORDS = 1000  # The worker waits while they are scored.
@@ -20,13 +20,18 @@ _SCHEMAS = "#/components/schemas/"
 _WHOLE = {"type": "integer", "minimum": 0}
 _TEXT = {"type": "string"}
 _PARAMETERS: dict[str, tuple[Json, str]] = {
-    "search": (_TEXT, "Only models whose key, or `partition N`, holds this text in any case."),
+    "state": (_TEXT | {"enum": ["open", "closed", "all"], "default": "open"}, "Which alerts."),
+    "search": (
+        _TEXT,
+        "Text that a key, `partition N` or an alert's summary must hold, in any case.",
+    ),
     "limit": (_WHOLE | {"default": DEFAULT_LIMIT}, "How many to list."),
     "skip": (_WHOLE | {"default": 0}, "How many to pass over first."),
     "partition": (_WHOLE, "The model's partition. Needed only if several models would fit."),
     "key": (_TEXT, "With `--scope key`, the model's key. Percent-encoding spells any byte."),
 }
 LIST_PARAMETERS = ("search", "limit", "skip")
+ALERT_PARAMETERS = ("state", *LIST_PARAMETERS)
 _REFUSALS = {
     400: "`bad_request`: a parameter or the body is wrong, or several models fit.",
     401: "`unauthorized`: the server has a token, and the request lacks it.",
@@ -46,10 +51,10 @@ def describe() -> Json:
         "info": {
             "title": "streamnet",
             "version": version("streamnet"),
-            "description": "Read one worker's models, and score records without teaching them.",
+            "description": "Read alerts, sources and models; score records without teaching them.",
         },
         "security": [{}, {"token": []}],
-        "paths": _model_paths() | _monitoring_paths(),
+        "paths": _list_paths() | _model_paths() | _monitoring_paths(),
         "components": {
             "schemas": _schemas(),
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
@@ -57,10 +62,20 @@ def describe() -> Json:
     }
 
 
+def _list_paths() -> Json:
+    def listing(kind: str, summary: str, parameters: tuple[str, ...], *refusals: int) -> Json:
+        content = _json(f"{kind}List")
+        operation = _operation(f"list{kind}s", summary, content, (400, 401, 403, *refusals))
+        return {"get": operation | {"parameters": _parameters(*parameters)}}
+
+    return {
+        "/api/alerts": listing("Alert", "List the whole group's alerts", ALERT_PARAMETERS),
+        "/api/sources": listing("Source", "List this worker's sources", LIST_PARAMETERS),
+        "/api/models": listing("Model", "List this worker's models", LIST_PARAMETERS, 503),
+    }
+
+
 def _model_paths() -> Json:
-    listing = _operation(
-        "listModels", "List this worker's models", _json("ModelList"), (400, 401, 403, 503)
-    )
     score = _on_model("scoreRecords", "Score records and fill their gaps", _json("Results"), 413)
     record = {"type": "object"}
     records = {"type": "array", "items": record, "maxItems": MOST_RECORDS}
@@ -75,7 +90,6 @@ def _model_paths() -> Json:
     }
     file: Json = {"application/octet-stream": {}}
     return {
-        "/api/models": {"get": listing | {"parameters": _parameters(*LIST_PARAMETERS)}},
         "/api/map": {"get": _on_model("getMap", "Get maps and quality", _json("ModelMap"))},
         "/api/model-file": {"get": _on_model("getModelFile", "Download a model file", file)},
         "/api/score": {"post": score},
@@ -123,18 +137,27 @@ def _json(schema: str) -> Json:
 
 
 def _schemas() -> Json:
-    from streamnet.records.results.schema import result_schema  # Slow to build, and seldom needed.
+    from streamnet.records.results import schema  # Slow to build, and seldom needed.
 
-    result = json.loads(json.dumps(result_schema()).replace("#/$defs/", _SCHEMAS))
-    parts = result.pop("$defs", {})
     _, own = msgspec.json.schema_components(
-        (Error, Health, ModelList, ModelMap), ref_template=_SCHEMAS + "{name}"
+        (AlertList, Error, Health, ModelList, ModelMap, SourceList),
+        ref_template=_SCHEMAS + "{name}",
     )
+    own["AlertList"]["properties"]["alerts"]["items"] = {"$ref": _SCHEMAS + "Alert"}
     results = {
         "description": "One result for each record, in order.",
         "type": "object",
         "required": ["results"],
         "properties": {"results": {"type": "array", "items": {"$ref": _SCHEMAS + "Result"}}},
     }
-    plain = {key: value for key, value in result.items() if not key.startswith("$")}
-    return {**own, **parts, "Result": plain, "Results": results}
+    messages = _embedded("Alert", schema.alert_schema()) | _embedded(
+        "Result", schema.result_schema()
+    )
+    return {**own, **messages, "Results": results}
+
+
+def _embedded(name: str, schema: Json) -> Json:
+    """A JSON Schema and its definitions, as components."""
+    moved = json.loads(json.dumps(schema).replace("#/$defs/", _SCHEMAS))
+    plain = {key: value for key, value in moved.items() if not key.startswith("$")}
+    return {**moved.get("$defs", {}), name: plain}

@@ -62,7 +62,8 @@ class Scenes:
     def make(self, view: str, subject: Hashable, stage: Stage, numbers: Ints) -> Scene:
         """`subject` names the model and level, and `numbers` tell the rows apart."""
         if view == "map":
-            return _on_the_net(stage, numbers)
+            found = stage.found
+            return on_the_net(stage.view, found.position, found.node, found.distance, numbers)
         make = _in_components if view == "components" else _by_distance
         scene, self._earlier[view, subject] = make(stage, self._earlier.pop((view, subject), None))
         if len(self._earlier) > REMEMBERED:
@@ -70,9 +71,23 @@ class Scenes:
         return scene
 
 
-def _on_the_net(stage: Stage, numbers: Ints) -> Scene:
-    graph = stage.view.graph
-    nodes, rows, periods = graph.coordinates, stage.found.position, graph.periods
+def net_shape(view: MapView, scene: Scene) -> dict[str, Any]:
+    """What a page needs to paint the net."""
+    graph = view.graph
+    return {
+        "dimension": graph.dimension,
+        "nodes": scene.nodes.round(5),
+        "edges": graph.edges,
+        "triangles": graph.simplices[graph.simplices[:, 2] >= 0] if graph.dimension == 2 else [],
+        "counts": view.counts.round(5),
+        **scene.notes,
+    }
+
+
+def on_the_net(view: MapView, rows: Floats, closest: Ints, errors: Floats, numbers: Ints) -> Scene:
+    """`rows` are places on the map, with each one's closest node and distance from the net."""
+    graph = view.graph
+    nodes, periods = graph.coordinates, graph.periods
     if graph.dimension >= 2:
         # The border is extended by a whole cell. At half scale, that leaves more room for the net.
         inside = np.where(periods > 0, rows, rows.clip(nodes.min(axis=0), nodes.max(axis=0)))
@@ -80,11 +95,11 @@ def _on_the_net(stage: Stage, numbers: Ints) -> Scene:
     if periods[0]:
         nodes, rows = _round_a_circle(nodes, periods[0]), _round_a_circle(rows, periods[0])
     nodes, rows = nodes[:, :2], rows[:, :2]
-    usual = np.average(np.nan_to_num(stage.view.errors), weights=stage.view.counts + 1e-12)
+    usual = np.average(np.nan_to_num(view.errors), weights=view.counts + 1e-12)
     sides = np.ptp(nodes, axis=0)
     spread = SPREAD * sides.max() * (1 if sides.all() else 3)  # A straight line has room to spare.
-    reach = spread * np.minimum(np.log2(1 + stage.found.distance / (usual or 1)), 4)
-    return Scene(nodes, rows + reach[:, None] * _away(graph, nodes, stage.found.node, numbers), {})
+    reach = spread * np.minimum(np.log2(1 + errors / (usual or 1)), 4)
+    return Scene(nodes, rows + reach[:, None] * _away(graph, nodes, closest, numbers), {})
 
 
 def _round_a_circle(places: Floats, period: float) -> Floats:

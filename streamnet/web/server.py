@@ -19,6 +19,7 @@ from streamnet.service.monitoring.access import WorkerAccess
 from streamnet.web import guards
 from streamnet.web.api import DESCRIPTION_PATH, Api
 from streamnet.web.connections import IDLE_SECONDS, Connections
+from streamnet.web.fleet.survey import Surveys
 from streamnet.web.live import LiveView
 from streamnet.web.openapi import LARGEST_BODY
 from streamnet.web.options import WebOptions
@@ -78,8 +79,9 @@ def application(
     app = web.Application(middlewares=middlewares, client_max_size=LARGEST_BODY)
     app.on_response_prepare.append(guards.add_safe_headers)
     app.add_routes(probe_routes(access))
-    app.add_routes(Api(access, live, readers).routes())
-    app.add_routes(Page(access, live, readers, files).routes())
+    surveys = Surveys(access, live.history)
+    app.add_routes(Api(access, live, surveys, readers).routes())
+    app.add_routes(Page(access, live, surveys, readers, files).routes())
     return app
 
 

@@ -47,7 +47,9 @@ def test_the_server_has_the_listed_routes_and_the_pages_own():
         for route in app.router.routes()
         if route.method != "HEAD" and not route.resource.canonical.startswith("/static/")
     }
-    assert real - {"GET /frame"} == {route for row in rows("Routes") for route in names(row[0])}
+    assert real - {"GET /frame", "GET /frame/fleet", "GET /frame/name"} == {
+        route for row in rows("Routes") for route in names(row[0])
+    }
 
 
 def test_a_scrape_has_the_listed_metrics_types_and_labels():

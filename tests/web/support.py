@@ -10,12 +10,13 @@ from urllib.parse import urlsplit
 import numpy as np
 from prometheus_client import CollectorRegistry
 
-from streamnet.online.answers import OK, blank_answers
+from streamnet.online.answers import OK, Answers, blank_answers
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records.intake import Intake
+from streamnet.records.options import RecordOptions
 from streamnet.records.scorer import Scored, Scorer
-from streamnet.service.monitoring.access import Health, ModelId, UnknownModelError
+from streamnet.service.monitoring.access import Alerts, Health, ModelId, UnknownModelError
 from streamnet.web.live import LiveView
 
 
@@ -36,6 +37,29 @@ def pump(count, seed=0, **changes):
     ]
 
 
+def fleet(hosts, rounds, start, seed=0, **faults):
+    """A record a minute from each host, from the Unix time `start`.
+
+    A fault is `host=change`: `change(minute, record)` gives the record to send instead, or None.
+    """
+    random = np.random.default_rng(seed)
+    levels, sent = random.uniform(20, 60, (len(hosts), 3)), np.zeros(len(hosts))
+    for minute in range(rounds):
+        load = random.normal(size=(len(hosts), 1))
+        values = levels + [2.0, 0.8, 0.0] * load + [1, 0.5, 0.2] * random.normal(size=levels.shape)
+        sent += 60 * (5000 + 300 * load[:, 0])
+        for host, (cpu, memory, disk), total in zip(hosts, values.round(2), sent, strict=True):
+            numbers = {"cpu": cpu, "memory": memory, "disk": disk, "bytes_sent": round(total)}
+            record = {"timestamp": start + 60 * minute, "host": host} | numbers
+            if record := faults[host](minute, record) if host in faults else record:
+                yield record
+
+
+def from_minute(first, **values):
+    """A fault that sets these fields; with none, the host falls silent."""
+    return lambda minute, record: record if minute < first else values and record | values
+
+
 class LocalWorker:
     """Real models and a real LiveView behind `WorkerAccess`, fed by the test itself."""
 
@@ -47,23 +71,39 @@ class LocalWorker:
         self.state = Health(True, True, "")
         self.scorers = {}
         self.lock = threading.Lock()
+        self.messages = {}
+        self.revision = 0
+        self.limitation = ""
 
-    def add(self, key=None, model=None, **options):
-        name = ModelId(self.topic, 0, key)
-        self.scorers[name] = Scorer(model or Model((), ModelOptions(**options)), Intake())
+    def add(self, key=None, model=None, partition=0, by=(), **options):
+        name = ModelId(self.topic, partition, key)
+        model = model or Model((), ModelOptions(**options))
+        model.name = f"{partition}/{key}"
+        self.scorers[name] = Scorer(model, Intake(RecordOptions(by=by)))
         return self.scorers[name]
 
-    def feed(self, records, key=None, times=None):
-        name = ModelId(self.topic, 0, key)
-        scorer = self.scorers.get(name) or self.add(key)
+    def feed(self, records, key=None, times=None, partition=0):
+        name = ModelId(self.topic, partition, key)
+        scorer = self.scorers.get(name) or self.add(key, partition=partition)
         values = [json.dumps(record).encode() for record in records]
         with self.lock:
             first = scorer.model.seen
-            scored = scorer.process_messages(
-                values, self.topic, 0, range(first, first + len(values))
-            )
+            offsets = range(first, first + len(values))
+            scored = scorer.process_messages(values, self.topic, partition, offsets, model_key=key)
             self.live.scored(name, scored, times or [int(time.time() * 1000)] * len(values))
+        self.announce(*map(json.loads, scored.alert_messages))
         return [json.loads(result) for result in scored.results]
+
+    def announce(self, *messages):
+        for message in messages:
+            self.messages.pop(message["id"], None)
+            self.messages[message["id"]] = message
+        self.revision += 1
+
+    def alerts(self):
+        newest = list(self.messages.values())[::-1]
+        parts = (tuple(m for m in newest if m["state"] == state) for state in ("open", "closed"))
+        return Alerts(self.revision, *parts, self.limitation)
 
     def health(self):
         return self.state
@@ -82,7 +122,7 @@ def made_up(scores, features=("a", "b"), blamed=0, value=1.0):
     """A batch with these scores, NaN for none. From 3 on they are anomalies, expected at 0."""
     scores = np.asarray(scores, dtype=float)
     rows = np.full((len(scores), len(features)), value, dtype=float)
-    answers = blank_answers(rows, 2, 1)
+    answers = Answers._make(blank_answers(rows, 2, 1))
     answers.status[~np.isnan(scores)] = OK
     answers.score[:], answers.anomaly[:] = scores, scores >= 3
     answers.errors[:, 0], answers.instability[:] = scores / 2, scores > 1

@@ -11,7 +11,7 @@ import pytest
 from streamnet.errors import StreamnetError
 from streamnet.online.model import Model
 from streamnet.service.monitoring.access import Health, HeldElsewhereError
-from tests.web.support import call, pump
+from tests.web.support import call, fleet, from_minute, pump
 
 
 @pytest.fixture
@@ -179,3 +179,31 @@ def test_a_fault_is_logged_and_not_shown(api, worker, caplog):
     assert refusal(reply) == (500, "internal")
     assert b"inner detail" not in reply.body
     assert "inner detail" in caplog.text
+
+
+def test_alerts_and_sources_are_listed_worst_first_and_can_be_searched_and_paged(api, worker):
+    def spike(minute, record):
+        return record | {"cpu": 500} if minute == 100 else record
+
+    faults = {"web-10": from_minute(280), "web-9": from_minute(290, disk=99.5), "web-2": spike}
+    worker.add(by=("host",))
+    worker.feed(fleet([f"web-{number}" for number in range(1, 13)], 300, 1_700_000_000, **faults))
+
+    def keys(route, query=""):
+        return [each["key"] for each in api(f"/api/{route}?{query}").json[route]]
+
+    assert keys("alerts") == ["web-9", "web-10"]
+    assert keys("alerts", "state=closed") == keys("alerts", "state=all&skip=2") == ["web-2"]
+    (alert,) = api("/api/alerts?search=DISK").json["alerts"]
+    assert alert == worker.messages[alert["id"]]
+    assert refusal(api("/api/alerts?state=firing")) == (400, "bad_request")
+    assert keys("sources", "limit=4") == ["web-9", "web-10", "web-1", "web-2"]
+    assert keys("sources", "search=web-1") == ["web-1", "web-10", "web-11", "web-12"]
+    listing = api("/api/sources?limit=3").json
+    assert listing["total"] == 12
+    assert [(each["state"], each["time"]) for each in listing["sources"]] == [
+        ("alert", "2023-11-15T03:12:20Z"),
+        ("silent", "2023-11-15T02:52:20Z"),
+        ("normal", "2023-11-15T03:12:20Z"),
+    ]
+    assert listing["sources"][0]["alerts"] == [alert["id"]]

@@ -50,7 +50,7 @@ def service(kafka, tmp_path_factory):
 
 
 def opened(page, service):
-    page.goto(service.url)
+    page.goto(service.url + "/map")
     expect(page.locator("#causes li").first).to_be_visible()
     return page
 

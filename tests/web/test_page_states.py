@@ -22,7 +22,7 @@ NIGHT = 1_700_017_200_000  # 15 November 2023, 03:00:00 UTC.
 
 def test_from_no_data_through_warm_up_to_the_map(page, worker, start):
     worker.state = Health(True, False, "waiting for partitions")
-    page.goto(start())
+    page.goto(start() + "/map")
     expect(page.locator("#headline")).to_have_text("No records yet")
     expect(page.locator("#alert")).to_contain_text("waiting for partitions")
     worker.state = Health(True, True, "")
@@ -38,7 +38,7 @@ def test_a_lost_connection_keeps_the_last_picture_and_mends_itself(page, worker,
     page.may_fail_requests = True
     worker.feed(pump(300))
     with serve(worker, worker.live, WebOptions(http_port=0)) as url:
-        page.goto(url)
+        page.goto(url + "/map")
         expect(page.locator("#link")).to_have_text("Live")
     expect(page.locator("#link")).to_have_text("Connection lost")
     expect(page.locator("#alert")).to_contain_text("This is how things stood at")
@@ -50,7 +50,7 @@ def test_a_lost_connection_keeps_the_last_picture_and_mends_itself(page, worker,
 def test_it_asks_for_the_token_and_keeps_it_out_of_the_address(page, worker, start):
     page.may_fail_requests = True
     worker.feed(pump(300))
-    page.goto(start(http_token="open-sesame"))
+    page.goto(start(http_token="open-sesame") + "/map")
     expect(page.locator("#headline")).to_have_text("This worker needs a token")
     page.fill("#token", "guess")
     page.keyboard.press("Enter")
@@ -65,7 +65,7 @@ def test_an_incident_that_is_over_keeps_its_times_and_its_cause(page, worker, st
     worker.add(freeze_after=600, alarm_rate=1e-5)
     records = pump(600) + pump(20, seed=1, temperature=-4000) + pump(100, seed=2)
     worker.feed(records, times=[NIGHT + 1000 * second for second in range(len(records))])
-    page.goto(start())
+    page.goto(start() + "/map")
     expect(page.locator("#headline")).to_contain_text("03:10:00 to")
     expect(page.locator("#headline")).to_contain_text("Silent now")
     expect(page.locator("#explanation")).to_contain_text("temperature too low")
@@ -75,7 +75,7 @@ def test_an_incident_that_is_over_keeps_its_times_and_its_cause(page, worker, st
 
 def test_a_feed_that_has_stopped_is_not_called_calm(page, worker, start):
     worker.feed(pump(300), times=[NIGHT] * 300)
-    page.goto(start())
+    page.goto(start() + "/map")
     expect(page.locator("#headline")).to_have_text("No record since 15 Nov 2023, 03:00:00")
 
 
@@ -83,7 +83,7 @@ def test_a_drift_is_marked_on_the_charts(page, worker, start):
     worker.feed(pump(300))
     drift = replace(made_up([0.5] * 10), events=[Event("drift", 300, "errors have <b>doubled</b>")])
     worker.live.scored(worker.models()[0], drift, [NIGHT] * 10)
-    page.goto(start())
+    page.goto(start() + "/map")
     expect(page.locator("#plot")).to_contain_text("drift")
     expect(page.locator("#moment")).to_contain_text("errors have <b>doubled</b>")
 
@@ -91,7 +91,7 @@ def test_a_drift_is_marked_on_the_charts(page, worker, start):
 def test_a_chosen_anomaly_stays_while_newer_ones_push_it_out(page, worker, start):
     worker.add(freeze_after=400)
     worker.feed(pump(400) + pump(1, pressure=1e308, serial=[2**63 + 1]))
-    page.goto(start())
+    page.goto(start() + "/map")
     page.locator("#anomalies li").first.click()
     page.locator("#pause").focus()
     page.mouse.move(0, 0)
@@ -106,7 +106,7 @@ def test_a_chosen_anomaly_stays_while_newer_ones_push_it_out(page, worker, start
 def test_pausing_stops_the_requests(page, worker, start):
     worker.feed(pump(300))
     page.clock.install()
-    page.goto(start())
+    page.goto(start() + "/map")
     expect(page.locator("#facts")).to_contain_text("300")
     page.click("#pause")
     with page.expect_request("**/healthz"):
@@ -129,7 +129,7 @@ def fitted(**options):
 
 def show_by_pressure(page, worker, start):
     worker.feed(pump(400, seed=1) + pump(2, seed=2, vibration=30))
-    page.goto(start() + "/#colour=feature:pressure")
+    page.goto(start() + "/map#colour=feature:pressure")
     expect(page.locator("#legend figcaption")).to_have_text("pressure")
     painted = canvas.bands(page)
     assert np.count_nonzero(painted) >= 5
@@ -178,7 +178,7 @@ def test_a_net_that_grows_is_redrawn(page, worker, start):
     model = worker.add(nodes=9, grow_to=40, levels=1).model
     worker.feed(pump(model.options.warmup + 2))
     small = model.maps()[0].graph.size
-    page.goto(start() + "/#view=distances")
+    page.goto(start() + "/map#view=distances")
     expect(page.get_by_role("img", name=f"A net of {small} nodes")).to_be_visible()
     worker.feed(pump(6000, seed=1))
     grown = model.maps()[0].graph.size
@@ -192,7 +192,7 @@ def test_the_colours_can_be_read_without_telling_hues_apart(page, start, scheme)
         return ((np.array(colour) / 255 + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722] + 0.05
 
     page.emulate_media(color_scheme=scheme)
-    page.goto(start())
+    page.goto(start() + "/map")
     steps = np.diff(np.log([luminance(colour) for colour in canvas.theme(page, "ramp")]))
     assert (steps > 0.1).all() or (steps < -0.1).all()
     for ink in ("ink", "muted", "alarm-ink"):

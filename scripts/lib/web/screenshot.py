@@ -50,7 +50,7 @@ def _photograph(url: str, demo: subprocess.Popen[bytes]) -> bytes:
                 return False
 
         wait_until(far_enough, f"{RECORDS} records")
-        page.goto(url)
+        page.goto(f"{url}/map")
         page.wait_for_selector("#causes li")
         page.dispatch_event("#pause", "click")
         _choose_the_fullest_anomaly(page)

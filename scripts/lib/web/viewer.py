@@ -6,14 +6,19 @@ import urllib.request
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from urllib.parse import urlencode
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 INTERVAL = 1.0
+FLEET = "fleet"
 
 
 @contextmanager
-def watching(url: str, pages: int = 1, view: str = "map") -> Iterator[list[int]]:
-    """Watch until the block ends. Gives the sizes of the frames so far; none at all is an error."""
+def watching(url: str, pages: int = 1, view: str = FLEET) -> Iterator[list[int]]:
+    """Watch until the block ends. Gives the sizes of the frames so far; none at all is an error.
+
+    `view` is one of the map page's, or the fleet page with its first source's charts.
+    """
     done = threading.Event()
     sizes: list[int] = []
 
@@ -21,13 +26,20 @@ def watching(url: str, pages: int = 1, view: str = "map") -> Iterator[list[int]]
         with _DIRECT.open(f"{url}/{path}", timeout=20) as response:
             return bytes(response.read())
 
+    def address() -> str | None:
+        if view != FLEET:
+            models = json.loads(get("api/models?limit=1"))["models"]
+            return next((f"frame?{each['query']}&view={view}" for each in models), None)
+        sources = json.loads(get("api/sources?limit=1"))["sources"]
+        names = ({"source": each["key"] or "", "partition": each["partition"]} for each in sources)
+        return next((f"frame/fleet?{urlencode(name)}" for name in names), None)
+
     def watch() -> None:
-        models = []
+        path = None
         while not done.is_set():
             with suppress(OSError):  # Like the page, it goes on while the worker starts or ends.
-                models = models or json.loads(get("api/models?limit=1"))["models"]
-                if models:
-                    sizes.append(len(get(f"frame?{models[0]['query']}&view={view}")))
+                if path := path or address():
+                    sizes.append(len(get(path)))
             done.wait(INTERVAL)
 
     with ThreadPoolExecutor(pages) as pool:

@@ -30,6 +30,45 @@ export function show(element, ...children) {
   if (!next.isEqualNode(element)) element.replaceChildren(...next.childNodes);
 }
 
+/** As `show`, but elements stay where they can, so focus and clicks survive. It copies no listener. */
+export function update(element, ...children) {
+  const next = element.cloneNode(false);
+  next.append(...present(children));
+  reshape(element, next);
+}
+
+function reshape(node, like) {
+  if (node.isEqualNode(like)) return;
+  if (node.nodeName !== like.nodeName || !like.attributes) return node.replaceWith(like);
+  for (const { name } of [...node.attributes])
+    like.hasAttribute(name) || node.removeAttribute(name);
+  for (const { name, value } of like.attributes) {
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  }
+  const [old, wanted] = [[...node.childNodes], [...like.childNodes]];
+  wanted.forEach((child, index) => (old[index] ? reshape(old[index], child) : node.append(child)));
+  for (const child of old.slice(wanted.length)) child.remove();
+}
+
+/** Clear a canvas, and give it the screen's resolution. */
+export function freshContext(canvas) {
+  canvas.width = canvas.clientWidth * devicePixelRatio;
+  canvas.height = canvas.clientHeight * devicePixelRatio;
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  return context;
+}
+
+/** Put a tip beside the pointer, on the side of the canvas that has more room. */
+export function placeTip(tip, { offsetX, offsetY, target }) {
+  const onTheLeft = offsetX < target.clientWidth / 2;
+  Object.assign(tip.style, {
+    top: `${offsetY - 30}px`,
+    left: onTheLeft ? `${offsetX + 10}px` : "",
+    right: onTheLeft ? "" : `${target.clientWidth - offsetX + 10}px`,
+  });
+}
+
 /** Which of `count` items a key leads to from `index`, or null for any other key. */
 export function indexAfter(key, index, count, [back, forward] = ["ArrowUp", "ArrowDown"]) {
   const target = {

@@ -2,7 +2,7 @@
 
 import { cameraFor, firstTurn, isSolid } from "./camera.js";
 import { colouringOf, readTheme, showLegend } from "./colouring.js";
-import { byId, named, show } from "./dom.js";
+import { byId, freshContext, named, placeTip, show } from "./dom.js";
 import * as format from "./format.js";
 import { paintAnomalies, paintGuides, paintRecords, paintTrail } from "./marks.js";
 import { paintNet } from "./net.js";
@@ -20,7 +20,7 @@ export function showMap(next) {
   frame = next;
   const { map } = frame;
   const theme = readTheme();
-  const context = freshContext();
+  const context = freshContext(canvas);
   camera = cameraFor(
     map,
     (turns[map.view] ??= firstTurn(map)),
@@ -43,14 +43,6 @@ export function showMap(next) {
   canvas.ariaLabel = `A net of ${map.nodes.length} nodes coloured by ${colouring.name}, with ${contents}`;
   if (isSolid(map)) canvas.tabIndex = 0;
   else canvas.removeAttribute("tabindex");
-}
-
-function freshContext() {
-  canvas.width = canvas.clientWidth * devicePixelRatio;
-  canvas.height = canvas.clientHeight * devicePixelRatio;
-  const context = canvas.getContext("2d");
-  context.scale(devicePixelRatio, devicePixelRatio);
-  return context;
 }
 
 function chosenPlace() {
@@ -110,12 +102,7 @@ function showProbe(event) {
       named(colouring.name),
       ` ${colouring.text(frame.map.values[node])}`,
     );
-  const onTheLeft = event.offsetX < canvas.clientWidth / 2;
-  Object.assign(probe.style, {
-    top: `${event.offsetY - 30}px`,
-    left: onTheLeft ? `${event.offsetX + 10}px` : "",
-    right: onTheLeft ? "" : `${canvas.clientWidth - event.offsetX + 10}px`,
-  });
+  placeTip(probe, event);
 }
 
 function turnBy(across, down) {

@@ -62,7 +62,7 @@ export function paintAnomalies(context, map, camera, chosen, theme) {
   anomalyMark(context, camera.toEdge(chosen), 7, theme);
 }
 
-function anomalyMark(context, [x, y, , bearing], size, theme) {
+export function anomalyMark(context, [x, y, , bearing], size, theme) {
   const corners = bearing === undefined ? [0, 0.25, 0.5, 0.75] : [0, 0.38, 0.62];
   const angles = corners.map((turn) => (bearing ?? 0) + 2 * Math.PI * turn);
   trace(
@@ -75,7 +75,7 @@ function anomalyMark(context, [x, y, , bearing], size, theme) {
   context.stroke();
 }
 
-function disc(context, x, y, radius) {
+export function disc(context, x, y, radius) {
   context.beginPath();
   context.arc(x, y, radius, 0, 2 * Math.PI);
   context.fill();

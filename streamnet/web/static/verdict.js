@@ -1,18 +1,27 @@
 // The sentence at the top: what is odd, since when, and why. Or why there is nothing to show.
 
-import { hasToken } from "./client.js";
-import { byId, html, named, show } from "./dom.js";
+import { say } from "./banner.js";
+import { html, named } from "./dom.js";
 import * as format from "./format.js";
 
-const SIGNS = { calm: "✓", past: "!", alarm: "!", waiting: "…" };
 const SILENCE = 60_000;
 const LEAST_SHARE = 0.15;
 
 export function showVerdict(frame) {
-  say(frame.map ? judge(frame) : warming(frame));
-  show(byId("facts"), facts(frame));
   const { size, left } = frame.warmup;
-  Object.assign(byId("warmup"), { hidden: !!frame.map, max: size, value: size - left });
+  const progress = frame.map ? undefined : { max: size, value: size - left };
+  const verdict = frame.map ? withAlerts(judge(frame), frame.alerts) : warming(frame);
+  say({ ...verdict, facts: facts(frame), progress });
+}
+
+/** Anomalies may stop while a fault goes on, so their absence alone is not calm. */
+function withAlerts(verdict, { open, accepted }) {
+  if (verdict.tone === "alarm" || !(open || accepted)) return verdict;
+  const headline = open
+    ? format.plural(open, "open alert")
+    : `${format.plural(accepted, "fault was", "faults were")} accepted, and may still be there`;
+  const link = html("a", { href: "./" }, "See the alerts.");
+  return { tone: open ? "alarm" : "past", headline, words: [verdict.words, " ", link] };
 }
 
 export function showNoData() {
@@ -20,33 +29,6 @@ export function showNoData() {
     headline: "No records yet",
     words: "This worker has no model so far. The map starts once records reach its partitions.",
   });
-}
-
-export function showUnreachable() {
-  say({ headline: "The worker does not answer", words: "It may have stopped. Trying again." });
-}
-
-export function showRefusal({ code, message }) {
-  const headline = {
-    unauthorized: hasToken() ? "That token is wrong" : "This worker needs a token",
-    unknown_model: "No records yet for this model",
-    held_elsewhere: "Another worker holds this model",
-  }[code];
-  const locked = code === "unauthorized";
-  const words = locked ? "Enter the value of its --http-token." : `The worker says: ${message}.`;
-  say({ headline: headline ?? "The model is out of reach", words, locked });
-  if (locked) byId("token").focus();
-}
-
-function say({ tone = "waiting", headline, words, locked = false }) {
-  byId("verdict").dataset.tone = tone;
-  byId("sign-in").hidden = !locked;
-  byId("warmup").hidden = true;
-  show(byId("sign"), SIGNS[tone]);
-  show(byId("headline"), headline);
-  show(byId("explanation"), words);
-  show(byId("facts"));
-  document.title = `${headline} · streamnet`;
 }
 
 function warming({ warmup: { size, left }, features, seen }) {
@@ -120,5 +102,5 @@ function facts({ seen, features, lastRecord, now }) {
     ["Records", seen < 1e7 ? format.count(seen) : format.compact(seen)],
     ["Features", format.count(features.length)],
     ["Latest record", format.ago(lastRecord, now)],
-  ].map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));
+  ];
 }
