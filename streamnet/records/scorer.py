@@ -96,10 +96,10 @@ class Scorer:
         values: Sequence[bytes | None],
         envelopes: Envelopes | None = None,
         offsets: Sequence[int] | None = None,
-    ) -> None:
+    ) -> Scored:
         """Learn messages whose results are published. Open records need their `offsets`."""
         places = np.arange(len(values)) if offsets is None else np.array(offsets, dtype=np.int64)
-        self._run(values, places, None, envelopes)
+        return self._run(values, places, None, envelopes)
 
     def process_batch(self, batch: Batch, encode: bool = True) -> Scored:
         """Score and learn a file's records. Rejected ones get a result too."""

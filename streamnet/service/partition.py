@@ -170,9 +170,11 @@ class Partition:
         if new := [index for index in indices if batch.offsets[index] >= start]:
             held = self.models.get(key, batch.offsets[new[0]])
             part = batch.pick(new)
-            held.scorer.replay_messages(
+            scored = held.scorer.replay_messages(
                 part.values, Envelopes(part.keys, part.timestamps), part.offsets
             )
+            if watcher := self._context.watcher:
+                watcher.replayed(held.id, scored, part.timestamps)
             held.scorer.model.take_events()  # They were published the first time.
             self._learnt(held, batch.offsets[new[-1]])
 

@@ -144,7 +144,7 @@ def _alerts_of(model: ModelId, alerts: Alerts) -> dict[str, int]:
 
     def is_its(message: dict[str, Any]) -> bool:
         is_of_key = key is None or message["labels"].get(KAFKA_KEY) == key
-        return is_of_key and message["source"].get("partition") == model.partition
+        return bool(is_of_key and message["source"].get("partition") == model.partition)
 
     accepted = (each for each in alerts.closed if each["ended_by"] == "accepted")
     return {"open": sum(map(is_its, alerts.open)), "accepted": sum(map(is_its, accepted))}

@@ -168,6 +168,9 @@ class Tripwire:
         if self.left < 0 <= before:
             raise self._error()
 
+    def replayed(self, model, batch, timestamps):
+        pass
+
     def released(self, model):
         pass
 

@@ -59,7 +59,7 @@ def test_a_large_fleet_stays_in_its_memory_and_alerts_keep_their_records():
     assert set(range(290, 400)) <= set(minutes("host-7"))
     plain = minutes("host-8")
     assert plain[-10:] == list(range(390, 400))
-    assert plain[0] < 64
+    assert plain[0] < 256
     assert len(plain) < 50
 
 

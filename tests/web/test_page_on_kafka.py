@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests.broker import CLIENTS, Pipeline
 from tests.web import canvas
-from tests.web.support import call, pump
+from tests.web.support import call, fleet, from_minute, pump
 
 MARKUP_KEY = "<script>alert('key')</script>"
 MARKUP_FEATURE = '<img src=x onerror="alert(1)">'
@@ -196,3 +196,24 @@ def test_a_partition_of_another_worker_gets_a_clear_answer(page, kafka, new_pipe
     page.may_fail_requests = True
     page.goto(f"{workers[0].url}/#model=partition%3D{number}")
     expect(page.locator("#headline")).to_have_text("Another worker holds this model")
+
+
+def test_after_a_crash_the_fleet_page_still_shows_why(page, kafka, new_pipeline):
+    pipeline, hosts = new_pipeline(kafka), [f"web-{number}" for number in range(20)]
+    faults = {"web-3": from_minute(180, disk=99.5), "web-7": from_minute(170)}
+    records = list(fleet(hosts, 200, 1_700_000_000, **faults))
+    pipeline.send(records)
+    first = pipeline.start("--by", "host")
+    pipeline.results(len(records))
+    first.kill()
+    worker = pipeline.start("--by", "host")
+    worker.wait_until_ready()
+    page.goto(worker.url)
+    expect(page.locator("#open .sentence")).to_contain_text(["web-3: disk", "web-7 has stopped"])
+    expect(page.locator("#source-count")).to_have_text("20")
+    page.locator("#open a").first.click()
+    expect(page.locator("#causes")).to_contain_text("disk99.5")
+    if worker.metric("streamnet_replayed_records_total"):
+        expect(page.locator("#charts figure").first).to_contain_text("disk99.5")
+    else:  # On a slow machine, a snapshot may have come before the crash.
+        expect(page.locator("#absence")).to_contain_text("No charts yet")

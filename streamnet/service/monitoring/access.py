@@ -60,6 +60,9 @@ class Watcher(Protocol):
     def scored(self, model: ModelId, batch: Scored, timestamps: Sequence[int]) -> None:
         """New records were scored; `timestamps` has each message's, in milliseconds."""
 
+    def replayed(self, model: ModelId, batch: Scored, timestamps: Sequence[int]) -> None:
+        """The same for records that were learnt again after a restore. They have no results."""
+
     def released(self, model: ModelId) -> None:
         """The model has left this worker's memory."""
 

@@ -67,7 +67,7 @@ class Series:
     def moved(self, x: float, records: int) -> float:
         """The axis's value so many of the source's records from `x`, as far as they are kept."""
         counts = np.maximum.accumulate(self.records["count"])
-        here = counts[min(np.searchsorted(self.x, x), len(counts) - 1)]
+        here = counts[min(int(self.x.searchsorted(x)), len(counts) - 1)]
         return float(np.interp(here + records, counts, self.x))
 
     def picked(self, window: Window) -> Ints:

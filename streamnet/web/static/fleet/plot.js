@@ -15,6 +15,7 @@ const [ALERT, SILENT, ACCEPTED, NORMAL] = [0, 1, 2, 3];
 const BANDS = 4; // Of the ramp. The net stays faint, so that the points stand out.
 const REACH = 14; // Pixels within which the pointer is on a point.
 const LONGEST_LABEL = 22;
+const OVERLAP = 6; // Pixels within which one mark hides another.
 const CROWD = 500;
 
 const [canvas, probe] = ["canvas", "probe"].map(byId);
@@ -125,7 +126,9 @@ function paintLabels(context, names, { width }, theme) {
   const taken = [];
   for (const [slot, name] of names) {
     const point = points.find((each) => each.slot === slot);
-    const text = shortened(sourceName(name), LONGEST_LABEL);
+    const isBeneath = ({ state, at }) => state < ACCEPTED && Math.hypot(at[0] - point.at[0], at[1] - point.at[1]) < OVERLAP;
+    const hidden = points.filter((each) => each !== point && isBeneath(each)).length;
+    const text = shortened(sourceName(name), LONGEST_LABEL) + (hidden ? ` and ${format.count(hidden)} more` : "");
     const [length, [x, y]] = [context.measureText(text).width, point.at];
     const left = x + 15 + length < width ? x + 15 : x - 15 - length;
     if (
