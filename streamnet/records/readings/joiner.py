@@ -1,5 +1,6 @@
 """Joins the readings of each source and interval into one record."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
@@ -204,11 +205,11 @@ class Joiner:
         values = self._with_histograms_reduced(values)
         yield Joined(
             records["time"].copy(),
-            list(map(self._roster.sources.__getitem__, records["source"].tolist())),
+            self._roster.sources.of(records["source"].tolist()),
             records["first"].copy(),
             records["last"].copy(),
             records["closed_at"].copy(),
-            [self._texts.pop(serial, None) for serial in records["serial"].tolist()],
+            list(map(self._texts.pop, records["serial"].tolist(), itertools.repeat(None))),
             values["record"],
             values["code"],
             values["value"],

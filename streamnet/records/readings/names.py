@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Numbering(Generic[Name]):
         name = self.names[number]
         assert name is not None
         return name
+
+    def of(self, numbers: Iterable[int]) -> list[Name]:
+        return cast(list[Name], list(map(self.names.__getitem__, numbers)))
 
     def add(self, name: Name) -> int:
         if not self._free:

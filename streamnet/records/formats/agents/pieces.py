@@ -100,6 +100,7 @@ class Pieces(ReadingsFormat):
         if len(metrics) != count:
             raise self.malformed("it has not one name for each reading")
         series = catalog.lists[head] = [catalog.append(Series(source, each)) for each in metrics]
+        catalog.extra += 1
         return series
 
 
