@@ -1,15 +1,18 @@
 """`streamnet evaluate`: how well the model would have done on a file."""
 
 import json
+from contextlib import ExitStack, closing
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
 from streamnet.cli.report_options import ReportOptions
 from streamnet.cli.settings import CommandSettings
-from streamnet.evaluation.options import LabelOptions
-from streamnet.files import require_writable
+from streamnet.errors import SettingsError
+from streamnet.evaluation.options import HtmlOptions, LabelOptions
+from streamnet.files import require_writable, write_atomically
 from streamnet.online.options import ModelOptions
 from streamnet.options import Positional
 from streamnet.records.options import FileOptions, ModelFileOptions, StreamOptions
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 class Settings(
     LabelOptions,
     ReportOptions,
+    HtmlOptions,
     ModelOptions,
     StreamOptions,
     ModelFileOptions,
@@ -37,26 +41,43 @@ class Settings(
 
 def main(settings: Settings) -> int:
     from streamnet.cli.evaluate_text import print_report
+    from streamnet.evaluation.html.document import render
+    from streamnet.evaluation.html.history import History
     from streamnet.evaluation.replay import Replay
     from streamnet.online.model import Model
     from streamnet.records.tables.reader import open_records
 
-    if settings.save:
-        require_writable(settings.save)
+    _check_outputs(settings)
     options = ModelOptions.within(settings)
     model = Model.load(settings.model, options) if settings.model else Model((), options)
-    replay = Replay(model, StreamOptions.within(settings), LabelOptions.within(settings))
-    with open_records(settings.file, FileOptions.within(settings), replay.scorer.feed) as source:
+    zone, fields = model.options.timezone, StreamOptions.within(settings)
+    with ExitStack() as stack:
+        history = stack.enter_context(closing(History())) if settings.html else None
+        replay = Replay(model, fields, LabelOptions.within(settings), history)
+        opened = open_records(settings.file, FileOptions.within(settings), replay.scorer.feed)
+        source = stack.enter_context(opened)
         replay.expect(source.columns)
         _replay_with_progress(replay, source)
-    report = replay.finish()
-    if settings.save:
-        replay.scorer.save(settings.save)
+        report = replay.finish()
+        if settings.save:
+            replay.scorer.save(settings.save)
+        if settings.html and history:
+            page = render(report, history, replay.keys, Path(source.name).name, zone)
+            write_atomically(settings.html, page.encode())
     if settings.json:
         print(json.dumps(asdict(report), indent=2, allow_nan=False))
     else:
-        print_report(report)
+        print_report(report, zone)
     return 0
+
+
+def _check_outputs(settings: Settings) -> None:
+    for path in filter(None, (settings.save, settings.html)):
+        require_writable(path)
+    others = (settings.file, settings.model, settings.save)
+    taken = {Path(each).resolve() for each in others if each}
+    if settings.html and (str(settings.html) == "-" or settings.html.resolve() in taken):
+        raise SettingsError(f"--html needs a file of its own, not {settings.html}")
 
 
 def _replay_with_progress(replay: "Replay", source: "RecordSource") -> None:

@@ -15,11 +15,16 @@ class SourceNumbers:
     def __init__(self) -> None:
         self._numbers: dict[str | None, int] = {}
 
+    @property
+    def keys(self) -> list[str | None]:
+        """The sources' names, by number."""
+        return list(self._numbers)
+
     def of(self, keys: Keys | None, count: int) -> Ints:
         """(count,) the number of each row's source."""
-        if keys is None:
-            return np.zeros(count, np.int64)
         numbers = self._numbers
+        if keys is None:
+            return np.full(count, numbers.setdefault(None, len(numbers)) if count else 0)
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
 
 

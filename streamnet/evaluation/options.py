@@ -1,10 +1,17 @@
 """The settings of an evaluation."""
 
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from streamnet.options import Options
+
+
+class HtmlOptions(Options):
+    """Chart options"""
+
+    html: Path | None = Field(None, description="also write the report, with charts, to this file")
 
 
 class LabelOptions(Options):

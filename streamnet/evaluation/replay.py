@@ -8,9 +8,12 @@ import numpy as np
 
 from streamnet.arrays import Bools, Floats, Ints
 from streamnet.errors import InputError, SettingsError
+from streamnet.evaluation.copies import LeadingModel
 from streamnet.evaluation.earlier import Earlier, SourceNumbers
-from streamnet.evaluation.labels import Labels, looks_like_labels
+from streamnet.evaluation.html.history import History
+from streamnet.evaluation.labels import UNLABELLED, Labels, looks_like_labels
 from streamnet.evaluation.options import LabelOptions
+from streamnet.evaluation.paging import Paging
 from streamnet.evaluation.report import AlarmReport, LabelReport, Report, label_report
 from streamnet.evaluation.trials import OUTAGE_ROWS, FillTrial
 from streamnet.online.answers import OK, STATUS_NAMES
@@ -29,12 +32,21 @@ log = logging.getLogger(__name__)
 class Replay:
     """Call `expect`, then `add` for each batch that `scorer` has scored, then `finish`.
 
-    Only labels take growing memory.
+    Only labels and alerts take growing memory. `start` is copied, and stays as it is.
     """
 
-    def __init__(self, model: Model, fields: StreamOptions, labels: LabelOptions) -> None:
+    def __init__(
+        self,
+        start: Model,
+        fields: StreamOptions,
+        labels: LabelOptions,
+        history: History | None = None,
+    ) -> None:
+        model = LeadingModel.from_bytes(start.to_bytes())
         self._labels = Labels(labels.label, labels) if labels.label else None
         self._trials = {"scattered": FillTrial(model, 1), "outages": FillTrial(model, OUTAGE_ROWS)}
+        model.listeners += [trial.model for trial in self._trials.values()]
+        self._paging, self._history = Paging(model), history
         self.scorer = Scorer.for_new_input(model, _intake(model, fields, labels.label))
         self._statuses = Counter(dict.fromkeys((*STATUS_NAMES, "rejected"), 0))
         self._events: Counter[str] = Counter()
@@ -48,20 +60,26 @@ class Replay:
             self._require_label(columns)
         self.scorer.expect(columns)
 
+    @property
+    def keys(self) -> list[str | None]:
+        """The sources, in the order of their first records."""
+        return self._sources.keys
+
     def add(self, batch: Batch, scored: Scored) -> None:
-        answers = scored.answers
+        answers, meanings = scored.answers, None
         is_ok = answers.status == OK
-        if self.scorer.feed.joining:
-            for trial in self._trials.values():
-                trial.declare_sparse()
+        places = scored.accepted if scored.origins is None else scored.origins[scored.accepted]
+        rows, sources = batch.first_row + places, self._sources.of(scored.keys, len(is_ok))
         if self._labels:
             values = Batch(scored.records(), batch.first_row).column(self._labels.column)
-            places = scored.accepted if scored.origins is None else scored.origins[scored.accepted]
-            rows = (batch.first_row + places).tolist()
-            meanings = self._labels.read([values[at] for at in scored.accepted.tolist()], rows)
-            self._marked.append((meanings[is_ok], answers.score[is_ok], answers.anomaly[is_ok]))
+            read = self._labels.read([values[at] for at in scored.accepted.tolist()], rows.tolist())
+            self._marked.append((read[is_ok], answers.score[is_ok], answers.anomaly[is_ok]))
+            meanings = np.where(is_ok, read, UNLABELLED)
+        self._paging.add(scored, sources, rows, np.where(is_ok, scored.times, np.nan), meanings)
+        if self._history:
+            self._history.add(scored, sources)
         self._count(scored, batch.first_row)
-        self._count_alarms(self._sources.of(scored.keys, len(is_ok))[is_ok], answers.anomaly[is_ok])
+        self._count_alarms(sources[is_ok], answers.anomaly[is_ok])
         for trial in self._trials.values():
             trial.add(scored, is_ok)
 
@@ -73,7 +91,13 @@ class Replay:
         for name in filter(looks_like_labels, model.features):
             log.warning("%r was learnt as a feature; if it holds labels, use --label", name)
         share = self._alarms / self._statuses["ok"]
+        pages, others = self._paging.reports(self.keys)
         return Report(
+            pages=pages,
+            stricter=others.get("stricter"),
+            looser=others.get("looser"),
+            period=self._paging.period(),
+            sources=len(self.keys),
             records=self._statuses.total(),
             statuses=dict(self._statuses),
             features=model.features,

@@ -7,6 +7,8 @@ import numpy as np
 from streamnet.arrays import Bools, Floats, Ints
 from streamnet.evaluation.fills import FillReport
 from streamnet.evaluation.labels import ANOMALY, UNLABELLED
+from streamnet.evaluation.paging import PageReport
+from streamnet.evaluation.period import Period
 from streamnet.evaluation.ranking import average_precision, roc_auc
 
 
@@ -43,8 +45,16 @@ class LabelReport:
 
 @dataclass(frozen=True)
 class Report:
-    """`statuses` counts records, `events` the model's changes of course; `fills` is by pattern."""
+    """`statuses` counts records, `events` the model's changes of course; `fills` is by pattern.
 
+    `stricter` and `looser` are None where the sensitivity is at its limit already.
+    """
+
+    pages: PageReport
+    stricter: PageReport | None
+    looser: PageReport | None
+    period: Period | None
+    sources: int
     records: int
     statuses: dict[str, int]
     features: tuple[str, ...]

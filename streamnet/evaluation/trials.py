@@ -1,6 +1,5 @@
 """A second model that sees the same rows with some cells hidden, so the first is undisturbed."""
 
-import copy
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
@@ -48,51 +47,47 @@ class FillTrial:
     """Follows a model's rows and features, hiding `length` rows of a feature at a time."""
 
     def __init__(self, start: Model, length: int) -> None:
-        self._model = copy.deepcopy(start)
+        self.model = Model.from_bytes(start.to_bytes())
         self._length = length
         self._sources = SourceNumbers()
         self._hiders: dict[str, Hider] = {}
         self._tallies: dict[str, FillTally] = defaultdict(FillTally)
 
-    def declare_sparse(self) -> None:
-        """As the first model was told, if its records are joined from readings."""
-        self._model.declare_sparse()
-
     def add(self, batch: Scored, scored: Bools) -> None:
         """Take the rows that the first model took. Only those it scored lose cells."""
         features, rows = batch.features, batch.rows
-        if dropped := [name for name in self._model.features if name not in features]:
-            self._model.drop_features(dropped)
+        if dropped := [name for name in self.model.features if name not in features]:
+            self.model.drop_features(dropped)
         joining = self._first_values(features, rows)
         for start, stop in pairwise(sorted({0, len(rows), *joining.values()})):
             if new := [name for name, row in joining.items() if row == start]:
-                self._model.add_features(new)
-            columns = [features.index(name) for name in self._model.features]
+                self.model.add_features(new)
+            columns = [features.index(name) for name in self.model.features]
             part = slice(start, stop)
             keys = None if batch.keys is None else batch.keys[part]
             self._test(rows[part, columns], batch.times[part], keys, scored[part])
 
     def report(self) -> FillReport | None:
-        return fill_report({name: self._tallies[name] for name in self._model.features})
+        return fill_report({name: self._tallies[name] for name in self.model.features})
 
     def _first_values(self, features: Sequence[str], rows: Floats) -> dict[str, int]:
         """The row at which each new feature joins, wherever the batch happened to begin."""
         return {
             name: int(known.argmax())
             for name, known in zip(features, np.isfinite(rows).T, strict=True)
-            if name not in self._model.features and known.any()
+            if name not in self.model.features and known.any()
         }
 
     def _test(self, rows: Floats, times: Floats, keys: Keys | None, scored: Bools) -> None:
         sources = self._sources.of(keys, len(rows))
         hidden = np.zeros(rows.shape, dtype=np.bool_)
-        for column, name in enumerate(self._model.features):
+        for column, name in enumerate(self.model.features):
             if name not in self._hiders:
                 self._hiders[name] = Hider(name, self._length)
             hidden[scored, column] = self._hiders[name].take(sources[scored])
-        answers = self._model.process(np.where(hidden, np.nan, rows), times, keys)
-        self._model.take_alerts()
-        self._model.take_events()
-        for column, name in enumerate(self._model.features):
+        answers = self.model.process(np.where(hidden, np.nan, rows), times, keys)
+        self.model.take_alerts()
+        self.model.take_events()
+        for column, name in enumerate(self.model.features):
             fills = (table[:, column] for table in (answers.estimate, answers.low, answers.high))
             self._tallies[name].add(sources, rows[:, column], hidden[:, column], *fills)

@@ -1,6 +1,5 @@
 """`streamnet evaluate`, against scikit-learn's measures of what `streamnet score` prints."""
 
-import csv
 import json
 import os
 import pty
@@ -13,7 +12,6 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from streamnet.cli.main import main
 from streamnet.evaluation.options import LabelOptions
 from streamnet.evaluation.replay import Replay
 from streamnet.evaluation.trials import Hider
@@ -36,37 +34,6 @@ def history(count=1500, faults=0.03):
         {"a": a, "b": b, "c": c, "fault": int(is_fault)}
         for (a, b, c), is_fault in zip(rows.round(4).tolist(), fault, strict=True)
     ]
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(records, name="history.csv"):
-        with (tmp_path / name).open("w", newline="") as file:
-            if name.endswith(".jsonl"):
-                file.writelines(json.dumps(record) + "\n" for record in records)
-            else:
-                writer = csv.DictWriter(file, list(records[0]))
-                writer.writeheader()
-                writer.writerows(records)
-        return tmp_path / name
-
-    return write
-
-
-@pytest.fixture
-def run(capfd):
-    def run(*arguments, status=0):
-        found = main(list(map(str, arguments)))
-        printed = capfd.readouterr()
-        assert found == status, printed.err
-        return printed
-
-    return run
-
-
-@pytest.fixture
-def evaluate(run):
-    return lambda *arguments: json.loads(run("evaluate", *arguments, "--json").out)
 
 
 def test_figures_equal_scikit_learns_on_the_results_of_score(write, run, evaluate):
@@ -115,7 +82,8 @@ def test_the_label_never_reaches_the_model(write, evaluate, options):
     records = history(600)
     without = evaluate(write([{name: record[name] for name in "abc"} for record in records]))
     labelled = evaluate(write(records), "--label", " Fault", *options)
-    assert labelled | {"labels": None} == without
+    for name in ("features", "alarms", "events", "fills"):
+        assert labelled[name] == without[name]
 
 
 def test_fills_beat_both_baselines_whose_errors_are_those_of_theory(write, evaluate):

@@ -29,12 +29,11 @@ def test_ranking_needs_both_classes(labels):
 
 def tally(truth, hidden, value, width=1.0, batch=1000):
     truth, hidden, value = np.array(truth, float), np.array(hidden, bool), np.array(value, float)
-    gathered = FillTally()
+    gathered, sources = FillTally(), np.zeros(len(truth), np.int64)
+    low, high = value - width, value + width
     for start in range(0, len(truth), batch):
         part = slice(start, start + batch)
-        gathered.add(
-            truth[part], hidden[part], value[part], value[part] - width, value[part] + width
-        )
+        gathered.add(sources[part], truth[part], hidden[part], value[part], low[part], high[part])
     return gathered
 
 

@@ -1,0 +1,1 @@
+"""`evaluate --html`: the report as one file, with charts and without scripts."""
