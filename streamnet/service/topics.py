@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from streamnet.errors import SettingsError, StreamnetError
 from streamnet.service.clients.interface import (
+    NO_CLEANUP,
     PATIENCE,
     Admin,
     BrokerError,
@@ -197,7 +198,7 @@ def _check_policy(name: str, policy: str | None) -> None:
             "still needed; check it yourself, or grant this user DescribeConfigs on the topic",
             name,
         )
-    elif policy != "compact":
+    elif policy not in ("compact", NO_CLEANUP):
         log.warning(
             "%s has cleanup.policy=%s, so Kafka may delete what is still needed; set it to compact",
             name,

@@ -15,6 +15,7 @@ Headers = Sequence[tuple[str, bytes | None]] | None
 Edge = Literal["start", "stable", "end"]  # `stable` stops before the first open transaction.
 
 BY_KEY = -1  # In place of a partition: choose it by the key's murmur2 hash, as Java clients do.
+NO_CLEANUP = "none"  # The cleanup.policy of the embedded broker, which nothing outlives.
 PATIENCE = 20.0  # Seconds for any one exchange with the brokers.
 TRANSACTION_TIMEOUT = 60.0
 STALL_SECONDS = 60.0  # A client can stop without a word. New connections mend that.

@@ -18,7 +18,7 @@ from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec  # typ
 from confluent_kafka.cimpl import NewPartitions, NewTopic
 
 from streamnet.service.clients.common import attempt_seconds, close_quietly, unreachable
-from streamnet.service.clients.interface import PATIENCE, Edge, RefusedError
+from streamnet.service.clients.interface import NO_CLEANUP, PATIENCE, Edge, RefusedError
 from streamnet.service.clients.librdkafka_connection import construct, translated
 from streamnet.service.options import ServiceOptions
 
@@ -66,7 +66,7 @@ class LibrdkafkaAdmin:
 
     def settings(self, topic: str) -> dict[str, str]:
         if not self._has_controller:
-            return {"cleanup.policy": "compact"}  # Nothing outlives it, so no warning is due.
+            return {"cleanup.policy": NO_CLEANUP}
         resource = ConfigResource(ConfigResource.Type.TOPIC, topic)
         try:
             found = self._admin.describe_configs([resource], request_timeout=PATIENCE)
