@@ -44,5 +44,9 @@ class Options(BaseModel):
         return cls(**{name: getattr(settings, name) for name in given})
 
 
+class Repeatable:
+    """Marks a setting, through `Annotated`, whose flag may be repeated although it is no list."""
+
+
 class Positional:
     """Marks a setting, through `Annotated`, as a positional argument of its command."""

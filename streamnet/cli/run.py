@@ -50,7 +50,7 @@ def main(settings: Settings) -> int:
         ModelOptions.within(settings),
         RecordOptions.within(settings),
         settings.model,
-        RegistryOptions.within(settings).for_topic(settings.input),
+        RegistryOptions.within(settings).for_topic(settings.inputs[0]),
     )
     live = LiveView()
     worker = Worker(ServiceOptions.within(settings), scorers, live)

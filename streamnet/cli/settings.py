@@ -22,7 +22,7 @@ from pydantic.fields import FieldInfo
 
 from streamnet.cli.commands import COMMANDS
 from streamnet.errors import SettingsError
-from streamnet.options import Options, Positional
+from streamnet.options import Options, Positional, Repeatable
 
 PREFIX = "STREAMNET_"
 
@@ -68,7 +68,7 @@ def _plain_type(field: FieldInfo) -> Any:
 
 
 def _is_repeatable(field: FieldInfo) -> bool:
-    return typing.get_origin(_plain_type(field)) in (tuple, list)
+    return typing.get_origin(_plain_type(field)) in (tuple, list) or Repeatable in field.metadata
 
 
 def _nearest(word: str, known: Iterable[str]) -> str:
@@ -144,7 +144,7 @@ def _placeholder(field: FieldInfo) -> str:
 def _help(field: FieldInfo) -> str:
     text = field.description or ""
     if _is_repeatable(field):
-        text += " (repeatable)"
+        text += " (required, repeatable)" if field.is_required() else " (repeatable)"
     elif field.is_required():
         text += " (required)"
     elif field.default is not None and field.default is not False:

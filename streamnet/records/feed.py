@@ -103,6 +103,11 @@ class Feed:
             self._notes["inherited"] = True
             self._adopt(known.load(known.PLAIN))
 
+    def expect(self, name: str) -> None:
+        """A new model takes the format that its messages had before they were repartitioned."""
+        if self.format is None:
+            self._adopt(known.load(name))
+
     def may_hold_readings(self, columns: Collection[str]) -> bool:
         """Whether a table with this header is long, so that its columns are not the features."""
         return isinstance(self.format_of(dict.fromkeys(columns, "")), ReadingsFormat)
@@ -129,7 +134,7 @@ class Feed:
             if form := self.format_of(message):
                 self._adopt(form)
             else:
-                errors.append(_why_unreadable(message))
+                errors.append(why_unreadable(message))
         return [*errors, *messages[len(errors) :]] if errors else messages
 
     def format_of(self, message: Message) -> Format | None:
@@ -167,7 +172,7 @@ class Feed:
         return is_named or form.is_named_by(self.settings["by"], fields)
 
 
-def _why_unreadable(message: Message) -> BadRecordError:
+def why_unreadable(message: Message) -> BadRecordError:
     try:
         to_record(message)
     except BadRecordError as error:

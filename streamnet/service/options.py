@@ -2,10 +2,11 @@
 
 import hashlib
 import re
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from streamnet.options import Repeatable
 from streamnet.service.connection_options import ConnectionOptions
 
 _TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
@@ -14,7 +15,7 @@ _TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
 class ServiceOptions(ConnectionOptions):
     """Service options"""
 
-    input: str = Field(title="TOPIC", description="where the records are")
+    input: Annotated[str, Repeatable] = Field(title="TOPIC", description="where the records are")
     output: str = Field(title="TOPIC", description="where the results go")
     group: str | None = Field(
         None,
@@ -24,6 +25,9 @@ class ServiceOptions(ConnectionOptions):
     )
     scope: Literal["partition", "key", "topic"] = Field(
         "partition", description="what one model learns from"
+    )
+    repartition: Literal["auto", "always", "never"] = Field(
+        "auto", description="route each source to one partition, through an internal topic"
     )
     delivery: Literal["exactly-once", "at-least-once"] = Field(
         "exactly-once", description="`at-least-once` suits brokers with no transactions"
@@ -49,10 +53,27 @@ class ServiceOptions(ConnectionOptions):
         None, ge=0, title="SECONDS", description="leave when no record has come for this long"
     )
 
+    _routed_inputs: tuple[str, ...] = PrivateAttr(())
+
+    @field_validator("input", mode="before")
+    @classmethod
+    def _joined_by_commas(cls, given: Any) -> Any:
+        """No topic's name has one."""
+        return ",".join(dict.fromkeys(given)) if isinstance(given, list | tuple) else given
+
     @model_validator(mode="after")
     def _topics_are_sound(self) -> Self:
+        if len(self.inputs) > 1 and self.repartition == "never":
+            raise ValueError("more than one --input needs a repartition; leave out --repartition")
+        if self.repartition_name in (*self.inputs, self.output, self.maps_name, self.rejected_name):
+            raise ValueError(f"{self.repartition_name} is the name of the repartition topic")
+        for name in self.inputs:
+            self._check_names(name)
+        return self
+
+    def _check_names(self, one_input: str) -> None:
         names = {
-            "--input": self.input,
+            "--input": one_input,
             "--output": self.output,
             "--maps-topic": self.maps_name,
             "--rejected-topic": self.rejected_name,
@@ -69,7 +90,21 @@ class ServiceOptions(ConnectionOptions):
                 )
             if roles.setdefault(name, role) != role:
                 raise ValueError(f"{roles[name]} and {role} are both {name}; they must differ")
-        return self
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.input.split(",")))
+
+    @property
+    def routed_inputs(self) -> tuple[str, ...]:
+        """The user's topics, if `input` is the repartition topic; otherwise empty."""
+        return self._routed_inputs
+
+    def repartitioned(self) -> Self:
+        """The settings with which the models read the repartition topic as their input."""
+        routed = self.model_copy(update={"input": self.repartition_name})
+        routed._routed_inputs = self.inputs
+        return routed
 
     @property
     def group_name(self) -> str:
@@ -87,7 +122,13 @@ class ServiceOptions(ConnectionOptions):
     def alerts_name(self) -> str | None:
         """None if the usual name is too long, or is that of another of the worker's topics."""
         name = self.alerts_topic or f"{self.output}.alerts"
-        taken = (self.input, self.maps_name, self.rejected_name, self.state_name)
+        taken = (
+            *self.inputs,
+            *self._routed_inputs,
+            self.maps_name,
+            self.rejected_name,
+            self.state_name,
+        )
         return name if _TOPIC_NAME.fullmatch(name) and name not in taken else None
 
     @property
@@ -99,6 +140,10 @@ class ServiceOptions(ConnectionOptions):
         if _TOPIC_NAME.fullmatch(self.group_name):
             return f"{self.output}.state.{self.group_name}"
         return f"{self.output}.state.{hashlib.sha256(self.group_name.encode()).hexdigest()[:12]}"
+
+    @property
+    def repartition_name(self) -> str:
+        return f"{self.state_name}.repartition"
 
     @property
     def shares_name(self) -> str:

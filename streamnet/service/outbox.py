@@ -1,7 +1,7 @@
 """Everything that the worker writes goes through here, and is committed in one order."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
@@ -10,6 +10,7 @@ from streamnet.service.clients.interface import (
     BrokerError,
     Client,
     Commit,
+    Commits,
     Headers,
     Membership,
     Receipt,
@@ -133,7 +134,7 @@ class Outbox:
         if self._writer and self._begun:
             self._writer.flush()
 
-    def commit(self, commits: Mapping[int, Commit]) -> None:
+    def commit(self, commits: Commits) -> None:
         """Make all that was sent count, together with the offsets or else before them."""
         started = time.monotonic()
         writer = self._open()

@@ -21,6 +21,7 @@ from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
 from streamnet.service.position import Position
+from streamnet.service.repartition.origins import name_originals, note_originals
 from streamnet.service.results import publish, publish_scored, reject_unreadable
 from streamnet.service.state.checkpoint import VERSION, Checkpoint, Mark
 from streamnet.service.state.memory import Held, Memory
@@ -58,13 +59,14 @@ class Partition:
     Attributes:
         committed: what the group held after our last commit. If it still does after a rebalance,
             nobody else has owned the partition in between, and its models are still good.
+        needed_from: where a replay from our last checkpoint would begin.
     """
 
     def __init__(
         self, number: int, context: Context, store: Store, committed: Commit | None, start: int
     ) -> None:
         self.number = number
-        self.committed = committed
+        self.committed, self.needed_from = committed, 0
         self._by_key = context.options.scope == "key"
         source = ModelId(context.options.input, number)
         self.models = Models(
@@ -169,7 +171,7 @@ class Partition:
         start = self.models.next_offset(key)
         if new := [index for index in indices if batch.offsets[index] >= start]:
             held = self.models.get(key, batch.offsets[new[0]])
-            part = batch.pick(new)
+            note_originals(held.scorer, part := batch.pick(new))
             scored = held.scorer.replay_messages(
                 part.values, Envelopes(part.keys, part.timestamps), part.offsets
             )
@@ -211,6 +213,7 @@ class Partition:
 
     def _score_with(self, key: Key, batch: Batch) -> Scored:
         held = self.models.get(key, batch.offsets[0])
+        note_originals(held.scorer, batch)
         scored = held.scorer.process_messages(
             batch.values,
             self._context.options.input,
@@ -226,6 +229,8 @@ class Partition:
     def _report(self, held: Held, scored: Scored, timestamps: list[int]) -> None:
         """Tell the metrics, the maps topic and the live page. `timestamps` are the messages'."""
         context = self._context
+        if context.options.routed_inputs:
+            name_originals(held.scorer, scored)
         context.outbox.tally.scored.append(scored)
         context.alerts.publish(held.id, scored.alert_messages)
         for event in scored.events:
@@ -235,12 +240,16 @@ class Partition:
                 timestamps = [timestamps[at] for at in (*scored.origins.tolist(), -1)]
             context.watcher.scored(held.id, scored, timestamps)
 
-    def close_records(self, *, ending: bool = False) -> None:
-        """Score the records that wait for readings, if nothing has come for long enough.
+    @property
+    def may_close_records(self) -> bool:
+        return time.monotonic() - self._heard_at >= self._close_after
+
+    def close_records(self, until: float) -> None:
+        """Score the records that wait for readings, if nothing came for long enough by `until`.
 
         No replay would repeat what the wall clock decides, so the model is stored with the results.
         """
-        quiet, context = math.inf if ending else time.monotonic() - self._heard_at, self._context
+        quiet, context = until - self._heard_at, self._context
         if self.replaying or quiet < self._close_after:
             return
         self._close_after = math.inf
@@ -291,7 +300,8 @@ class Partition:
             self._switched = True
         self.models.save_due(self.here.records, self._context.options.snapshot_every)
         if self._store.written or (self._touched and self._position.needs_checkpoint):
-            self._store.write_checkpoint(self._checkpoint())
+            self._store.write_checkpoint(checkpoint := self._checkpoint())
+            self.needed_from = checkpoint.replay_from.offset
             self._touched, self._position.needs_checkpoint = True, False
         if not self._touched:
             return None

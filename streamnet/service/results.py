@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from streamnet.records.scorer import Rejection, Scored
-from streamnet.service.clients.interface import BY_KEY, Batch, Headers
+from streamnet.service.clients.interface import BY_KEY, Batch, Headers, Original
 from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
 
@@ -69,7 +69,7 @@ def _headers_size(headers: Headers) -> int:
     return sum(size + _HEADER_FRAMING_BYTES for size in sizes)
 
 
-def _size(key: bytes | None, value: bytes | None, headers: Headers) -> int:
+def message_size(key: bytes | None, value: bytes | None, headers: Headers) -> int:
     return FRAMING_BYTES + len(key or b"") + len(value or b"") + _headers_size(headers)
 
 
@@ -86,13 +86,14 @@ def _oversized(
     if at_most <= topic.limit:
         return []
     found = []
-    for index, size in enumerate(map(_size, batch.keys, results, batch.headers)):
+    for index, size in enumerate(map(message_size, batch.keys, results, batch.headers)):
         if size > topic.limit and results[index] is not None:
             reason = (
                 f"its result takes {size} bytes, and max.message.bytes of {topic.name} is "
                 f"{topic.limit}; raise that, or send smaller records"
             )
-            metrics.incident("oversized", f"offset {batch.offsets[index]} is rejected: {reason}")
+            offset = _original(outbox, batch, index).offset
+            metrics.incident("oversized", f"offset {offset} is rejected: {reason}")
             found.append(Rejection(index, "limit", reason))
     return found
 
@@ -112,8 +113,19 @@ def _keyless(outbox: Outbox, batch: Batch, results: Sequence[bytes | None]) -> l
     ]
 
 
-def reject_unreadable(outbox: Outbox, metrics: Metrics, batch: Batch, first: int) -> None:
-    """One message names all the offsets from `first` to the batch's end."""
+def _original(outbox: Outbox, batch: Batch, index: int) -> Original:
+    if batch.originals:
+        return batch.originals[index]
+    return Original(outbox.topics.input.name, batch.partition, batch.offsets[index])
+
+
+def reject_unreadable(
+    outbox: Outbox, metrics: Metrics, batch: Batch, first: int, topic: str = ""
+) -> None:
+    """One message names all the offsets from `first` to the batch's end.
+
+    `topic` is the batch's, unless that is the one that the models read.
+    """
     assert batch.unreadable is not None
     last = batch.end - 1
     reason = (
@@ -123,6 +135,7 @@ def reject_unreadable(outbox: Outbox, metrics: Metrics, batch: Batch, first: int
     stand_in = Batch(
         batch.partition, [first], [None], [b""], [[("streamnet.last_offset", b"%d" % last)]]
     )
+    stand_in.originals = [Original(topic, batch.partition, first)] if topic else []
     _send_rejected(outbox, stand_in, Rejection(0, "unreadable", reason))
     outbox.tally.rejections["unreadable"] += batch.end - first
     metrics.incident("unreadable", f"partition {batch.partition}: {reason}")
@@ -132,7 +145,8 @@ def _reject(outbox: Outbox, metrics: Metrics, batch: Batch, rejection: Rejection
     _send_rejected(outbox, batch, rejection)
     outbox.tally.rejections[rejection.kind] += 1
     topic = outbox.topics.rejected.name
-    where = f"offset {batch.offsets[rejection.index]} of partition {batch.partition}"
+    original = _original(outbox, batch, rejection.index)
+    where = f"offset {original.offset} of partition {original.partition}"
     if rejection.kind == "tombstone":
         metrics.incident("tombstone", f"{where} has no value; it goes to {topic}")
     else:
@@ -143,10 +157,11 @@ def _reject(outbox: Outbox, metrics: Metrics, batch: Batch, rejection: Rejection
 def _send_rejected(outbox: Outbox, batch: Batch, rejection: Rejection) -> None:
     index, topic = rejection.index, outbox.topics.rejected
     key, value = batch.keys[index], batch.values[index]
+    original = _original(outbox, batch, index)
     notes = {
-        "topic": outbox.topics.input.name,
-        "partition": str(batch.partition),
-        "offset": str(batch.offsets[index]),
+        "topic": original.topic,
+        "partition": str(original.partition),
+        "offset": str(original.offset),
         "kind": rejection.kind,
         "reason": rejection.reason[:_LONGEST_REASON],
     }
@@ -154,8 +169,8 @@ def _send_rejected(outbox: Outbox, batch: Batch, rejection: Rejection) -> None:
         key = "{topic}/{partition}/{offset}".format_map(notes).encode()
     ours = [(f"streamnet.{name}", text.encode(errors="replace")) for name, text in notes.items()]
     headers = [*(batch.headers[index] or ()), *ours]
-    if _size(key, value, headers) > topic.limit:
+    if message_size(key, value, headers) > topic.limit:
         headers = [*ours, ("streamnet.truncated", b"true")]
-        room = max(0, topic.limit - _size(None, None, headers)) // 2
+        room = max(0, topic.limit - message_size(None, None, headers)) // 2
         key, value = key and key[:room], value and value[:room]
     outbox.send(topic.name, [batch.partition % topic.partitions], [key], [value], [headers])

@@ -34,6 +34,10 @@ from streamnet.service.monitoring.status import Status
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
 from streamnet.service.partition import Context, Partition
+from streamnet.service.repartition.direct import DirectRoute
+from streamnet.service.repartition.messages import Unwrapping
+from streamnet.service.repartition.repartitioned import RepartitionedRoute
+from streamnet.service.repartition.route import Connections
 from streamnet.service.state.memory import Memory
 from streamnet.service.state.pooling import Pool
 from streamnet.service.state.scorers import Scorers
@@ -73,6 +77,7 @@ class Session:
         self._metrics, self._status = metrics, status
         self._membership = stack.enter_context(closing(client.membership()))
         reader = stack.enter_context(closing(client.reader(options.input)))
+        reader = Unwrapping(reader, options.input) if options.routed_inputs else reader
         self._feed = Feed(reader, by_key=options.scope == "key")
         self._loader = stack.enter_context(closing(Loader(client, topics.state.name)))
         self._outbox = Outbox(options, client, self._membership, topics, metrics)
@@ -91,6 +96,10 @@ class Session:
             self.alerts,
             self._lag.topic_id,
         )
+        connections = Connections(client, admin, self._membership, self._lag)
+        route = RepartitionedRoute if options.routed_inputs else DirectRoute
+        self._route = route(connections, self._context, self.partitions)
+        stack.callback(self._route.close)
         self._pool = topics.shares and Pool(client, admin, topics.shares, self._outbox)
         if self._pool:
             stack.callback(self._pool.close)
@@ -160,12 +169,15 @@ class Session:
         limit = self._options.exit_when_idle
         if limit is None or time.monotonic() - last_record < limit:
             return False
+        if any(self._route.heard_until(p) - last_record < limit for p in self.partitions.values()):
+            return False
         return not self._lag.update(self.partitions, now=True) and not self._lag.trouble
 
     def _restore(self, assignment: Assignment) -> Iterator[None]:
         numbers = assignment.partitions
         log.info("assigned partitions %s of %s", list(numbers), self._options.input)
         self._metrics.assigned(numbers)
+        self._route.close()
         self._release([number for number in self.partitions if number not in numbers])
         self._notice_new_partitions()
         self._outbox.take_over(assignment)
@@ -239,11 +251,16 @@ class Session:
             self._registry_trouble = ""
             self._status.rest(0.1)
             return 0
+        self._route.step()
         self._feed.fill()
         # Before scoring: what was read may be of a new topic, and the commit may fail.
         self._lag.update(self.partitions, now=bool(self._lag.trouble and self._feed.waiting))
         if not self._schemas_are_known():
             self._status.rest(_REGISTRY_PAUSE_SECONDS)
+            return 0
+        if not self._route.admits(self._feed.waiting):
+            self._lag.excuse()
+            self._status.rest(0.1)
             return 0
         records, out_of_range = 0, False
         for batch in self._feed.take():
@@ -261,10 +278,11 @@ class Session:
 
     def _close_records(self, *, ending: bool = False) -> None:
         """A partition that waits for its turn, or for a broker, is not quiet."""
-        with self._status.lock:
-            for partition in self.partitions.values():
-                if self._lag.is_at_end(partition):
-                    partition.close_records(ending=ending)
+        for partition in self.partitions.values():
+            if self._lag.is_at_end(partition) and (ending or partition.may_close_records):
+                until = math.inf if ending else self._route.heard_until(partition)
+                with self._status.lock:
+                    partition.close_records(until)
 
     def _schemas_are_known(self) -> bool:
         try:
@@ -310,3 +328,4 @@ class Session:
         deadline = time.monotonic() + _FAREWELL_SECONDS
         while self._commit() and time.monotonic() < deadline:
             self._status.beat()
+        self._route.leave()

@@ -52,11 +52,12 @@ class Topics:
     state: Topic
     shares: Topic | None
     alerts: Topic | None
+    is_repartitioned: bool = False  # Then `input` is the repartition topic.
 
     @property
     def written(self) -> list[Topic]:
         topics = (self.output, self.rejected, self.maps, self.state, self.shares, self.alerts)
-        return [topic for topic in topics if topic]
+        return [topic for topic in topics if topic] + [self.input] * self.is_repartitioned
 
     @property
     def limits(self) -> SizeLimits:
@@ -70,21 +71,25 @@ class _Wanted:
     settings: dict[str, str]
 
 
+def require_input(name: str, counts: dict[str, int], options: ServiceOptions) -> None:
+    if name not in counts:
+        raise MissingInputError(
+            f"the input topic {name} does not exist at {options.bootstrap_servers}, "
+            "or this user may not see it; create it, or correct --input"
+        )
+
+
 def prepare_topics(admin: Admin, options: ServiceOptions, *, alerts: bool = True) -> Topics:
     """Make sure that every topic exists, with a state partition for each input partition."""
     counts = admin.partition_counts()
-    if options.input not in counts:
-        raise MissingInputError(
-            f"the input topic {options.input} does not exist at {options.bootstrap_servers}, "
-            "or this user may not see it; create it, or correct --input"
-        )
+    require_input(options.input, counts, options)
     source = _topic(options.input, counts, admin.settings(options.input))
     wanted = _wanted(options, source)
     least = dict.fromkeys(wanted, 1) | {options.state_name: source.partitions}
     _create(
         admin, {name: wanted[name] for name in wanted if counts.get(name, 0) < least[name]}, counts
     )
-    counts = _wait_for(admin, least, counts)
+    counts = wait_for_topics(admin, least, counts)
     found = {name: _inspect(admin, name, counts, wanted[name]) for name in wanted}
     return Topics(
         source,
@@ -94,6 +99,7 @@ def prepare_topics(admin: Admin, options: ServiceOptions, *, alerts: bool = True
         found[options.state_name],
         found.get(options.shares_name),
         _prepare_alerts(admin, options.alerts_name, counts) if alerts else None,
+        bool(options.routed_inputs),
     )
 
 
@@ -112,7 +118,7 @@ def _prepare_alerts(admin: Admin, name: str | None, counts: dict[str, int]) -> T
                 f"{_describe(name, wanted)} made, grant Read and Write on it, and restart"
             )
             return None
-    return _inspect(admin, name, _wait_for(admin, {name: 1}, counts), wanted)
+    return _inspect(admin, name, wait_for_topics(admin, {name: 1}, counts), wanted)
 
 
 @functools.cache
@@ -172,7 +178,7 @@ def _describe(name: str, wanted: _Wanted) -> str:
     return f"{name} (partitions={wanted.partitions}{settings})"
 
 
-def _wait_for(admin: Admin, least: dict[str, int], counts: dict[str, int]) -> dict[str, int]:
+def wait_for_topics(admin: Admin, least: dict[str, int], counts: dict[str, int]) -> dict[str, int]:
     """Brokers learn of a new topic a moment after the controller has made it."""
     deadline = time.monotonic() + PATIENCE
     while late := [name for name, count in least.items() if counts.get(name, 0) < count]:

@@ -17,7 +17,7 @@ from streamnet.records.scorer import Scorer
 from streamnet.service.alerts.follower import Follower
 from streamnet.service.alerts.view import AlertView
 from streamnet.service.clients.choice import load_client
-from streamnet.service.clients.interface import BrokerError, RefusedError
+from streamnet.service.clients.interface import Admin, BrokerError, RefusedError
 from streamnet.service.monitoring.access import (
     Alerts,
     Health,
@@ -31,6 +31,8 @@ from streamnet.service.monitoring.gauges import ModelGauges, Survey
 from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.monitoring.status import Status
 from streamnet.service.options import ServiceOptions
+from streamnet.service.repartition.direct import RepartitionedError
+from streamnet.service.repartition.topic import prepare_repartition
 from streamnet.service.session import Parts, Session
 from streamnet.service.state.scorers import Scorers
 from streamnet.service.topics import MissingInputError, prepare_topics
@@ -48,15 +50,17 @@ class Worker:
     def __init__(
         self, options: ServiceOptions, scorers: Scorers, watcher: Watcher | None = None
     ) -> None:
-        self._options = options
+        self._options = self._given = options
         self._status = Status()
         self._session: Session | None = None
-        self._connected = False
+        self._connected = self._is_repartitioned = False
         self._last_survey = Survey()
         self._metrics = Metrics()
         self._alerts_refused = False
         client, view = load_client(options), AlertView()
-        follower = Follower(client, options.input, view, self._metrics)
+        follower = Follower(
+            client, (*options.inputs, options.repartition_name), view, self._metrics
+        )
         self._parts = Parts(
             options, client, scorers, self._metrics, self._status, watcher, view, follower
         )
@@ -69,14 +73,23 @@ class Worker:
         while not (self._connected or self._status.stopping):
             try:
                 with closing(self._parts.client.admin()) as admin:
+                    self._choose_input(admin)
                     self._parts.follower.follow(prepare_topics(admin, self._options).alerts)
             except BrokerError:
                 if time.monotonic() >= deadline and not self._status.stopping:
                     raise
                 self._status.rest(_FIRST_PAUSE)
             else:
-                log.info("reading %s as group %s", self.topic, self._options.group_name)
+                log.info("reading %s as group %s", self._given.input, self._options.group_name)
                 self._connected = True
+
+    def _choose_input(self, admin: Admin) -> None:
+        """From now on the models read the repartition topic, if the group has one."""
+        is_known = self._is_repartitioned
+        if prepare_repartition(self._parts.client, admin, self._given, is_known=is_known):
+            self._is_repartitioned = True
+            self._options = routed = self._given.repartitioned()
+            self._parts = self._parts._replace(options=routed, client=load_client(routed))
 
     def run(self, save: Path | None = None) -> None:
         """Serve until `stop` or `exit_when_idle`; then write the models to `save`, if given."""
@@ -103,6 +116,8 @@ class Worker:
                 RegistryUnavailableError,
             ) as error:
                 self._report(error)
+            except RepartitionedError:
+                self._is_repartitioned = True
             else:
                 return
             gc.collect()  # The old session's connections and buffers are tied in cycles.
@@ -130,6 +145,9 @@ class Worker:
     def _run_session(self, save: Path | None) -> None:
         # If it was another topic that was refused, this session fails too, and the next has all.
         write_alerts, self._alerts_refused = not self._alerts_refused, False
+        if self._is_repartitioned:
+            with closing(self._parts.client.admin()) as admin:
+                self._choose_input(admin)
         with ExitStack() as stack:
             self._session = session = Session(self._parts, stack, write_alerts=write_alerts)
             try:

@@ -13,7 +13,7 @@ import pytest
 from scripts.lib.kafka.waiting import wait_until
 from tests.readings.feeds import SMALL_FLAGS, answers, as_topic, fleet
 
-COLLECTD_PARTITIONS = 1
+COLLECTD_PARTITIONS = 3
 COLLECTD_ROUNDS, COLLECTD_INTERVAL = 40, 0.5
 COLLECTD = """
 Hostname "{host}"
@@ -130,5 +130,7 @@ def test_the_real_collectd_gives_one_record_for_each_host_and_interval(
         assert np.abs(np.subtract(times[: len(sent)], sent)).max() < COLLECTD_INTERVAL / 2
         assert not any(result["filled"] for result in own[3:-2])
         assert {"load.shortterm", "memory{type_instance=used}"} <= own[-3]["residual"].keys()
+    covered = {each["partition"] for result in results for each in result["source"]["ranges"]}
+    assert covered == set(range(COLLECTD_PARTITIONS))
     assert "--input-format collectd" in worker.log
     assert kafka.read(f"{pipeline.output}.rejected") == []

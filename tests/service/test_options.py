@@ -21,7 +21,9 @@ MSK = ["--sasl-mechanism", "AWS_MSK_IAM", "--security-protocol"]
     [
         (["--output", "in"], "--input and --output are both in"),
         (["--input", "out.rejected"], "--input and --rejected-topic are both"),
-        (["--input", "a,b"], "--input should be one topic name"),
+        (["--input", "a b"], "--input should be one topic name"),
+        (["--input", "more", "--repartition", "never"], "more than one --input needs"),
+        (["--input", "out.state.repartition"], "the name of the repartition topic"),
         (["--bootstrap-servers", "host:port"], "should be HOST:PORT"),
         (["--scope", "key", "--save", "model"], "--save does not go with --scope key"),
         (["--client-option", "linger.ms"], "should be KEY=VALUE"),

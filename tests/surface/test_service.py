@@ -35,7 +35,7 @@ def test_a_result_has_the_listed_fields_and_parts():
 def test_the_topics_have_the_listed_names():
     options = ServiceOptions(bootstrap_servers="localhost:9092", input="IN", output="OUTPUT")
     others = [options.rejected_name, options.maps_name, options.alerts_name]
-    others += [options.state_name, options.shares_name]
+    others += [options.state_name, options.shares_name, options.repartition_name]
     assert [options.output, *others] == [names(row[0])[0] for row in rows("Topics")]
     assert options.model_copy(update={"group": "GROUP"}).state_name == "OUTPUT.state.GROUP"
 

@@ -35,11 +35,18 @@ def read_arguments() -> Soak:
         choices=["exactly-once", "at-least-once"],
         help="at-least-once switches transactions off: the soak should then fail",
     )
+    parser.add_argument(
+        "--feed",
+        choices=["records", "agent"],
+        help="`agent` sends readings with each host in all partitions, which are repartitioned",
+    )
     parser.add_argument("--seed", type=int, metavar="N", help="orders and times the faults")
     parser.set_defaults(**vars(Soak()))
     soak = Soak(**vars(parser.parse_args()))
     if soak.kills < 1 or soak.records < FEWEST_RECORDS:
         parser.error(f"a soak needs at least 1 kill and {FEWEST_RECORDS} records")
+    if soak.feed == "agent" and soak.scope == "key":
+        parser.error("--feed agent does not go with --scope key, which is not repartitioned")
     return soak
 
 
@@ -57,7 +64,9 @@ def show(soak: Soak, report: Report) -> None:
         )
     print(f"{report.aborted:,} results were written in transactions that the faults aborted.")
     print("Resident memory by tenth, MB:", *(f"{size:.0f}" for size in report.megabytes))
-    if soak.scope == "topic":
+    if soak.feed == "agent":
+        print("For an agent's feed, each message's record and offsets were compared, not scores.")
+    elif soak.scope == "topic":
         print("A pooled map depends on timing, so only keys and `fields` were compared.")
 
 

@@ -72,6 +72,10 @@ def found_outcomes(kafka: Topics, output: str, scope: str) -> Iterator[tuple[int
     for message in kafka.scan(output):
         result = message.value()
         yield _number(*_PLACE.search(result).groups()), digest_result(message.key(), result, scope)
+    yield from found_rejections(kafka, output)
+
+
+def found_rejections(kafka: Topics, output: str) -> Iterator[tuple[int, int]]:
     for message in kafka.scan(f"{output}.rejected"):
         headers = dict(message.headers())
         number = _number(headers["streamnet.partition"], headers["streamnet.offset"])

@@ -4,27 +4,29 @@ import statistics
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 import psutil
-from confluent_kafka import OFFSET_END, TopicPartition
+from confluent_kafka import OFFSET_END, KafkaException, TopicPartition
 
 from scripts.lib.kafka.topics import Topics
 from scripts.lib.kafka.waiting import wait_until
 from scripts.lib.kafka.worker import Worker
-from scripts.lib.soak.stream import Feeder
+from scripts.lib.soak.stream import PARTITIONS, Feeder
 
 INPUT, OUTPUT, GROUP = "readings", "results", "soak"
+REPARTITION = f"{OUTPUT}.state.{GROUP}.repartition"
 AIMING_SECONDS = 5.0
 
 
 class Fleet:
     """One veteran, which is never killed and so would show a leak, and the mortal workers."""
 
-    def __init__(self, kafka: Topics, arguments: list[str], folder: Path) -> None:
+    def __init__(self, kafka: Topics, arguments: list[str], folder: Path, is_routed: bool) -> None:
         self.mortals: list[Worker] = []
+        self._is_routed = is_routed
         self._arguments = ["--bootstrap-servers", kafka.address, "--group", GROUP, *arguments]
         self._arguments += ["--input", INPUT, "--output", OUTPUT]
         self._kafka = kafka
@@ -63,10 +65,32 @@ class Fleet:
 
     def wait_for_offsets(self, ends: list[int]) -> None:
         """Wait until the group has committed these offsets, and with them the results."""
+        self._wait_for(self._committed, ends)
+        if self._is_routed:
+            ends = self._routed_ends()
+            with self._kafka.watching_offsets(GROUP, REPARTITION) as committed:
+                self._wait_for(committed, ends)
 
+    def _routed_ends(self) -> list[int]:
+        places = [TopicPartition(REPARTITION, partition) for partition in range(PARTITIONS)]
+
+        def ask() -> list[int]:
+            with suppress(KafkaException), closing(self._kafka.consumer()) as consumer:
+                return [consumer.get_watermark_offsets(place, 5)[1] for place in places]
+            return []
+
+        return wait_until(ask, f"the ends of {REPARTITION}")
+
+    def close_records(self) -> None:
+        """Run one last worker until it is idle, when it scores the records that are still open."""
+        worker = self._start("--exit-when-idle", "1")
+        if status := worker.wait():
+            raise RuntimeError(f"the last worker left with status {status}:\n{worker.log}")
+
+    def _wait_for(self, committed: Callable[[], dict[int, int]], ends: list[int]) -> None:
         def reached() -> bool:
             self._require_running()
-            done = self._committed()
+            done = committed()
             return all(done[partition] >= end for partition, end in enumerate(ends))
 
         wait_until(reached, f"the offsets {ends} to be committed")
@@ -101,10 +125,10 @@ class Fleet:
             if not worker.running:
                 raise RuntimeError(f"a worker ended by itself:\n{worker.log}")
 
-    def _start(self) -> Worker:
+    def _start(self, *more: str) -> Worker:
         log = self._folder / f"worker-{self._started:02}.log"
         self._started += 1
-        return self._cleanup.enter_context(Worker(self._arguments, log))
+        return self._cleanup.enter_context(Worker([*self._arguments, *more], log))
 
 
 def published(worker: Worker) -> float:

@@ -4,12 +4,12 @@ import statistics
 import sys
 import time
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 from scripts.lib.kafka.broker import Broker
 from scripts.lib.kafka.topics import Topics
 from scripts.lib.kafka.worker import score_lines
+from scripts.lib.soak import agent
 from scripts.lib.soak.audit import Audit, audit, expected_outcomes, found_outcomes
 from scripts.lib.soak.faults import BURST_SECONDS, Faults
 from scripts.lib.soak.fleet import INPUT, OUTPUT, Fleet, MemoryWatch
@@ -32,6 +32,7 @@ class Soak:
     scope: str = "partition"
     delivery: str = "exactly-once"
     seed: int = 0
+    feed: str = "records"
 
 
 @dataclass(frozen=True)
@@ -66,29 +67,41 @@ class Report:
 
 def run_soak(soak: Soak, folder: Path) -> Report:
     """Raises RuntimeError if a worker ends by itself, and TimeoutError if the group stalls."""
-    records = Records(soak.records)
+    is_agent = soak.feed == "agent"
+    records = (agent.AgentRecords if is_agent else Records)(soak.records)
     score_lines(map(records.value, range(REHEARSED)))  # Or each first worker would compile.
     settings = {"controlled.shutdown.enable": str(soak.controlled_shutdown).lower()}
     with Broker(folder / "kafka", settings) as broker:
         kafka = Topics(broker.address)
         kafka.create(INPUT, PARTITIONS)
         arguments = ["--client", soak.client, "--scope", soak.scope, "--delivery", soak.delivery]
-        with Fleet(kafka, arguments, folder) as fleet, Feeder(kafka, INPUT, records) as feeder:
+        fleet = Fleet(kafka, arguments + agent.FLAGS * is_agent, folder, is_routed=is_agent)
+        with fleet, Feeder(kafka, INPUT, records) as feeder:
+            feeder.send(agent.HEAD_START * is_agent)
             faults = Faults(fleet, feeder, broker, soak.seed)
             with MemoryWatch(fleet.veteran, feeder) as memory:
                 _inflict(faults, soak, fleet, feeder)
             for worker in fleet.workers:
                 fleet.retire(worker)
-        _say("scoring the records with `streamnet score`, to compare with")
-        expected = expected_outcomes(records, soak.scope)
-        _say("reading the results")
-        counted = count()
-        found = zip(found_outcomes(kafka, OUTPUT, soak.scope), counted, strict=False)
-        findings = audit(expected, (outcome for outcome, _ in found))
-        written = sum(1 for _ in kafka.scan(OUTPUT, committed=False))
-        written += sum(1 for _ in kafka.scan(f"{OUTPUT}.rejected", committed=False))
+            if is_agent:
+                fleet.close_records()
+        findings = _audit(kafka, soak, records)
+        aborted = _count(kafka, committed=False) - _count(kafka, committed=True)
     restarts = faults.restart_seconds, faults.broker_restart_seconds
-    return Report(findings, written - next(counted), memory.megabytes(), *restarts)
+    return Report(findings, aborted, memory.megabytes(), *restarts)
+
+
+def _audit(kafka: Topics, soak: Soak, records: Records) -> Audit:
+    if soak.feed == "agent":
+        return audit(agent.expected_outcomes(records), agent.found_outcomes(kafka, INPUT, OUTPUT))
+    _say("scoring the records with `streamnet score`, to compare with")
+    expected = expected_outcomes(records, soak.scope)
+    _say("reading the results")
+    return audit(expected, found_outcomes(kafka, OUTPUT, soak.scope))
+
+
+def _count(kafka: Topics, committed: bool) -> int:
+    return sum(1 for topic in (OUTPUT, f"{OUTPUT}.rejected") for _ in kafka.scan(topic, committed))
 
 
 def _inflict(faults: Faults, soak: Soak, fleet: Fleet, feeder: Feeder) -> None:

@@ -112,6 +112,13 @@ class Joiner:
         usual = min(max(interval, SHORTEST_GRACE), LONGEST_GRACE)
         return interval + (usual if math.isnan(grace) else grace)
 
+    @property
+    def first_open_offset(self) -> float:
+        """The earliest offset that an open record covers; infinite if none is open."""
+        table = self._roster.tables.windows
+        offsets = table["first_place"][table["is_open"] > 0]
+        return int(offsets.min()) if len(offsets) else math.inf
+
     def feature(self, code: int) -> tuple[str, Metric | None]:
         """A value's name, and its metric if the value is as it was sent."""
         number, form = divmod(code, FORMS)

@@ -27,6 +27,7 @@ class Piece(NamedTuple):
     message: int
     source: Source
     data: bytes
+    time: float  # Of its first reading.
 
 
 class Reader:
@@ -155,4 +156,4 @@ class Reader:
                 while waiting and waiting[-1] < end:
                     words.append((waiting[-1] - start, readings.texts[waiting.pop()]))
                 data = head + numbers[start:end].tobytes() + pieces.encode_texts(words)
-                yield Piece(message, source, data)
+                yield Piece(message, source, data, float(readings.times[start]))

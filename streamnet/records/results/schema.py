@@ -15,6 +15,15 @@ class _Part(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
+class OffsetRange(_Part):
+    """The first and the last message in one partition that a record has readings of."""
+
+    topic: str
+    partition: int = Field(ge=0)
+    offset: int = Field(ge=0)
+    first_offset: int = Field(ge=0)
+
+
 class TopicSource(_Part):
     """The message that the record came in."""
 
@@ -22,6 +31,9 @@ class TopicSource(_Part):
     partition: int = Field(ge=0)
     offset: int = Field(ge=0)
     first_offset: int = Field(0, ge=0, description="Of joined readings; `offset` is the last.")
+    ranges: list[OffsetRange] = Field(
+        [], description="Of joined readings after a repartition: each partition's share."
+    )
 
 
 class FileSource(_Part):

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
@@ -38,10 +38,12 @@ class _Request(NamedTuple):
 
 
 class Follower:
-    """Keeps to the alerts of one input topic, since several may share an output."""
+    """Keeps to the alerts of the group's own input, since several may share an output."""
 
-    def __init__(self, client: Client, source: str, view: AlertView, metrics: Metrics) -> None:
-        self._client, self._source, self._view, self._metrics = client, source, view, metrics
+    def __init__(
+        self, client: Client, sources: Collection[str], view: AlertView, metrics: Metrics
+    ) -> None:
+        self._client, self._sources, self._view, self._metrics = client, sources, view, metrics
         self._request = _Request(0, None)
         self._answered = 0
         self._stopping = False
@@ -93,7 +95,7 @@ class Follower:
         """The old table stays on show until a new one is whole, so that no closed alert reopens."""
         client, table = self._client, AlertTable()
         with closing(client.admin()) as admin, closing(client.reader(topic.name)) as reader:
-            messages = _Log(admin, reader, topic, self._source)
+            messages = _Log(admin, reader, topic, self._sources)
             request = self._request
             for changes in messages.to_the_end():
                 table.update(changes)
@@ -121,8 +123,10 @@ class Follower:
 class _Log:
     """The topic's committed messages from its start: entries, and the ids of deleted ones."""
 
-    def __init__(self, admin: Admin, reader: Reader, topic: Topic, source: str) -> None:
-        self._admin, self._reader, self._name, self._source = admin, reader, topic.name, source
+    def __init__(
+        self, admin: Admin, reader: Reader, topic: Topic, sources: Collection[str]
+    ) -> None:
+        self._admin, self._reader, self._name, self._sources = admin, reader, topic.name, sources
         self._topic_id = admin.topic_id(topic.name)
         self._positions = admin.offsets(topic.name, range(topic.partitions), "start")
         reader.assign(self._positions)
@@ -158,5 +162,5 @@ class _Log:
                 yield name
             elif (entry := read_entry(value, headers, timestamp)) is None or entry.id != name:
                 log.debug("passing over a message in %s that is no alert", self._name)
-            elif entry.model.topic == self._source:
+            elif entry.model.topic in self._sources:
                 yield entry

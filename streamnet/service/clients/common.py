@@ -2,11 +2,11 @@
 
 import logging
 import threading
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import Future
 from typing import TypeVar
 
-from streamnet.service.clients.interface import BrokerError, RefusedError
+from streamnet.service.clients.interface import BrokerError, Commit, Commits, Place, RefusedError
 from streamnet.service.options import ServiceOptions
 
 Value = TypeVar("Value")
@@ -25,6 +25,12 @@ def attempt_seconds(options: ServiceOptions) -> float:
 def heartbeat_ms(options: ServiceOptions) -> int:
     """Heartbeats also carry the news of a rebalance, so they are frequent."""
     return int(min(1.0, options.session_timeout / 4) * 1000)
+
+
+def by_place(topic: str, commits: Commits) -> Iterator[tuple[Place, Commit]]:
+    """`topic` is that of the bare partition numbers."""
+    for place, commit in commits.items():
+        yield place if isinstance(place, Place) else Place(topic, place), commit
 
 
 def within(seconds: float, action: Callable[[], Value], what: str) -> Value:

@@ -36,6 +36,21 @@ class Unreadable(NamedTuple):
     reason: str
 
 
+class Place(NamedTuple):
+    topic: str
+    partition: int
+
+
+class Original(NamedTuple):
+    """The input's message behind one of the repartition topic, with its source's hash."""
+
+    topic: str
+    partition: int
+    offset: int
+    source: int = 0
+    format: str = ""
+
+
 @dataclass(slots=True)
 class Batch:
     """Consecutive messages of one partition, by column.
@@ -44,6 +59,7 @@ class Batch:
         end: where reading goes on. It passes transaction markers, which are not messages.
         out_of_range: the partition does not hold the offset that was asked for.
         unreadable: what was passed over between these messages and `end`.
+        originals: one for each message of the repartition topic; otherwise empty.
     """
 
     partition: int
@@ -55,6 +71,7 @@ class Batch:
     end: int = 0
     out_of_range: bool = False
     unreadable: Unreadable | None = None
+    originals: list[Original] = field(default_factory=list)
 
     def pick(self, indices: Sequence[int]) -> "Batch":
         """Some of the messages, of which there must be at least one."""
@@ -67,6 +84,7 @@ class Batch:
             [self.headers[i] for i in indices],
             [self.timestamps[i] for i in indices],
             offsets[-1] + 1,
+            originals=[self.originals[i] for i in indices] if self.originals else [],
         )
 
     def after(self, count: int) -> "Batch":
@@ -78,6 +96,7 @@ class Batch:
             values=self.values[count:],
             headers=self.headers[count:],
             timestamps=self.timestamps[count:],
+            originals=self.originals[count:],
         )
 
 
@@ -86,6 +105,10 @@ class Commit(NamedTuple):
 
     offset: int
     note: str
+
+
+Commits = Mapping[int, Commit] | Mapping[Place, Commit]
+"""A bare number is a partition of the topic that the group shares out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +144,13 @@ class Membership(Protocol):
     def poll(self) -> Assignment | None:
         """Take part in rebalances; None during one. A generation only ends inside this call."""
 
-    def committed(self, partitions: Sequence[int]) -> dict[int, Commit] | None:
-        """The offsets that exist; None while an open transaction may still change them."""
+    def committed(self, partitions: Sequence[int], topic: str = "") -> dict[int, Commit] | None:
+        """The offsets that exist; None while an open transaction may still change them.
 
-    def commit(self, commits: Mapping[int, Commit]) -> None:
+        `topic` is for any other than the one that the group shares out.
+        """
+
+    def commit(self, commits: Commits) -> None:
         """Store offsets outside a transaction."""
 
     def close(self) -> None: ...
@@ -151,7 +177,7 @@ class Writer(Protocol):
     def flush(self) -> None:
         """Wait until all that is queued has been delivered."""
 
-    def commit(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
+    def commit(self, commits: Commits, assignment: Assignment) -> None:
         """Commit the transaction, with the input's offsets."""
 
     def add_offsets(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
@@ -179,6 +205,9 @@ class Admin(Protocol):
         """Add partitions, unless the topic has that many."""
 
     def offsets(self, topic: str, partitions: Sequence[int], edge: Edge) -> dict[int, int]: ...
+
+    def delete_before(self, topic: str, offsets: Mapping[int, int]) -> None:
+        """Delete each of these partitions' messages up to an offset."""
 
     def close(self) -> None: ...
 

@@ -16,6 +16,7 @@ from kafka import (
 from streamnet.errors import StreamnetError
 from streamnet.service.clients import kafka_python_settings as settings
 from streamnet.service.clients.common import (
+    by_place,
     close_quietly,
     within,
 )
@@ -26,6 +27,7 @@ from streamnet.service.clients.interface import (
     Assignment,
     Batch,
     Commit,
+    Commits,
     Headers,
     Receipt,
     SizeLimits,
@@ -56,11 +58,11 @@ class KafkaPython:
         return _Writer(self._options, transactional_id, limits)
 
 
-def _offsets(topic: str, commits: Mapping[int, Commit]) -> dict[Any, Any]:
+def _offsets(topic: str, commits: Commits) -> dict[Any, Any]:
     """confluent-kafka ends its notes with a null byte, and reads past the end of any without."""
     return {
-        TopicPartition(topic, number): OffsetAndMetadata(commit.offset, commit.note + "\0", -1)
-        for number, commit in commits.items()
+        TopicPartition(*place): OffsetAndMetadata(commit.offset, commit.note + "\0", -1)
+        for place, commit in by_place(topic, commits)
     }
 
 
@@ -105,11 +107,11 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._consumer.poll(500)
         return self._assignment
 
-    def committed(self, partitions: Sequence[int]) -> dict[int, Commit] | None:
+    def committed(self, partitions: Sequence[int], topic: str = "") -> dict[int, Commit] | None:
         found = {}
         with translated("reading the group's offsets"):
             for number in partitions:
-                wanted = TopicPartition(self._topic, number)
+                wanted = TopicPartition(topic or self._topic, number)
                 try:
                     commit = self._consumer.committed(wanted, metadata=True, timeout_ms=2_000)
                 except errors.KafkaTimeoutError:
@@ -118,7 +120,7 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                     found[number] = Commit(commit.offset, (commit.metadata or "").rstrip("\0"))
         return found
 
-    def commit(self, commits: Mapping[int, Commit]) -> None:
+    def commit(self, commits: Commits) -> None:
         with translated("committing offsets"):
             self._consumer.commit(_offsets(self._topic, commits), timeout_ms=PATIENCE * 1000)
 
@@ -251,7 +253,7 @@ class _Writer:
                 receipt.offset = future.value.offset
         self._futures, self._receipts, self._queued_bytes = [], [], 0
 
-    def commit(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
+    def commit(self, commits: Commits, assignment: Assignment) -> None:
         def finish() -> None:
             offsets = _offsets(self._input, commits)
             self._producer.send_offsets_to_transaction(offsets, assignment.proof)

@@ -59,6 +59,12 @@ class KafkaPythonAdmin:
             )
         return {each.partition: answer.offset for each, answer in found.items()}
 
+    def delete_before(self, topic: str, offsets: Mapping[int, int]) -> None:
+        wanted = {TopicPartition(topic, number): offset for number, offset in offsets.items()}
+        what = f"deleting from {topic}"
+        with translated(what):
+            within(_OFFSETS_SECONDS, lambda: self._admin.delete_records(wanted), what)
+
     def close(self) -> None:
         close_quietly(self._admin.close)
 

@@ -10,13 +10,14 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Produ
 
 from streamnet.errors import StreamnetError
 from streamnet.service.clients import librdkafka_settings as settings
-from streamnet.service.clients.common import CLOSING_SECONDS, close_quietly, within
+from streamnet.service.clients.common import CLOSING_SECONDS, by_place, close_quietly, within
 from streamnet.service.clients.interface import (
     PATIENCE,
     Admin,
     Assignment,
     BrokerError,
     Commit,
+    Commits,
     Headers,
     Receipt,
     SizeLimits,
@@ -45,8 +46,8 @@ class Librdkafka:
         return _Writer(self._options, transactional_id, limits)
 
 
-def _offsets(topic: str, commits: Mapping[int, Commit]) -> list[TopicPartition]:
-    return [TopicPartition(topic, number, *commit) for number, commit in commits.items()]
+def _offsets(topic: str, commits: Commits) -> list[TopicPartition]:
+    return [TopicPartition(*place, *commit) for place, commit in by_place(topic, commits)]
 
 
 def _note(commit: TopicPartition) -> str:
@@ -78,8 +79,8 @@ class _Membership:
             raise failure("joining the group", error)
         return self._assignment
 
-    def committed(self, partitions: Sequence[int]) -> dict[int, Commit] | None:
-        wanted = [TopicPartition(self._topic, number) for number in partitions]
+    def committed(self, partitions: Sequence[int], topic: str = "") -> dict[int, Commit] | None:
+        wanted = [TopicPartition(topic or self._topic, number) for number in partitions]
         try:
             found = self._consumer.committed(wanted, timeout=2)
         except KafkaException as error:
@@ -91,7 +92,7 @@ class _Membership:
         known = [each for each in found if each.offset >= 0]
         return {each.partition: Commit(each.offset, _note(each)) for each in known}
 
-    def commit(self, commits: Mapping[int, Commit]) -> None:
+    def commit(self, commits: Commits) -> None:
         with translated("committing offsets"):
             done = self._consumer.commit(offsets=_offsets(self._topic, commits), asynchronous=False)
         for each in done:
@@ -181,7 +182,7 @@ class _Writer:
         if waiting:
             raise BrokerError(f"{waiting} messages were not delivered within {PATIENCE:g} s")
 
-    def commit(self, commits: Mapping[int, Commit], assignment: Assignment) -> None:
+    def commit(self, commits: Commits, assignment: Assignment) -> None:
         def finish() -> None:
             offsets = _offsets(self._input, commits)
             self._producer.send_offsets_to_transaction(offsets, assignment.proof, PATIENCE)

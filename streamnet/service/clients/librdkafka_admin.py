@@ -101,6 +101,13 @@ class LibrdkafkaAdmin:
             )
             return {each.partition: _answer(request).offset for each, request in found.items()}
 
+    def delete_before(self, topic: str, offsets: Mapping[int, int]) -> None:
+        wanted = [TopicPartition(topic, *each) for each in offsets.items()]
+        with translated(f"deleting from {topic}"):
+            found = self._admin.delete_records(wanted, request_timeout=_OFFSETS_SECONDS)
+            for request in found.values():
+                _answer(request)
+
     def close(self) -> None:
         close_quietly(lambda: delattr(self, "_admin"))  # It closes only by being dropped.
 

@@ -16,12 +16,14 @@ class Lag:
     Attributes:
         topic_id: the input's id when this was made.
         ends: the stable end of each partition, as last heard.
+        unrouted: the offsets that wait to be repartitioned, by the partition whose owner routes.
         trouble: why the last question went unanswered; empty if it was answered.
     """
 
     def __init__(self, admin: Admin, topic: str, metrics: Metrics) -> None:
         self.topic_id = admin.topic_id(topic)
         self.ends: dict[int, int] = {}
+        self.unrouted: dict[int, int] = {}
         self.trouble = ""
         self._admin = admin
         self._topic = topic
@@ -36,7 +38,8 @@ class Lag:
         unread = 0
         for number, partition in partitions.items():
             if (end := self.ends.get(number)) is not None:
-                self._metrics.lag.labels(str(number)).set(max(0, end - partition.published.offset))
+                lag = max(0, end - partition.published.offset) + self.unrouted.get(number, 0)
+                self._metrics.lag.labels(str(number)).set(lag)
                 unread += max(0, end - partition.here.offset)
         self._require_progress(unread, sum(each.here.offset for each in partitions.values()))
         return unread

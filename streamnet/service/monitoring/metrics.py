@@ -36,6 +36,7 @@ INCIDENTS = (
     "state_missing",
     "partitions_added",
     "alerts_topic",
+    "not_purged",
     "oversized",
     "null_key",
     "binary_key",
