@@ -229,6 +229,11 @@ def test_long_rows_and_the_users_choice_of_source():
     assert shown([vague], name="long") == [({}, "flow", 0, 3)]
 
 
+@pytest.mark.parametrize("time", ["26/01/2025 06:00", "1/26/2025 6:00", 45683.25, "45683.25"])
+def test_a_long_rows_time_may_be_as_a_spreadsheet_writes_it(time):
+    assert shown([LONG | {"Time": time}])[0][2] == 20.25 * 86_400
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_bad_messages_are_refused_and_those_around_them_are_read(name):
     good = EXAMPLES[name][0]

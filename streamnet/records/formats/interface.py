@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from streamnet.records.readings.collector import Collector
 from streamnet.records.values import Message, Record
 
 PART_ERRORS = (BadRecordError, msgspec.ValidationError, OverflowError, RecursionError)
+_LINE_END = re.compile(rb"[\r\n]")
 _MOST_TRIED_LINES = 20
 _MOST_BAD_PARTS = 1_000  # Then the rest of the message is not worth the time.
 
@@ -34,7 +36,7 @@ class Sample:
     @functools.cached_property
     def lines(self) -> list[bytes]:
         """The first few, but for blank ones and comments."""
-        lines = map(bytes.strip, self.data.split(b"\n", 50 * _MOST_TRIED_LINES))
+        lines = map(bytes.strip, _LINE_END.split(self.data, 50 * _MOST_TRIED_LINES))
         return [line for line in lines if line and line[0] != ord("#")][:_MOST_TRIED_LINES]
 
     @functools.cached_property

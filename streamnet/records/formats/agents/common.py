@@ -38,11 +38,14 @@ def _seconds_in(text: str, zone: str, order: str | None) -> float:
     if (read := time_text.parse(text)) is None:
         raise BadRecordError("malformed", f"{reprlib.repr(text)} is not a time")
     times = {"day-first": read.day_first, "month-first": read.month_first}
-    # A reading is placed by its own message alone, so other dates cannot show the order.
-    if read.day_first != read.month_first and order is None and read.mark != ".":
+    if order is None and math.isnan(read.day_first):
+        order = "month-first"
+    is_unclear = abs(read.day_first - read.month_first) > 0 and read.mark != "."
+    if is_unclear and order is None:  # Each message stands alone, so no other date can tell.
         reason = f"the date {text!r} needs --date-order day-first, or month-first"
         raise BadRecordError("malformed", reason)
-    time = times[order or "day-first"]
+    if math.isnan(time := times[order or "day-first"]):
+        raise BadRecordError("malformed", f"{text!r} is no date with --date-order {order}")
     return float(clock.from_local(np.array([time]), zone)[0]) if read.is_local else time
 
 

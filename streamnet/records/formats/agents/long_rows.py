@@ -1,12 +1,15 @@
 """A "long" table or JSON: each row has a name, a value and a time, and the rest are tags."""
 
+import datetime
 import functools
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import msgspec
 
+from streamnet.clock import DAY
 from streamnet.patterns import fold
 from streamnet.records.fields.time_search import join
 from streamnet.records.formats.agents.common import seconds, value_of
@@ -25,6 +28,9 @@ _VAGUE_NAMES = ("sensor", "sensorname", "tag", "channel", "key", "series", "type
 _VALUES = ("value", "val", "metricvalue", "measurevalue", "reading")
 _TIMES = ("timestamp", "@timestamp", "time", "ts", "datetime", "eventtime", "date", "clock", "t")
 _ROW_NUMBERS = ("", "id", "index", "row", "seq", "unnamed:0", "table", "result", "start", "stop")
+# A spreadsheet counts days. These are the years 2000 to 2100.
+_SHEET_EPOCH, _SHEET_DAYS = datetime.datetime(1899, 12, 30), (36_526, 73_051)
+_ELAPSED = ("t", "ts", "clock")
 _TIME_OF_DAY = re.compile(r"\s*\d\d?[:.]\d\d")
 _GROUP = re.compile(r"(tags|labels|dimensions|attributes)\.")
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]Id", re.IGNORECASE)
@@ -62,17 +68,23 @@ class LongRows(JsonReadings):
             raise self.malformed("it needs a field such as `metric` or `name`, and one `value`")
         tags = {tag: as_text(row[column]) for column, tag in columns.tags}
         spelt = [row[column] for column in columns.time]
-        time = seconds(_one_time(spelt), catalog.zone, catalog.order)
+        time = seconds(_one_time(spelt, columns.time), catalog.zone, catalog.order)
         value = number(row[columns.value])
         value_or_text = value_of(row[columns.value]) if value is None else value
-        out.add_value(as_text(row[columns.name]), tags, time, value_or_text)
+        name = unicodedata.normalize("NFC", as_text(row[columns.name]))
+        out.add_value(name, tags, time, value_or_text)
 
 
-def _one_time(cells: list[Any]) -> Any:
+def _one_time(cells: list[Any], columns: tuple[str, ...]) -> Any:
     """A time may be a date and a time of day, or a whole time with its date beside it."""
     if len(cells) == 2 and _TIME_OF_DAY.match(as_text(cells[1])):
         return join(*cells)
-    return cells[-1] if cells else None
+    if not cells:
+        return None
+    days = number(cells[-1])
+    if days and _SHEET_DAYS[0] <= days < _SHEET_DAYS[1] and _key(columns[-1]) not in _ELAPSED:
+        return (_SHEET_EPOCH + datetime.timedelta(milliseconds=round(days * DAY * 1e3))).isoformat()
+    return cells[-1]
 
 
 def _key(column: str) -> str:
