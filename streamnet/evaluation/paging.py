@@ -42,7 +42,9 @@ class Paging:
         self._own.add(scored.alerts, rows)
         for log in self._others.values():
             log.add(log.model.take_alerts(), rows)
-        self._calendar.add(times)
+        # A source of a fleet may page while the map still warms up.
+        starts = [alert.start for alert in scored.alerts if alert.state == "open"]
+        self._calendar.add(np.append(times, np.array(starts, np.float64)))
         if meanings is not None:
             places = self._count + np.arange(len(rows))
             self._marked.append((sources, places, rows, times, meanings))

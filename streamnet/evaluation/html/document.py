@@ -113,7 +113,7 @@ def _timeline(report: Report, spans: Spans, zone: str) -> str:
         for key in shown
     )
     rest = _note(f"{len(spans) - len(shown):,} more sources are not drawn.")
-    bars = _note("Orange: an alert is open. Dark bar: a labelled event.")
+    bars = _note("Orange: an alert is open. Low bar: a labelled event.")
     return (
         f'<div class="timeline">{lanes}{axis.labels()}</div>'
         f"{bars * bool(report.pages.events)}{rest * (len(shown) < len(spans))}"
