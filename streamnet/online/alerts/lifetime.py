@@ -1,15 +1,16 @@
 """When an open anomaly alert ends: on recovery, or when the fault has lasted and stays the same."""
 
+import numpy as np
+
 from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import HOUR, State, structure
 
 HOLD = 0.6  # An alert stays open while the evidence is this share of what opened it.
 _CALM_SECONDS = 3.5 * HOUR  # It closes after calm records for this long,
-_FEWEST_CALM, _MOST_CALM = 12, 44  # but within these counts.
+_FEWEST_CALM, _MOST_CALM = 12, 45  # but within these counts.
 _FEWEST_RECORDS = 6  # Before it is accepted.
-_WORSE = 2.5  # In usual sizes: a fault that has grown by this much in half the time is no normal,
-_WORSE_SHARE = 1.02
-_LONGEST = 16.0  # until this many times the time to accept has passed.
+_WORSE = 2.5  # In usual sizes: a fault that has grown by this much is still getting worse,
+_LONGEST = 16.0  # and is accepted only after this many times the usual time.
 _GRACE = 30  # Records in which nothing opens after an acceptance, while the model settles.
 
 LIFETIME = structure(
@@ -20,6 +21,7 @@ LIFETIME = structure(
     period_records="f4",
     period_size="f4",
     last_size="f4",
+    earlier_size="f4",
 )
 
 
@@ -27,13 +29,14 @@ LIFETIME = structure(
 def begin(lifetime: State, age: float) -> None:
     """An alert has opened."""
     lifetime.calm, lifetime.strongest, lifetime.period_start = 0, 0.0, age
-    lifetime.period_records = lifetime.period_size = lifetime.last_size = 0.0
+    lifetime.period_records = lifetime.period_size = 0.0
+    lifetime.last_size = lifetime.earlier_size = np.inf
 
 
 @inline_kernel
-def has_recovered(lifetime: State, evidence: float, spacing: float) -> bool:
+def has_recovered(lifetime: State, is_off: bool, spacing: float) -> bool:
     """Count one record of an open alert."""
-    lifetime.calm = 0 if evidence > HOLD else lifetime.calm + 1
+    lifetime.calm = 0 if is_off else lifetime.calm + 1
     wanted = min(max(_CALM_SECONDS / max(spacing, 1.0), _FEWEST_CALM), _MOST_CALM)
     return bool(lifetime.calm >= wanted)
 
@@ -45,11 +48,12 @@ def is_accepted(lifetime: State, episode: State, size: float, age: float, after:
     lifetime.period_size += (size - lifetime.period_size) / lifetime.period_records
     if age - lifetime.period_start < after / 2 or lifetime.calm:
         return False
-    is_worse = lifetime.period_size > _WORSE_SHARE * lifetime.last_size + _WORSE
-    lasted = age - episode.age
+    lasted, before = age - episode.age, min(lifetime.last_size, lifetime.earlier_size)
+    is_worse = lifetime.period_size > before + _WORSE
     if lasted >= (_LONGEST * after if is_worse else after) and episode.records >= _FEWEST_RECORDS:
         lifetime.grace = _GRACE
         return True
-    lifetime.period_start, lifetime.last_size = age, lifetime.period_size
+    lifetime.earlier_size, lifetime.last_size = lifetime.last_size, lifetime.period_size
+    lifetime.period_start = age
     lifetime.period_records = 0.0
     return False

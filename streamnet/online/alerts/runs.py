@@ -10,6 +10,7 @@ _RARE = 0.5  # in a feature that is in such a run less than this share of the ti
 _CHANCE = 60.0  # and at this many times that share, which is a chance of about one in 10^9.
 _FEWEST_RECORDS = 30
 _MEMORY = 1_000.0  # Records.
+_LEAST_SHARE = 1e-6
 _LONGEST_KEEP = 1 - 1 / 50_000  # For each record.
 _REGULAR = 0.8  # The share of like intervals from which a feature just comes less often.
 _INTERVAL_MEMORY = 32.0
@@ -26,10 +27,13 @@ def extend(run: State, goes_on: bool) -> None:
         if run.state == NORMAL and run.length >= _SHORTEST and _is_too_long(run):
             run.state = TOO_LONG
         return
+    if not run.longest and not run.length:
+        run.records += 1
+        return
     usual = run.length if run.state == NORMAL else 0.0
     run.records += usual + 1
     rate = min((usual + 1) * rate_for(run.records, _MEMORY), 1.0)
-    run.share += rate * (usual / (usual + 1) - run.share)
+    run.share = max(run.share + rate * (usual / (usual + 1) - run.share), _LEAST_SHARE)
     run.longest = max(_LONGEST_KEEP * run.longest, run.length)
     run.length, run.state = 0.0, NORMAL
 
@@ -41,8 +45,10 @@ def _is_too_long(run: State) -> bool:
 
 
 @inline_kernel
-def note_arrival(cadence: State, gaps: float) -> None:
-    """A value has come, after so many gaps."""
+def note_arrival(cadence: State, arrivals: float, gaps: float) -> None:
+    """A value has come, after so many others and then so many gaps."""
+    if not cadence.intervals:
+        cadence.intervals = arrivals - 1
     alike = gaps > 0 and (abs(gaps - cadence.gaps) <= 1 or not cadence.intervals)
     cadence.intervals, cadence.gaps = cadence.intervals + 1, gaps
     rate = rate_for(cadence.intervals, _INTERVAL_MEMORY)
@@ -50,8 +56,8 @@ def note_arrival(cadence: State, gaps: float) -> None:
 
 
 @inline_kernel
-def is_due(cadence: State, gaps: float) -> bool:
+def is_due(cadence: State, arrivals: float, gaps: float) -> bool:
     """Whether a value should have come by now, after so many gaps."""
-    if not cadence.intervals:
-        return False
+    if not cadence.intervals:  # It has come once, or in every record so far.
+        return bool(arrivals > 1)
     return bool(cadence.regularity < _REGULAR or gaps > cadence.gaps + 1)

@@ -1,22 +1,20 @@
 """How high a source's error must be to open an alert.
 
 It is a multiple of the typical peak of past blocks of records. The bulk of the peaks sets it, never
-the top, which real faults raise. A source that has alerted often of late needs more.
+the top, which real faults raise.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamnet.compiled import inline_kernel, inner_kernel
 from streamnet.online.baseline.running import State, structure
 
 BLOCK = 100  # Records.
-_BLOCKS = 128
-_QUANTILE = 0.55
-_MARGIN = 1.45  # With one feature, the threshold is this far above the typical peak.
-_WIDTH_POWER = 0.185  # A sum over more features varies less, so the margin falls with their number.
-_FREE_ALERTS = 2.0  # Past so many recent alerts,
-_HABITUATION = 0.06  # each raises the threshold by this share.
-_HABIT_MEMORY = 3_000.0  # Records.
+_BLOCKS, _FEWEST_BLOCKS = 128, 3
+_QUANTILE = 0.53
+_MARGIN = 1.25  # With one feature, the threshold is this far above the typical peak.
+_WIDTH_POWER = 0.27  # A sum over more features varies less, so the margin falls with their number.
 _NOISE_MEAN, _NOISE_DEVIATION = 0.115, 0.12  # Of one feature's error, on normal noise.
 _NOISE_PEAK = 3.5  # A block's peak on such noise, in deviations.
 
@@ -25,19 +23,23 @@ THRESHOLD = structure(
     blocks="i8",
     peak="f4",  # In the present block.
     typical="f4",
-    recent_alerts="f4",
 )
 
 
 @inline_kernel
-def threshold_of(threshold: State, features: int, fleet_peak: float) -> float:
+def threshold_of(threshold: State, features: int, margin: float, fleet_peak: float) -> float:
     """The root of the error at which an alert opens. A new source borrows the fleet's peak."""
     typical = threshold.typical
-    if threshold.blocks < 3:
+    if threshold.blocks < _FEWEST_BLOCKS:
         noise = np.sqrt(_NOISE_MEAN * features + _NOISE_PEAK * _NOISE_DEVIATION * np.sqrt(features))
         typical = max(typical, fleet_peak, noise)
-    habit = 1 + _HABITUATION * max(threshold.recent_alerts - _FREE_ALERTS, 0.0)
-    return float(typical * habit * (1 + _MARGIN * max(features, 1) ** -_WIDTH_POWER))
+    return float(typical * margin)
+
+
+@inline_kernel
+def margin_for(features: int) -> float:
+    """The threshold as a multiple of the typical peak."""
+    return float(1 + _MARGIN * max(features, 1) ** -_WIDTH_POWER)
 
 
 @inner_kernel
@@ -45,14 +47,23 @@ def end_block(threshold: State) -> None:
     """Take in the present block's peak, and find the typical one."""
     threshold.peaks[threshold.blocks % _BLOCKS], threshold.peak = threshold.peak, 0.0
     threshold.blocks += 1
-    threshold.recent_alerts *= 1 - BLOCK / _HABIT_MEMORY
-    count, peaks = min(threshold.blocks, _BLOCKS), threshold.peaks
-    rank, typical = round(_QUANTILE * (count - 1)), np.inf
-    for candidate in peaks[:count]:
-        below = 0
-        for k in range(count):
-            below += peaks[k] <= candidate
-        if below > rank:
-            typical = min(typical, candidate)
+    peaks = threshold.peaks[: min(threshold.blocks, _BLOCKS)]
+    typical = _at_rank(peaks, round(_QUANTILE * (len(peaks) - 1)), threshold.typical)
     # A source that has been all but constant has no peaks to go by.
     threshold.typical = max(typical, np.sqrt(_NOISE_MEAN))
+
+
+@inline_kernel
+def _at_rank(values: NDArray[np.float32], rank: int, guess: float) -> float:
+    """The value with so many smaller ones, found by steps from a guess that is usually near."""
+    for _ in range(len(values) + 1):
+        below = up_to = 0
+        lower, higher = -np.inf, np.inf
+        for value in values:
+            below, up_to = below + (value < guess), up_to + (value <= guess)
+            lower = max(lower, value) if value < guess else lower
+            higher = min(higher, value) if value > guess else higher
+        if below <= rank < up_to:
+            break
+        guess = lower if rank < below else higher
+    return guess

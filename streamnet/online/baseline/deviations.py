@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from streamnet.compiled import inline_kernel
+from streamnet.compiled import inline_kernel, inner_kernel
 from streamnet.online.baseline import counters
 from streamnet.online.baseline.cycles import CYCLE, CYCLE_BINS, learn_cycle, read_cycle
 from streamnet.online.baseline.rhythms import (
     RHYTHM,
     RINGS,
+    Phase,
     add_value,
     blended,
     leeway_at,
     move_on,
+    phase_of,
     read_rings,
 )
 from streamnet.online.baseline.ring_solving import solve_if_due
@@ -79,22 +81,24 @@ def read_value(
 
 @inline_kernel
 def deviate(
-    baseline: State, large: State, value: float, moment: State, learn: bool, cell: State
+    baseline: State, large: State, moment: State, phase: Phase, learn: bool, cell: State
 ) -> None:
-    """Take the rhythms out of a value, which may be NaN, and then learn it."""
+    """Take the rhythms out of the cell's reading, which may be NaN, and then learn it."""
+    value = cell.reading
     rhythm, rings, scale = baseline.rhythm, large.rings, baseline.scale
     if cell.is_angle and not np.isnan(value):
         value = unwrapped_angle(scale, value, learn)
     learn_rhythms = learn and moment.in_line and not cell.is_angle
     if learn_rhythms and moment.timed and rhythm.values:
-        move_on(rhythm, rings, moment.local, moment.spacing)
+        move_on(rhythm, rings, phase, moment.spacing)
         if not abs(moment.local - rhythm.solved_at) < DAY:
             solve_if_due(rhythm, rings, moment.local)
-    day, week = read_rings(rhythm, rings, moment.local, moment.spacing)
+    day, week = read_rings(rhythm, rings, phase)
     longer = blended(rhythm, day, week)
     short = read_cycle(
         baseline.cycle, large.buffer, moment.local, moment.spacing, value - longer - rhythm.origin
     )
+    cell.leeway = leeway_at(rhythm, rings, phase.slot)
     _describe(baseline, large, value, longer + short, moment, cell)
     if np.isnan(value):
         return
@@ -102,15 +106,15 @@ def deviate(
         learn_scale(scale, cell.deviation)
     if learn_rhythms:
         if not rhythm.values:
-            move_on(rhythm, rings, moment.local, moment.spacing)
+            move_on(rhythm, rings, phase, moment.spacing)
         add_value(rhythm, rings, value - short, day, week)
         learn_cycle(baseline.cycle, large.buffer, moment, value - longer - rhythm.origin)
 
 
-@inline_kernel
+@inner_kernel
 def seasonal_at(baseline: State, large: State, time: float, spacing: float) -> float:
     """What all the rhythms add at a local time."""
-    day, week = read_rings(baseline.rhythm, large.rings, time, spacing)
+    day, week = read_rings(baseline.rhythm, large.rings, phase_of(time, spacing))
     short = read_cycle(baseline.cycle, large.buffer, time, spacing, np.nan)
     return blended(baseline.rhythm, day, week) + short
 
@@ -120,7 +124,6 @@ def _describe(
     baseline: State, large: State, value: float, seasonal: float, moment: State, cell: State
 ) -> None:
     rhythm, scale = baseline.rhythm, baseline.scale
-    cell.leeway = leeway_at(rhythm, large.rings, moment.local)
     if not moment.in_line:
         # Either the time is right or the clock is wrong; the value may suit either.
         present = seasonal_at(baseline, large, moment.present, moment.spacing)

@@ -9,16 +9,19 @@ from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import HOUR, State, clipped, rate_for, structure
 from streamnet.online.baseline.signals import correlation_of
 
-_FADE_SECONDS = 1.5 * HOUR
-_LEVEL_SHARE = 0.6  # How much of the slow level's distance from the anchor lasts.
-_MEDIAN_STEP = 0.02
+_FADE_SECONDS = 2.5 * HOUR
+_LEVEL_SHARE = 0.65  # How much of the slow level's distance from the anchor lasts.
+_MEDIAN_STEP = 0.04
+_RECENT_STEP = 0.3
 _COVERAGE = 0.9
 _STEP = 0.05  # The relative step of a running quantile.
+_WIDENING = 0.35  # Far ahead, that level will have moved too.
 _LIVELIEST = 5.0
 _CALMEST = 0.7
 
 FORECAST = structure(
     age="f8",  # The source's age at the last value.
+    recent="f8",
     median="f8",  # A running median of the deviations.
     near="f8",  # The distance from the fast level that holds 90% of the values.
     far="f8",  # The same from the level that the estimate fades to.
@@ -33,7 +36,8 @@ def estimate(forecast: State, signals: State, anchor: float, age: float) -> tupl
     fade = np.exp(-(age - forecast.age) / _FADE_SECONDS) * _persistence(signals)
     lively = min(max(np.sqrt(signals.liveliness), _CALMEST), _LIVELIEST)
     reach = np.hypot(fade * forecast.near * lively, np.sqrt(1 - fade * fade) * forecast.far)
-    return lasting + fade * (signals.fast - lasting), float(reach)
+    reach *= 1 + _WIDENING * (1 - fade)
+    return lasting + fade * (forecast.recent - lasting), float(reach)
 
 
 @inline_kernel
@@ -51,13 +55,14 @@ def _lasting_level(forecast: State, signals: State, anchor: float) -> float:
 def learn_forecast(forecast: State, signals: State, value: float, anchor: float) -> None:
     """Learn a deviation, before the levels do."""
     if not signals.values:
-        forecast.median = value
+        forecast.median = forecast.recent = value
         return
     step = max(3 * rate_for(signals.values + 3, 1e9), _STEP)
     lasting = _lasting_level(forecast, signals, anchor)
-    forecast.near = _quantile(forecast.near, abs(value - signals.fast), step)
+    forecast.near = _quantile(forecast.near, abs(value - forecast.recent), step)
     forecast.far = _quantile(forecast.far, abs(value - lasting), step)
     forecast.median += clipped(value - forecast.median, forecast.far / 2) * _MEDIAN_STEP
+    forecast.recent += clipped(value - forecast.recent, forecast.far) * _RECENT_STEP
 
 
 @inline_kernel

@@ -6,10 +6,12 @@ The week ring is the day ring's error map. Both are solved once a day (`ring_sol
 cannot teach the ring that it is judged against.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamnet.compiled import inline_kernel
-from streamnet.online.baseline.ring import LARGEST_MEAN, node_at, taxon_at
+from streamnet.online.baseline.ring import LARGEST_MEAN, interpolated, place_between, taxon_at
 from streamnet.online.baseline.running import (
     DAY,
     HOUR,
@@ -29,14 +31,15 @@ _HABIT = 3  # So many visits in a row that are off to one side replace what a ta
 _WILD = 8.0  # In mean errors: the most that one visit adds to the rings' record.
 _ERROR_DAYS, _WEEK_ERROR_DAYS = 3.0, 7.0  # The memory of that record.
 _FEWEST_TRIALS = 6  # Visits on which a ring must have been tried before it is used.
-_PREFERENCE = 8.0  # A ring's weight goes with this power of its inverse mean error,
-_HANDICAP = 0.97  # and is 0 unless that error is below this share of the simpler model's.
-_LIVELY = 3.0  # A taxon that varies this many times as much as the others is given more room.
+_HANDICAP = 0.97  # A ring is not used unless its error is below this share of the simpler model's.
+_LIVELY = 2.0  # A job that varies this many times as much as other taxons is given more room,
+_MOST_LEEWAY = 30.0  # up to this many times as much.
 _SPREAD_STEPS = 256.0  # A spread is kept as a 16-bit logarithm, with so many steps to a doubling.
 
 # A taxon's flags hold its visits, its streak of visits that were off to one side, and whether its
-# node is sharp, as for a nightly job, and so not to be smoothed.
-VISITS, STREAK, ABOVE, SHARP = 0b111, 0b11000, 0b100000, 0b1000000
+# node is sharp, as for a nightly job, and so not to be smoothed; and whether that job is steady: it
+# fills the taxon, day after day.
+VISITS, STREAK, ABOVE, SHARP, STEADY = 0b111, 0b11000, 0b100000, 0b1000000, 0b10000000
 _STREAK_STEP = 0b1000
 
 RINGS = structure(
@@ -88,17 +91,43 @@ RHYTHM = structure(
 )
 
 
+class Phase(NamedTuple):
+    """A local time on both rings: its taxons, and its places between two nodes."""
+
+    slot: int
+    hour: int
+    in_day: tuple[int, float]
+    in_week: tuple[int, float]
+
+
 @inline_kernel
-def read_rings(rhythm: State, rings: State, time: float, spacing: float) -> tuple[float, float]:
-    """What the day ring and the week ring add to the anchor at a local time."""
+def phase_of(time: float, spacing: float) -> Phase:
+    """The phase of a source's local time."""
+    return Phase(
+        taxon_at(time, SLOT, DAY_NODES),
+        taxon_at(time, HOUR, WEEK_NODES),
+        place_between(time, SLOT, DAY_NODES, spacing),
+        place_between(time, HOUR, WEEK_NODES, spacing),
+    )
+
+
+@inline_kernel
+def read_rings(rhythm: State, rings: State, phase: Phase) -> tuple[float, float]:
+    """What the day ring and the week ring add to the anchor."""
     if not rhythm.solved:
         return 0.0, 0.0
-    k, flags = taxon_at(time, SLOT, DAY_NODES), rings.day_flags
-    near_sharp = (flags[k - 1] | flags[k] | flags[k + 1 - DAY_NODES]) & SHARP
-    day = rhythm.day_unit * node_at(rings.day_nodes, time, SLOT, SLOT if near_sharp else spacing)
-    if not rings.week_visits[taxon_at(time, HOUR, WEEK_NODES)]:
+    node, share = (phase.slot, 0.0) if _is_near(rings, phase.slot, SHARP) else phase.in_day
+    day = rhythm.day_unit * interpolated(rings.day_nodes, node, share)
+    if not rings.week_visits[phase.hour]:
         return day, 0.0
-    return day, rhythm.week_unit * node_at(rings.week_nodes, time, HOUR, spacing)
+    node, share = phase.in_week
+    return day, rhythm.week_unit * interpolated(rings.week_nodes, node, share)
+
+
+@inline_kernel
+def _is_near(rings: State, slot: int, flag: int) -> bool:
+    flags = rings.day_flags
+    return bool((flags[slot - 1] | flags[slot] | flags[slot + 1 - DAY_NODES]) & flag)
 
 
 @inline_kernel
@@ -108,12 +137,12 @@ def blended(rhythm: State, day: float, week: float) -> float:
 
 
 @inline_kernel
-def leeway_at(rhythm: State, rings: State, time: float) -> float:
-    """How many times the usual deviation is normal at this time of day; at least 1."""
-    if not rhythm.lively_spread:
+def leeway_at(rhythm: State, rings: State, slot: int) -> float:
+    """How many times the usual deviation is normal here. A job varies in size and in timing."""
+    if not rhythm.lively_spread or not _is_near(rings, slot, STEADY):
         return 1.0
-    excess = int(rings.day_spreads[taxon_at(time, SLOT, DAY_NODES)]) - rhythm.lively_spread
-    return float(2.0 ** (excess / _SPREAD_STEPS)) if excess > 0 else 1.0
+    excess = int(rings.day_spreads[slot]) - rhythm.lively_spread
+    return min(float(2.0 ** (max(excess, 0) / _SPREAD_STEPS)), _MOST_LEEWAY)
 
 
 @inline_kernel
@@ -135,9 +164,9 @@ def set_lively_spread(rhythm: State, usual_spread: float) -> None:
 
 
 @inline_kernel
-def move_on(rhythm: State, rings: State, time: float, spacing: float) -> None:
-    """Learn the visits that have ended by this time."""
-    slot, hour = taxon_at(time, SLOT, DAY_NODES), taxon_at(time, HOUR, WEEK_NODES)
+def move_on(rhythm: State, rings: State, phase: Phase, spacing: float) -> None:
+    """Learn the visits that have ended by this phase."""
+    slot, hour = phase.slot, phase.hour
     ended = slot != rhythm.slot or hour != rhythm.hour
     if ended and rhythm.slot_count:
         if rhythm.solved:
@@ -202,10 +231,10 @@ def _weigh_rings(rhythm: State) -> None:
 
 @inline_kernel
 def _weight(ratio: float) -> float:
-    """From 0 for a ring that hardly lowers the error, to 1 for one that removes it."""
+    """0 for a ring that hardly lowers the error, rising to 1 with the ratio's eighth power."""
     power = min(ratio / _HANDICAP, 1.0) ** 2
     power = power * power
-    return max(1.0 - (power * power) ** (_PREFERENCE / 8), 0.0)
+    return 1.0 - power * power
 
 
 @inline_kernel

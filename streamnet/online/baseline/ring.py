@@ -74,11 +74,18 @@ def taxon_at(time: float, width: float, size: int) -> int:
 
 
 @inline_kernel
-def node_at(nodes: Nodes, time: float, width: float, spacing: float) -> float:
-    """The ring at a time, in its unit. A node stands for the middle of its taxon's records."""
+def place_between(time: float, width: float, size: int, spacing: float) -> tuple[int, float]:
+    """The node before a time, and the share of the way to the next.
+
+    A node stands for the middle of its taxon's records.
+    """
     if spacing >= width:
-        return float(nodes[taxon_at(time, width, len(nodes))])
+        return taxon_at(time, width, size), 0.0
     time -= (width - spacing) / 2
-    k = taxon_at(time, width, len(nodes))
-    share = time / width - np.floor(time / width + _EDGE)
-    return float((1 - share) * nodes[k] + share * nodes[k + 1 if k + 1 < len(nodes) else 0])
+    return taxon_at(time, width, size), time / width - np.floor(time / width + _EDGE)
+
+
+@inline_kernel
+def interpolated(nodes: Nodes, node: int, share: float) -> float:
+    """The ring at that place, in its unit."""
+    return float(nodes[node] + share * (float(nodes[node + 1 - len(nodes)]) - nodes[node]))

@@ -8,6 +8,7 @@ from streamnet.online.baseline.rhythms import (
     DAY_MEMORY,
     DAY_NODES,
     SHARP,
+    STEADY,
     STREAK,
     VISITS,
     WEEK_NODES,
@@ -21,6 +22,8 @@ _DAY_BEND = 10.0  # In visits: the ring follows what lasts about half an hour.
 _WEEK_BEND = 0.1
 _WEEK_PRIOR = 0.01  # In visits: pulls an hour that has had none to 0.
 _SHARP = 6.0  # A taxon this many times the typical distance from the ring is a job, not noise.
+_JOB = 4.0  # It must also be this many mean errors away, unlike the mean of a few chance spikes.
+_STEADY = 0.5  # A job is steady if its values stray by less than this share of its height.
 _TYPICAL_ROUNDS = 3
 _SHIFT_HOURS = 12  # A day's residuals are a shift of level if at least so many hours
 _SHIFT_SHARE = 0.3  # all have this share of their mean.
@@ -67,17 +70,17 @@ def _solve_day(rhythm: State, rings: State, weights: Floats) -> Floats:
     center = _weighted_mean(means, weights)
     for k in range(DAY_NODES):
         means[k] -= center
-    nodes = _solve_around_jobs(rings, weights, means)
+    nodes = _solve_around_jobs(rings, weights, means, _JOB * rhythm.day_error)
     rhythm.anchor = rhythm.origin + center
     rhythm.day_unit = store_nodes(nodes, rings.day_nodes)
     return nodes
 
 
 @allocating_kernel
-def _solve_around_jobs(rings: State, weights: Floats, means: Floats) -> Floats:
+def _solve_around_jobs(rings: State, weights: Floats, means: Floats, least: float) -> Floats:
     """A smooth ring, but with its own mean for each taxon that stands out from it day after day."""
     nodes = solve_ring(weights, means, _DAY_BEND)
-    limit, smooth = _SHARP * _typical_distance(weights, means, nodes), weights.copy()
+    limit, smooth = max(_SHARP * _typical_distance(weights, means, nodes), least), weights.copy()
     far = 0
     for k in range(DAY_NODES):
         if weights[k] > 1 and abs(means[k] - nodes[k]) > limit:
@@ -87,9 +90,11 @@ def _solve_around_jobs(rings: State, weights: Floats, means: Floats) -> Floats:
     for k in range(DAY_NODES):
         flags = rings.day_flags[k]
         confirmed = weights[k] > 1 and (flags & SHARP or not flags & STREAK)
-        rings.day_flags[k] = flags & ~SHARP
-        if confirmed and abs(means[k] - nodes[k]) > limit:
-            rings.day_flags[k], nodes[k] = flags | SHARP, means[k]
+        height, flags = abs(means[k] - nodes[k]), flags & ~(SHARP | STEADY)
+        if confirmed and height > limit:
+            is_steady = spread_of(rings.day_spreads[k]) < _STEADY * height
+            flags, nodes[k] = flags | SHARP | STEADY * is_steady, means[k]
+        rings.day_flags[k] = flags
     return nodes
 
 

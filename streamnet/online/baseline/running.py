@@ -42,4 +42,4 @@ def smoothed(mean: float, value: float, rate: float) -> float:
 @inline_kernel
 def rate_for(count: float, memory: float) -> float:
     """The rate of an average that is plain until it has `memory` values, and then forgets."""
-    return 1.0 / min(max(count, 1.0), memory)
+    return 1.0 / memory if count >= memory else 1.0 / max(count, 1.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import (
+    TINY,
     State,
     between,
     clipped,
@@ -18,9 +19,9 @@ from streamnet.online.baseline.running import (
 )
 from streamnet.online.baseline.scales import FEWEST_VALUES, turn_between
 
-_SMOOTHING = 0.3
-_FAST_MEMORY = 6.0  # Values.
-_SLOW_MEMORY = 500.0
+_SMOOTHING = 0.33
+_FAST_MEMORY = 4.0  # Values.
+_SLOW_MEMORY = 400.0
 _SIZE_MEMORY = 10_000.0
 _LIVELY_MEMORY = 16.0
 _ORDER_MEMORY = 1_000.0
@@ -28,11 +29,14 @@ _FAST_CLIP = 4.0  # In mean deviations: the most that one value can pull a level
 _SLOW_CLIP = 3.0
 _SIZE_CLIP = 10.0  # In usual sizes. Any change in a constant feature counts as this, too.
 _UNCLIPPED = 20  # So many first values count in full.
-_LARGEST = 1e3  # In usual sizes.
-_KNEE = 25.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
+_LARGEST = 1_000.0  # In usual sizes.
+_KNEE = 20.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
+_FADING, _MOST_FADED = 200.0, 25.0  # A square is halved after so many values held, and so on.
 _ROUNDING = 1e-14  # Of a level.
 _CAUTION = 8.0  # A size from n values is widened by 1 + this / n.
-_WANDER = 0.0  # See `_wandering`.
+_WANDER = 15.0  # See `_confidences`.
+_SMALL_RATE = 1 / 500  # Below it, a root mean square is updated to first order.
+_CALMER, _NOISIER = 0.01, 4.0  # A liveliness outside these means that the sizes no longer hold.
 _ORDERED = 0.2  # The correlation of successive values from which order matters,
 _ORDER_PROOF = 4.5  # if it is also this many standard errors.
 
@@ -51,7 +55,8 @@ SIGNALS = structure(
     jump_z="f4",  # The latest signals, each over its size.
     shift_z="f4",
     drift_z="f4",
-    error="f4",  # Their part in the record's error.
+    strength="f4",  # The largest of them, allowing for a short past.
+    oddness="f8",  # Its logarithm is their part in the record's error.
     liveliness="f4",  # The recent mean square of `jump_z`.
     previous="f4",  # The last distance from the level, and sums for its autocorrelation.
     products="f4",
@@ -69,44 +74,46 @@ def nearest_turn(signals: State, cell: State) -> float:
 
 
 @inline_kernel
-def measure(signals: State, value: float, cell: State, held: bool) -> None:
+def measure(signals: State, value: float, cell: State, held: int) -> None:
     """Bring the three signals and the error up to date with a known deviation.
 
-    While a feature is `held`, its fault may move the anchor, but not what it is measured from.
+    `held` counts the values for which it has been part of an open alert. Its fault may then move
+    the anchor, but not what it is measured from. The fault counts for less in the score as it
+    lasts, so that a new one still stands out; its strength does not.
     """
     if not signals.values:
         signals.fast = signals.level = value
     anchor = signals.level if cell.is_angle or signals.values < FEWEST_VALUES else cell.anchor
     offset = signals.offset + (signals.anchor - anchor if held else 0.0)
     signals.anchor, signals.offset = anchor, between(offset, 0.0, signals.level - anchor)
-    share = 1 / cell.leeway
-    signals.shift = smoothed(signals.shift, (value - signals.level) * share, _SMOOTHING)
-    signals.drift = smoothed(signals.drift, (value - anchor - signals.offset) * share, _SMOOTHING)
+    signals.shift = smoothed(signals.shift, value - signals.level, _SMOOTHING)
+    signals.drift = smoothed(signals.drift, value - anchor - signals.offset, _SMOOTHING)
     floor = _ROUNDING * abs(signals.level)
-    signals.jump_z = _over((value - signals.fast) * share, signals.jump_size, floor)
+    signals.jump_z = _over(value - signals.fast, signals.jump_size, floor)
     signals.shift_z = _over(signals.shift, signals.shift_size, floor)
     signals.drift_z = _over(signals.drift, signals.drift_size, floor)
-    knee = _KNEE * caution_of(signals) ** 2
-    slow_knee = knee * _wandering(signals)
-    error = np.log(
-        (1 + signals.jump_z**2 / knee)
-        * (1 + signals.shift_z**2 / slow_knee)
-        * (1 + signals.drift_z**2 / slow_knee)
-    )
-    signals.error = error if signals.values >= FEWEST_VALUES else 0.0
+    quick, slow = _confidences(signals)
+    if cell.leeway > 1:
+        quick, slow = quick / cell.leeway, slow / cell.leeway
+    jump, shift, drift = signals.jump_z * quick, signals.shift_z * slow, signals.drift_z * slow
+    signals.strength = max(abs(jump), abs(shift), abs(drift))
+    share = 1 / (_KNEE * min(1 + held / _FADING, _MOST_FADED)) if held else 1 / _KNEE
+    signals.oddness = (1 + share * jump**2) * (1 + share * shift**2) * (1 + share * drift**2)
 
 
 @inline_kernel
-def caution_of(signals: State) -> float:
-    """By how much sizes from few values may be too small."""
-    return float(1 + _CAUTION / max(signals.values, 1.0))
+def _confidences(signals: State) -> tuple[float, float]:
+    """Factors on the jump and on the slower signals, since sizes from few values may be too small.
 
-
-@inline_kernel
-def _wandering(signals: State) -> float:
-    """A slow signal has not shown its range in a short time: widen the variance of its level."""
-    memory = (signals.shift_size / (signals.jump_size + 1e-300)) ** 2
-    return float(1 + _WANDER * min(memory, 1e4) / max(signals.values, 1.0))
+    A feature that wanders has shown still less of its range, so its values count for fewer.
+    """
+    if signals.values >= _SIZE_MEMORY / 4:
+        return 1.0, 1.0
+    if signals.values < FEWEST_VALUES:
+        return 0.0, 0.0
+    memory = min(signals.shift_size / (signals.jump_size + TINY), 100.0) ** 2
+    quick = signals.values / (signals.values + _CAUTION)
+    return quick, signals.values / (signals.values + _CAUTION + _WANDER * memory)
 
 
 @inline_kernel
@@ -114,15 +121,6 @@ def _over(signal: float, size: float, floor: float) -> float:
     if size > floor:
         return clipped(signal / size, _LARGEST)
     return float(np.copysign(_SIZE_CLIP, signal)) if abs(signal) > _SIZE_CLIP * floor else 0.0
-
-
-@inline_kernel
-def strength_of(signals: State) -> float:
-    """The largest of the three signals, in usual sizes."""
-    if signals.values < FEWEST_VALUES:
-        return 0.0
-    slow = max(abs(signals.shift_z), abs(signals.drift_z)) / np.sqrt(_wandering(signals))
-    return float(max(abs(signals.jump_z), slow) / caution_of(signals))
 
 
 @inline_kernel
@@ -137,13 +135,18 @@ def follow(signals: State, value: float) -> None:
 
 
 @inline_kernel
-def learn_signals(signals: State, value: float, leeway: float) -> None:
+def learn_signals(signals: State, value: float) -> None:
     """Learn a measured value into the slow level and the usual sizes."""
     signals.values += 1
     rate, young = rate_for(signals.values - 1, _SIZE_MEMORY), signals.values <= _UNCLIPPED
-    signals.jump_size = _resized(signals.jump_size, (value - signals.fast) / leeway, rate, young)
-    signals.shift_size = _resized(signals.shift_size, signals.shift, rate, young)
-    signals.drift_size = _resized(signals.drift_size, signals.drift, rate, young)
+    if rate < _SMALL_RATE and min(signals.jump_size, signals.shift_size, signals.drift_size) > 0:
+        signals.jump_size *= _growth(signals.jump_z, rate)
+        signals.shift_size *= _growth(signals.shift_z, rate)
+        signals.drift_size *= _growth(signals.drift_z, rate)
+    else:
+        signals.jump_size = _resized(signals.jump_size, value - signals.fast, rate, young)
+        signals.shift_size = _resized(signals.shift_size, signals.shift, rate, young)
+        signals.drift_size = _resized(signals.drift_size, signals.drift, rate, young)
     step = value - signals.level
     cap = np.inf if young or not signals.spread else _SIZE_CLIP * signals.shift_size
     signals.spread += rate * (min(abs(step), max(cap, signals.spread)) - signals.spread)
@@ -154,16 +157,22 @@ def learn_signals(signals: State, value: float, leeway: float) -> None:
 
 
 @inline_kernel
+def _growth(z: float, rate: float) -> float:
+    return 1 + rate / 2 * (min(z * z, _SIZE_CLIP**2) - 1)
+
+
+@inline_kernel
 def _resized(size: float, signal: float, rate: float, young: bool) -> float:
     """A root mean square after one more value, without squaring what might overflow."""
-    if young or size == 0:
+    if size == 0:
+        return float(np.sqrt(rate) * abs(signal))
+    if young:
         return float(np.hypot(np.sqrt(1 - rate) * size, np.sqrt(rate) * signal))
     return float(size * np.sqrt(1 + rate * (min(abs(signal) / size, _SIZE_CLIP) ** 2 - 1)))
 
 
 @inline_kernel
 def _learn_order(signals: State, step: float) -> None:
-    """Steps are measured from their own mean, since a skewed feature's level is not at it."""
     rate = rate_for(signals.values - _UNCLIPPED, _ORDER_MEMORY)
     signals.products += rate * (step * signals.previous - signals.products)
     signals.squares += rate * (step * step - signals.squares)
@@ -171,12 +180,17 @@ def _learn_order(signals: State, step: float) -> None:
 
 
 @inline_kernel
+def is_ordered(signals: State) -> bool:
+    """Whether successive values are correlated, well beyond chance."""
+    squares, values = signals.squares + 1e-3, min(signals.values - _UNCLIPPED, 2 * _ORDER_MEMORY)
+    is_proven = signals.products**2 * values > (_ORDER_PROOF * squares) ** 2
+    return bool(signals.products > _ORDERED * squares and is_proven)
+
+
+@inline_kernel
 def correlation_of(signals: State) -> float:
     """Of successive values; 0 unless it is beyond chance."""
-    correlation = signals.products / (signals.squares + 1e-3)
-    values = min(signals.values - _UNCLIPPED, 2 * _ORDER_MEMORY)
-    proven = correlation > _ORDERED and correlation**2 * values > _ORDER_PROOF**2
-    return float(correlation) if proven else 0.0
+    return float(signals.products / signals.squares) if is_ordered(signals) else 0.0
 
 
 @inline_kernel
@@ -187,10 +201,14 @@ def move_to(signals: State, level: float, anchor: float) -> None:
 
 
 @inline_kernel
-def accept_liveliness(signals: State) -> None:
-    """Take the recent noise as normal, if it is larger than the usual."""
-    factor = np.sqrt(signals.liveliness) if signals.liveliness > 4 else 1.0
-    signals.jump_size *= factor
-    signals.shift_size = max(signals.shift_size, 0.4 * signals.jump_size)
-    signals.drift_size = max(signals.drift_size, 0.4 * signals.jump_size)
-    signals.spread = max(signals.spread, 0.5 * signals.jump_size)
+def accept_noise(signals: State) -> None:
+    """If the feature has become much noisier or calmer than its sizes say, learn them anew."""
+    if not _CALMER < signals.liveliness < _NOISIER:
+        relearn(signals)
+
+
+@inline_kernel
+def relearn(signals: State) -> None:
+    """Learn the level and the sizes anew from the next value on."""
+    signals.values = signals.jump_size = signals.shift_size = signals.drift_size = 0.0
+    signals.spread = signals.shift = signals.drift = signals.offset = 0.0

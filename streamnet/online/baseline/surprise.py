@@ -8,9 +8,10 @@ from streamnet.online.baseline.running import State, structure
 _BINS, _LEAST, _WIDTH = 96, -4.0, 0.125  # Of the error's natural logarithm.
 _KEEP = 1 - 1 / 300  # For each block: a memory of 30,000 records.
 _SURPRISES = (0.3, 1.0, 2.0, 3.0)  # Those of the knots.
-_LEAST_RISE = 0.5  # The last knot is this much of the one before further on, at least.
+_LEAST_RISE = 0.4  # The last knot is this much of the one before further on, at least.
 _CAUTION = 3.0  # With n errors the upper knots are raised by this much of their spread over √n.
 _LEAST_SLOPE = 0.1
+_TAIL = 2.5  # Past the last knot, the surprise rises by this much for each such step as the first.
 
 SURPRISE = structure(counts=("f4", _BINS), knots=("f4", len(_SURPRISES)), ready="?")
 
@@ -57,7 +58,7 @@ def surprise_of(surprise: State, error: float) -> float:
     """-log10 of the chance of a normal record with this logarithm of its error."""
     knots = surprise.knots
     if error >= knots[3]:
-        return float(_SURPRISES[3] + 2 * (error - knots[3]) / (knots[3] - knots[1]))
+        return float(_SURPRISES[3] + (error - knots[3]) / (knots[1] - knots[0]) * _TAIL)
     if error < knots[0]:
         return float(_SURPRISES[0] * np.exp(2 * (error - knots[0]) / (knots[1] - knots[0])))
     k = int(error >= knots[1]) + int(error >= knots[2])

@@ -66,7 +66,7 @@ def is_worst(source: State, evidence: float) -> bool:
 
 
 @inner_kernel
-def follow_anomaly(now: Current, evidence: float, opening: bool) -> None:
+def follow_anomaly(now: Current, evidence: float, opening: bool, is_off: bool) -> None:
     """Open, hold or close the anomaly alert. At its worst record, the cells have the blame."""
     source = now.source
     episode, occasion, moment = source.anomaly, now.occasion, now.moment
@@ -74,7 +74,6 @@ def follow_anomaly(now: Current, evidence: float, opening: bool) -> None:
     if opening:
         open_episode(episode, ANOMALY, occasion)
         lifetime.begin(source.lifetime, moment.age)
-        source.threshold.recent_alerts += 1
     if not episode.id:
         return
     _count_record(now, episode)
@@ -83,7 +82,7 @@ def follow_anomaly(now: Current, evidence: float, opening: bool) -> None:
         name_causes(now, episode)
     if opening:
         note(now.log, episode, ANOMALY, OPENED, occasion)
-    elif lifetime.has_recovered(source.lifetime, evidence, moment.spacing):
+    elif lifetime.has_recovered(source.lifetime, is_off, moment.spacing):
         note(now.log, episode, ANOMALY, RECOVERED, occasion)
     elif now.summary.learn and lifetime.is_accepted(
         source.lifetime, episode, now.summary.size, moment.age, now.settings.accept_after

@@ -22,7 +22,7 @@ def share_blame(now: Current, map_part: float) -> None:
     """
     total, has_map = _FAINT**2, False
     for cell in now.cells:
-        error = now.series[cell.slot].watch.signals.error
+        error = np.log(max(now.series[cell.slot].watch.signals.oddness, 1.0))
         cell.share = error**2 + _FAINT if cell.state == KNOWN else 0.0
         total += cell.share
         has_map |= cell.map_share > 0

@@ -11,6 +11,7 @@ from streamnet.online.baseline.deviations import (
     read_value,
     seasonal_at,
 )
+from streamnet.online.baseline.rhythms import phase_of
 from streamnet.online.baseline.running import State
 from streamnet.online.baseline.scales import standardised
 from streamnet.online.baseline.timing import advance
@@ -30,7 +31,8 @@ def deviate_records(
     for i in range(len(mapped)):
         moment, learn = records.moments[i], learns(settings, i)
         advance(tables.sources[records.places[i]].timing, clocks[0, i], clocks[1, i], moment)
-        for f in range(mapped.shape[1]):
+        phase = phase_of(moment.local, moment.spacing)
+        for f in range(len(roles)):
             slot, cell = tables.slots[records.places[i], f], records.cells[i, f]
             value, mapped[i, f] = records.rows[i, f], np.nan
             cell.slot, cell.value = slot, value
@@ -42,7 +44,12 @@ def deviate_records(
             if cell.restarted:  # What was learnt of totals says nothing of rates.
                 _restart(baseline, series[0].baseline)
                 dictionaries[slot] = dictionaries[0]
-            mapped[i, f] = _deviate_value(baseline, large, settings, moment, learn, cell)
+            known = baseline.scale.values
+            deviate(baseline, large, moment, phase, learn, cell)
+            if settings.forecast:
+                ahead = moment.local + settings.forecast
+                cell.seasonal_ahead = seasonal_at(baseline, large, ahead, moment.spacing)
+            mapped[i, f] = _for_the_map(baseline, cell, known, settings.is_fleet)
     return mapped
 
 
@@ -58,18 +65,12 @@ def _restart(baseline: State, blank: State) -> None:
 
 
 @inline_kernel
-def _deviate_value(
-    baseline: State, large: State, settings: Settings, moment: State, learn: bool, cell: State
-) -> float:
-    known = baseline.scale.values
-    deviate(baseline, large, cell.reading, moment, learn, cell)
-    if settings.forecast:
-        ahead = moment.local + settings.forecast
-        cell.seasonal_ahead = seasonal_at(baseline, large, ahead, moment.spacing)
+def _for_the_map(baseline: State, cell: State, known: float, is_fleet: bool) -> float:
+    """`known` counts the values that the cell's centre and unit were learnt from."""
     deviation = cell.deviation
     if cell.state == NO_RATE and known:  # The total is known, so the record must not look empty.
         deviation = baseline.total.rate - cell.seasonal
-    if settings.is_fleet:
+    if is_fleet:
         return standardised(deviation, cell.center, cell.unit, known)
     cell.center, cell.unit = 0.0, 1.0
     return float(deviation)

@@ -12,7 +12,11 @@ from streamnet.online.baseline.running import State, structure
 from streamnet.online.baseline.scales import FEWEST_VALUES
 
 _DISPLACED = 5.0  # In mean deviations from the level.
-_HELD = 3.0  # While an alert is open, a feature with a signal this strong learns nothing.
+_HELD = 3.0  # While an alert is open, a feature with a signal this strong learns nothing,
+_LEARNT = 2.0  # after so many values: spikes are part of how a feature behaves.
+_RANGE_STRENGTH = 4.4  # The top of a rising rhythm leaves the range too, but is no surprise.
+_RANGE_CAUTION = 16.0  # A range from n values must be left by 1 + this / n times as much.
+_MOST_ODDNESS = 1e200  # Logarithms are slow, so they are taken of products.
 
 # What a record's features come to.
 SUMMARY = structure(
@@ -22,6 +26,7 @@ SUMMARY = structure(
     stuck="i8",
     missing="i8",
     error="f8",
+    oddness="f8",  # A factor whose logarithm is still to be added to the error.
     peak_evidence="f8",
     range_evidence="f8",
     size="f8",  # The largest lasting signal.
@@ -32,6 +37,9 @@ SUMMARY = structure(
     score="f8",
     anomaly="?",
     learn="?",  # Whether the model is not frozen yet.
+    watched="i8",  # The features of all sources, which the margins were worked out for.
+    width="i8",
+    margin="f8",
     peak_margin="f8",
     range_margin="f8",
 )
@@ -42,7 +50,7 @@ def clear(summary: State) -> None:
     """Begin a record."""
     summary.known = summary.judged = summary.ordered = summary.stuck = summary.missing = 0
     summary.error = summary.peak_evidence = summary.range_evidence = 0.0
-    summary.size = summary.jump = 0.0
+    summary.size, summary.jump, summary.oddness = 0.0, 0.0, 1.0
     summary.displaced = summary.moved = False
 
 
@@ -64,8 +72,8 @@ def measure_feature(watch: State, cell: State, moment: State, summary: State) ->
 
 @inline_kernel
 def _count_runs(watch: State, cell: State) -> None:
-    if cell.state != GAP and watch.gaps.records:
-        runs.note_arrival(watch.cadence, watch.gaps.length)
+    if cell.state != GAP and watch.gaps.records and (watch.gaps.longest or watch.gaps.length):
+        runs.note_arrival(watch.cadence, watch.gaps.records, watch.gaps.length)
     runs.extend(watch.gaps, cell.state == GAP)
     if cell.state == KNOWN:
         runs.extend(
@@ -80,24 +88,26 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
         own.fast = own.level + (own.fast - own.level) / 2
     if watch.former.known:
         summary.moved |= follow_return(watch.former, own, value, cell.anchor, moment.age)
-    signals.measure(own, value, cell, watch.in_alert)
+    signals.measure(own, value, cell, watch.held)
     if own.values < FEWEST_VALUES:
         return
     summary.judged += 1
-    summary.ordered += cell.has_rhythm or signals.correlation_of(own) > 0
+    summary.ordered += cell.has_rhythm or signals.is_ordered(own)
     if watch.repeats.state != runs.NORMAL and not watch.in_alert:
-        own.error = 0.0  # It has an alert of its own, and will leave its rhythm behind.
+        own.oddness = 1.0  # It has an alert of its own, and will leave its rhythm behind.
         return
-    summary.error += own.error
+    summary.oddness *= own.oddness
+    if summary.oddness > _MOST_ODDNESS:
+        summary.error, summary.oddness = summary.error + np.log(summary.oddness), 1.0
     summary.size = max(summary.size, abs(own.shift_z))
     summary.jump = max(summary.jump, abs(own.jump_z))
     summary.displaced |= abs(value - own.level) > _DISPLACED * own.spread * cell.leeway
     if extremes.is_small_step(watch.extremes, value - own.level):
         return
-    peak = extremes.peak_evidence(watch.extremes, signals.strength_of(own), summary.peak_margin)
+    peak = extremes.peak_evidence(watch.extremes, own.strength, summary.peak_margin)
     summary.peak_evidence = max(summary.peak_evidence, peak)
-    if not cell.is_angle:
-        size = own.jump_size * signals.caution_of(own) ** 2
+    if not cell.is_angle and own.strength > _RANGE_STRENGTH:
+        size = own.jump_size * (1 + _RANGE_CAUTION / own.values)
         beyond = extremes.range_evidence(watch.extremes, cell.reading, size, summary.range_margin)
         summary.range_evidence = max(summary.range_evidence, beyond)
 
@@ -106,15 +116,16 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
 def learn_feature(watch: State, cell: State, age: float, learn: bool, alerting: bool) -> None:
     """Learn a known value, unless it is part of an open alert or stuck."""
     own, value = watch.signals, cell.deviation
-    strength = signals.strength_of(own)
+    strength = own.strength
     watch.in_alert = alerting and strength > _HELD
+    watch.held = watch.held + 1 if watch.in_alert else 0
     watch.forecast.age = age
     watch.forecast.negative |= cell.reading < 0
     if learn or not own.values:
         learn_forecast(watch.forecast, own, value, cell.anchor)
         extremes.learn_extremes(watch.extremes, cell.reading, strength)
-        if not watch.in_alert and watch.repeats.state == runs.NORMAL:
-            signals.learn_signals(own, value, cell.leeway)
+        if watch.held <= _LEARNT * (own.jump_size > 0) and watch.repeats.state == runs.NORMAL:
+            signals.learn_signals(own, value)
     watch.extremes.last = cell.reading
     signals.follow(own, value)
 
@@ -124,8 +135,7 @@ def accept_feature(watch: State, cell: State, age: float) -> None:
     """An alert is accepted: if this feature was part of it, take its present state as normal."""
     if watch.in_alert:
         accept_level(watch.former, watch.signals, cell.anchor, age)
-        signals.accept_liveliness(watch.signals)
-        watch.in_alert = False
+        watch.in_alert, watch.held = False, 0
 
 
 @inline_kernel

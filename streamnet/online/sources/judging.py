@@ -37,7 +37,7 @@ def judge_records(
     Returns the next row, and the number of entries in the log.
     """
     occasion, summary, fleet = room.occasion[0], room.summary[0], tables.fleet[0]
-    occasion.entries = 0
+    occasion.entries, summary.watched, summary.width = 0, -1, -1
     for i in range(rows[0], rows[1]):
         if occasion.entries + MOST_PER_RECORD > len(room.log):
             return i, occasion.entries
@@ -69,7 +69,9 @@ def _measure(now: Current) -> None:
     summary = now.summary
     features.clear(summary)
     watched = max(now.source.width, 1) * max(now.fleet.heard, 1)
-    summary.peak_margin, summary.range_margin = margins_for(watched)
+    if watched != summary.watched:
+        summary.watched = watched
+        summary.peak_margin, summary.range_margin = margins_for(watched)
     for cell in now.cells:
         if cell.restarted:
             now.series[cell.slot].watch = now.series[0].watch

@@ -18,6 +18,7 @@ from streamnet.online.alerts.lifetime import LIFETIME
 from streamnet.online.alerts.runs import CADENCE, RUN
 from streamnet.online.alerts.silence import FEED, PRESENCE
 from streamnet.online.alerts.threshold import THRESHOLD
+from streamnet.online.alerts.unrest import UNREST
 from streamnet.online.baseline.deviations import BASELINE
 from streamnet.online.baseline.forecast import FORECAST
 from streamnet.online.baseline.running import State, structure
@@ -38,6 +39,7 @@ WATCH = structure(  # The part of a series that judges its deviations.
     gaps=RUN,
     cadence=CADENCE,
     in_alert="?",  # Whether it was far off, in an open anomaly alert, at its last value.
+    held="i4",  # For how many values in a row it has been.
 )
 SERIES = structure(baseline=BASELINE, watch=WATCH)
 
@@ -55,6 +57,7 @@ SOURCE = structure(
     map_signal="f4",
     map_muted="i4",  # Calm records that the map must show before it counts again.
     map_extremes=EXTREMES,
+    unrest=UNREST,
     surprise=SURPRISE,
     threshold=THRESHOLD,
     lifetime=LIFETIME,
@@ -95,6 +98,7 @@ class Settings(NamedTuple):
     Attributes:
         first_record: the place of the batch's first record in the model's stream.
         learn_until: the place from which the model is frozen.
+        gain: the factor on all evidence for an alert.
         forecast: seconds ahead; 0 for none.
         is_fleet: whether records have keys.
         is_sparse: whether a feature that regularly comes less often is no gap in between.
@@ -107,7 +111,7 @@ class Settings(NamedTuple):
     warmup: int
     salt: int
     threshold: float
-    sensitivity: float
+    gain: float
     accept_after: float
     forecast: float
     is_fleet: bool

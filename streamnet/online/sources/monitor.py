@@ -25,6 +25,7 @@ from streamnet.online.state.schema import State
 __all__ = ["Keys", "Monitor"]
 
 _NEVER = 2**62
+_SENSITIVITY_POWER = 0.3  # Twice the sensitivity then lowers the thresholds by a fifth.
 _SMALL_FLEET, _SMALL_TICK, _LARGE_TICK = 64, 256, 4_096  # Records between looks for ended sources.
 _LOOKED_AT = 2  # Sources for each of those records, in turn.
 _MOST_COPIED_SERIES = 4_096  # At a time, to score without learning: about 20 MB.
@@ -185,7 +186,8 @@ class Monitor:
             return not self.is_fleet and self._is_fault_going_on()
 
         if not maps.ready:
-            self.warm_rows += int((~np.isnan(rows)).any(axis=1).sum())
+            useful = int((~np.isnan(rows)).any(axis=1).sum())
+            self.warm_rows = min(self.warm_rows + useful, self.options.warmup)
         batch = maps.process(passes.mapped, timer=timer, review=review)
         return passes.finish(batch.answers)
 
@@ -223,7 +225,7 @@ class Monitor:
             warmup=options.warmup,
             salt=hash_of(name),
             threshold=options.threshold,
-            sensitivity=options.sensitivity,
+            gain=options.sensitivity**_SENSITIVITY_POWER,
             accept_after=options.accept_after,
             forecast=min(options.forecast or 0.0, 1e12),
             is_fleet=self.is_fleet,

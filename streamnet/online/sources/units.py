@@ -39,7 +39,11 @@ def filled(watch: State, cell: State, now: Current, of_map: Interval) -> Interva
     value = from_map(cell, of_map[0])
     below, above = value - from_map(cell, of_map[1]), from_map(cell, of_map[2]) - value
     has_score = not np.isnan(now.summary.score)
-    if is_gap and settings.is_sparse and not runs.is_due(watch.cadence, watch.gaps.length):
+    if (
+        is_gap
+        and settings.is_sparse
+        and not runs.is_due(watch.cadence, watch.gaps.records, watch.gaps.length)
+    ):
         return NO_INTERVAL
     if is_gap and _has_own_estimate(watch, cell, now.moment, settings, value):
         own, reach = estimate(watch.forecast, watch.signals, cell.anchor, now.moment.age)

@@ -4,9 +4,11 @@ import numpy as np
 
 from streamnet.compiled import inline_kernel
 from streamnet.online.alerts import extremes
-from streamnet.online.alerts.threshold import BLOCK, end_block, threshold_of
+from streamnet.online.alerts.lifetime import HOLD
+from streamnet.online.alerts.threshold import BLOCK, end_block, margin_for, threshold_of
+from streamnet.online.alerts.unrest import end_unrest_block, unrest_evidence
 from streamnet.online.answers import OK
-from streamnet.online.baseline.running import DAY, State, smoothed
+from streamnet.online.baseline.running import DAY, TINY, State, smoothed
 from streamnet.online.baseline.scales import FEWEST_VALUES
 from streamnet.online.baseline.surprise import count_error, fit_knots, log_error, surprise_of
 from streamnet.online.sources import alerting, causes
@@ -17,66 +19,68 @@ _MAP_SMOOTHING = 0.3
 _MAP_FLOOR = 2.0  # The map's surprise counts from here on,
 _MAP_CAP = 12.0  # up to here,
 _MAP_SIZES = 1.5  # as a signal of so many usual sizes for each unit.
-_MAP_WEIGHT = 1.0
+_MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
+_RARE = 2.9  # A record's error opens an alert only with this surprise: some sources spike often.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
+_STILL_OFF = 10.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
 _FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
-_SENSITIVITY_POWER = 0.3
 _FLEET_MEMORY = 100.0  # Blocks.
-_COUNTED = (
-    1.0  # Errors with more evidence than this, in an open alert, are no part of the normal ones.
-)
+_COUNTED = 0.85  # In an open alert, an error with more evidence than this is not a normal one.
 
 
 @inline_kernel
 def judge(now: Current) -> None:
     """Score a record whose features are measured, and follow its source's anomaly alert."""
     source, summary, settings = now.source, now.summary, now.settings
-    source.records += 1
-    source.width = max(summary.judged, source.width - (source.records % BLOCK == 0))
-    source.displaced = source.displaced + 1 if summary.displaced else 0
-    source.sudden = _SUDDEN_RECORDS if summary.jump > _SUDDEN else max(source.sudden - 1, 0)
-    map_error, map_evidence = _map_signal(source, summary, summary.score)
-    error = summary.error + map_error
+    _count_record(source, summary)
+    map_error, map_evidence = _map_signal(source, summary)
+    error = summary.error + np.log(summary.oddness) + map_error
+    map_part = map_error / (error + TINY)
     source.error = smoothed(source.error, error, _ERROR_SMOOTHING)
     error = max(error, source.error)
-    limit = threshold_of(source.threshold, source.width, now.fleet.peak)
-    gain = settings.sensitivity**_SENSITIVITY_POWER
-    evidence = gain * max(np.sqrt(error) / limit, summary.peak_evidence, map_evidence)
     is_ready = source.records > (_FEWEST_RECORDS if settings.is_fleet else settings.warmup)
-    learn = summary.learn
-    if learn and summary.judged:
-        source.order = min(summary.ordered / (_ORDERED_SHARE * summary.judged), 1.0)
-    map_share = map_error / (summary.error + map_error + 1e-300)
-    in_time = summary.status == OK and is_ready and _mix_scores(now, error)
-    may_open = is_ready and _may_open(source, now.moment, map_evidence)
-    opening = may_open and alerting.opens(now, max(evidence, gain * summary.range_evidence))
-    if opening or alerting.is_worst(source, evidence):
-        causes.share_blame(now, 1.0 if map_evidence * gain >= evidence else map_share)
-    alerting.follow_anomaly(now, evidence, opening)
+    in_time = summary.status == OK and is_ready and _mix_scores(now, log_error(error))
+    evidence = _weigh_evidence(now, error, map_evidence, map_part, is_ready)
     if summary.anomaly:
-        causes.share_blame(now, map_share if in_time else 1.0)
-    if (learn or not is_ready) and summary.judged:
+        causes.share_blame(now, map_part if in_time else 1.0)
+    if (summary.learn or not is_ready) and summary.judged:
         _learn_error(now, error, evidence)
 
 
 @inline_kernel
-def _map_signal(source: State, summary: State, score: float) -> tuple[float, float]:
+def _count_record(source: State, summary: State) -> None:
+    source.records += 1
+    source.width = max(summary.judged, source.width - (source.records % BLOCK == 0))
+    if source.width != summary.width:
+        summary.width, summary.margin = source.width, margin_for(source.width)
+    source.displaced = source.displaced + 1 if summary.displaced else 0
+    source.sudden = _SUDDEN_RECORDS if summary.jump > _SUDDEN else max(source.sudden - 1, 0)
+    if summary.learn and summary.judged:
+        source.order = min(summary.ordered / (_ORDERED_SHARE * summary.judged), 1.0)
+
+
+@inline_kernel
+def _map_signal(source: State, summary: State) -> tuple[float, float]:
     """The map's surprise as one more signal: its part in the error, and its own evidence.
 
-    It sees features that stop agreeing. After a feature's normal has moved it is left out, until
-    it has caught up.
+    It sees features that stop agreeing, so it has nothing to add to a lone feature. After a
+    feature's normal has moved it is left out, until it has caught up.
     """
+    score = summary.score
     if summary.moved and not np.isnan(score):
         source.map_muted = MAP_CALM
     elif source.map_muted:
         source.map_muted = MAP_CALM if score > _MAP_FLOOR else source.map_muted - 1
-    counts = score > _MAP_FLOOR and not source.map_muted and not summary.stuck
-    excess = min(score, _MAP_CAP) - _MAP_FLOOR if counts else 0.0
-    source.map_signal = smoothed(source.map_signal, _MAP_SIZES * excess, _MAP_SMOOTHING)
+    counts = score > _MAP_FLOOR and source.width > 1 and not (source.map_muted or summary.stuck)
+    signal = _MAP_SIZES * (min(score, _MAP_CAP) - _MAP_FLOOR) if counts else 0.0
+    source.map_signal = smoothed(source.map_signal, signal, _MAP_SMOOTHING)
+    if source.map_signal < 1e-3:
+        source.map_signal = 0.0
+        return 0.0, 0.0
     evidence = extremes.peak_evidence(source.map_extremes, source.map_signal, summary.peak_margin)
-    return _MAP_WEIGHT * np.log1p(source.map_signal**2 / 25), evidence
+    return np.log1p(max(signal, source.map_signal) ** 2 / _MAP_KNEE), evidence
 
 
 @inline_kernel
@@ -86,13 +90,11 @@ def _mix_scores(now: Current, error: float) -> bool:
     Returns whether the score is now that of time.
     """
     source, summary, of_map = now.source, now.summary, now.summary.score
-    order = 0.0 if now.settings.map_only else source.order
+    order = 1.0 if source.map_muted else 0.0 if now.settings.map_only else source.order
     is_lasting = source.anomaly.id and source.displaced >= _LASTING and not now.settings.map_only
-    if source.map_muted:
-        order = 1.0
     if not source.surprise.ready or not (order or is_lasting):
         return False
-    in_time = surprise_of(source.surprise, log_error(error))
+    in_time = surprise_of(source.surprise, error)
     if order < 1:
         in_time += 0.0 if is_lasting else np.log10(order)
         of_map += np.log10(1 - order)
@@ -100,6 +102,33 @@ def _mix_scores(now: Current, error: float) -> bool:
     summary.score = max(of_map if by_map else in_time, 0.0)
     summary.anomaly = summary.score > now.settings.threshold
     return not by_map
+
+
+@inline_kernel
+def _weigh_evidence(
+    now: Current, error: float, of_map: float, map_part: float, is_ready: bool
+) -> float:
+    """Follow the anomaly alert, and return the evidence for it, of which 1 opens one.
+
+    There are five kinds: the whole record against its past peaks, one feature against its own, the
+    map likewise, a value outside its feature's range, and unrest.
+    """
+    source, summary, gain = now.source, now.summary, now.settings.gain
+    limit = threshold_of(source.threshold, source.width, summary.margin, now.fleet.peak)
+    of_record = np.sqrt(error) / limit
+    of_features = max(of_record, summary.peak_evidence)
+    evidence = gain * max(of_features, of_map)
+    may_open = is_ready and _may_open(source, now.moment, of_map)
+    # These two say that something is new, but not that it goes on.
+    novelty = max(summary.range_evidence, unrest_evidence(source.unrest, error, source.threshold.typical))
+    is_rare = gain * of_record > 1 and surprise_of(source.surprise, log_error(error * gain**2)) > _RARE
+    news = max(of_record * is_rare, summary.peak_evidence, of_map, novelty)
+    opening = may_open and alerting.opens(now, gain * news)
+    if opening or alerting.is_worst(source, evidence):
+        causes.share_blame(now, 1.0 if of_map > of_features else map_part)
+    is_off = evidence > HOLD or (summary.size > _STILL_OFF and source.displaced >= _LASTING)
+    alerting.follow_anomaly(now, evidence, opening, is_off)
+    return float(evidence)
 
 
 @inline_kernel
@@ -122,6 +151,7 @@ def _learn_error(now: Current, error: float, evidence: float) -> None:
     if source.records % BLOCK and source.records != _FEWEST_RECORDS:
         return
     fit_knots(source.surprise)
+    end_unrest_block(source.unrest)
     if source.threshold.peak and not source.records % BLOCK:
         end_block(source.threshold)
         fleet.peak += (source.threshold.typical - fleet.peak) / _FLEET_MEMORY

@@ -52,7 +52,7 @@ SOURCE = _columns(
         "threshold": "peaks:f4x128 blocks:i8 peak:f4 typical:f4 recent_alerts:f4",
         "lifetime": (
             "calm:i4 grace:i4 strongest:f4 period_start:f8 period_records:f4 period_size:f4 "
-            "last_size:f4"
+            "last_size:f4 earlier_size:f4"
         ),
         "anomaly": _EPISODE,
         "stuck": _EPISODE,
@@ -80,15 +80,15 @@ SERIES = _columns(
             "flat_error:f4 ring_error:f4"
         ),
         "baseline.scale": "values:f8 center:f8 spread:f8 east:f4 north:f4",
-        "watch": "in_alert:b1",
+        "watch": "in_alert:b1 held:i4",
         "watch.signals": (
             "values:f8 fast:f8 level:f8 anchor:f8 offset:f8 shift:f8 drift:f8 spread:f8 "
-            "jump_size:f8 shift_size:f8 drift_size:f8 jump_z:f4 shift_z:f4 drift_z:f4 error:f4 "
-            "liveliness:f4 previous:f4 products:f4 squares:f4"
+            "jump_size:f8 shift_size:f8 drift_size:f8 jump_z:f4 shift_z:f4 drift_z:f4 strength:f4 "
+            "oddness:f8 liveliness:f4 previous:f4 products:f4 squares:f4"
         ),
         "watch.forecast": "age:f8 median:f8 near:f8 far:f8 negative:b1",
         "watch.extremes": _EXTREMES,
-        "watch.former": "known:b1 level:f8 accepted:f8 age:f8 back:i4",
+        "watch.former": "known:b1 level:f8 near:f8 accepted:f8 age:f8 back:i4",
         "watch.repeats": _RUN,
         "watch.gaps": _RUN,
         "watch.cadence": "intervals:f4 gaps:f4 regularity:f4",
