@@ -16,6 +16,7 @@ _GRACE = 30  # Records in which nothing opens after an acceptance, while the mod
 LIFETIME = structure(
     calm="i4",  # Records in a row.
     grace="i4",
+    by_unrest="?",  # Whether that opened it, and so must end before it closes.
     strongest="f4",  # The highest evidence.
     period_start="f8",  # The fault's size is averaged over periods of half the time to accept.
     period_records="f4",

@@ -26,3 +26,10 @@ def unrest_evidence(unrest: State, error: float, typical_peak: float) -> float:
 def end_unrest_block(unrest: State) -> None:
     """Let the present block's peak count."""
     unrest.peak, unrest.block_peak = max(_PEAK_KEEP * unrest.peak, unrest.block_peak), 0.0
+
+
+@inline_kernel
+def end_unrest(unrest: State) -> None:
+    """An alert has closed: what is left of its unrest must not open another."""
+    end_unrest_block(unrest)
+    unrest.mean = 0.0

@@ -42,7 +42,8 @@ CELL = structure(
     value="f8",  # As it came.
     reading="f8",  # What is judged: a gauge's value, or a counter's rate.
     seasonal="f8",
-    seasonal_ahead="f8",  # The same at the time of the forecast.
+    rhythm_step="f8",  # The part of it that comes from a change in the rings' weights.
+    seasonal_ahead="f8",  # `seasonal` at the time of the forecast.
     deviation="f8",  # NaN unless the state is KNOWN. It still includes the feature's level.
     anchor="f8",  # The deviations' mean over the last few days.
     leeway="f8",  # How many times the usual deviation is normal just now.
@@ -89,12 +90,14 @@ def deviate(
     if cell.is_angle and not np.isnan(value):
         value = unwrapped_angle(scale, value, learn)
     learn_rhythms = learn and moment.in_line and not cell.is_angle
+    day_weight, week_weight = rhythm.day_weight, rhythm.week_weight
     if learn_rhythms and moment.timed and rhythm.values:
         move_on(rhythm, rings, phase, moment.spacing)
         if not abs(moment.local - rhythm.solved_at) < DAY:
             solve_if_due(rhythm, rings, moment.local)
     day, week = read_rings(rhythm, rings, phase)
     longer = blended(rhythm, day, week)
+    cell.rhythm_step = longer - (day_weight * day + week_weight * week)
     short = read_cycle(
         baseline.cycle, large.buffer, moment.local, moment.spacing, value - longer - rhythm.origin
     )

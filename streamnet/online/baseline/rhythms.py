@@ -31,6 +31,8 @@ _HABIT = 3  # So many visits in a row that are off to one side replace what a ta
 _WILD = 8.0  # In mean errors: the most that one visit adds to the rings' record.
 _ERROR_DAYS, _WEEK_ERROR_DAYS = 3.0, 7.0  # The memory of that record.
 _FEWEST_TRIALS = 6  # Visits on which a ring must have been tried before it is used.
+_FIRST_TRIALS = 20  # These count in full, however far off.
+_PROOF = 1.0  # After n trials, an error must be lower by this much over √n, too.
 _HANDICAP = 0.97  # A ring is not used unless its error is below this share of the simpler model's.
 _LIVELY = 2.0  # A job that varies this many times as much as other taxons is given more room,
 _MOST_LEEWAY = 30.0  # up to this many times as much.
@@ -203,8 +205,13 @@ def add_value(rhythm: State, rings: State, value: float, day: float, week: float
 def _score_rings(rhythm: State, has_week: bool, days: float) -> None:
     """Note how each model did on the visit that has ended, and weigh the rings anew."""
     worst = max(rhythm.flat_error, rhythm.day_error)
-    cap = _WILD * worst if worst > 0 and rhythm.day_trials > 20 else np.inf
+    cap = _WILD * worst if worst > 0 and rhythm.day_trials > _FIRST_TRIALS else np.inf
     flat, day = min(rhythm.slot_flat / rhythm.slot_count, cap), rhythm.slot_day / rhythm.slot_count
+    if min(flat, day) > _CLIP * worst > 0 and rhythm.day_trials > _FIRST_TRIALS:
+        # A fault or a new level, which says nothing of the rings. The noise may have grown, though.
+        rhythm.flat_error *= 1 + days
+        rhythm.day_error *= 1 + days
+        return
     rhythm.day_trials += 1
     rate = rate_for(rhythm.day_trials, max(_ERROR_DAYS / days, _FEWEST_TRIALS))
     rhythm.flat_error += rate * (flat - rhythm.flat_error)
@@ -225,14 +232,16 @@ def _weigh_rings(rhythm: State) -> None:
     day, week = rhythm.day_error / (rhythm.flat_error + TINY), 1.0
     if rhythm.week_trials >= 2 * _FEWEST_TRIALS:
         week = (rhythm.week_error + TINY) / (rhythm.rival_error + TINY)
-    rhythm.week_weight = _weight(week) * _weight(day * week)
-    rhythm.day_weight = max(_weight(day), rhythm.week_weight)
+    bar = min(_HANDICAP, 1 - _PROOF / np.sqrt(rhythm.day_trials))
+    week_bar = min(_HANDICAP, 1 - _PROOF / np.sqrt(rhythm.week_trials + _FEWEST_TRIALS))
+    rhythm.week_weight = _weight(week / week_bar) * _weight(day * week / bar)
+    rhythm.day_weight = max(_weight(day / bar), rhythm.week_weight)
 
 
 @inline_kernel
 def _weight(ratio: float) -> float:
     """0 for a ring that hardly lowers the error, rising to 1 with the ratio's eighth power."""
-    power = min(ratio / _HANDICAP, 1.0) ** 2
+    power = min(ratio, 1.0) ** 2
     power = power * power
     return 1.0 - power * power
 

@@ -74,27 +74,32 @@ def nearest_turn(signals: State, cell: State) -> float:
 
 
 @inline_kernel
-def measure(signals: State, value: float, cell: State, held: int) -> None:
+def measure(signals: State, value: float, cell: State, held: int, fading: bool) -> None:
     """Bring the three signals and the error up to date with a known deviation.
 
     `held` counts the values for which it has been part of an open alert. Its fault may then move
-    the anchor, but not what it is measured from. The fault counts for less in the score as it
-    lasts, so that a new one still stands out; its strength does not.
+    the anchor, but not what it is measured from.
     """
     if not signals.values:
         signals.fast = signals.level = value
-    anchor = signals.level if cell.is_angle or signals.values < FEWEST_VALUES else cell.anchor
+    anchor, share = cell.anchor, 1.0 if cell.leeway == 1 else 1 / cell.leeway
     offset = signals.offset + (signals.anchor - anchor if held else 0.0)
+    if cell.is_angle or signals.values < FEWEST_VALUES:
+        offset = signals.level - anchor
     signals.anchor, signals.offset = anchor, between(offset, 0.0, signals.level - anchor)
-    signals.shift = smoothed(signals.shift, value - signals.level, _SMOOTHING)
-    signals.drift = smoothed(signals.drift, value - anchor - signals.offset, _SMOOTHING)
+    signals.shift = smoothed(signals.shift, (value - signals.level) * share, _SMOOTHING)
+    signals.drift = smoothed(signals.drift, (value - anchor - signals.offset) * share, _SMOOTHING)
     floor = _ROUNDING * abs(signals.level)
-    signals.jump_z = _over(value - signals.fast, signals.jump_size, floor)
+    signals.jump_z = _over((value - signals.fast) * share, signals.jump_size, floor)
     signals.shift_z = _over(signals.shift, signals.shift_size, floor)
     signals.drift_z = _over(signals.drift, signals.drift_size, floor)
+    _combine(signals, held if fading else 0)
+
+
+@inline_kernel
+def _combine(signals: State, held: int) -> None:
+    """A fault counts for less in the score as it lasts, so that a new one still stands out."""
     quick, slow = _confidences(signals)
-    if cell.leeway > 1:
-        quick, slow = quick / cell.leeway, slow / cell.leeway
     jump, shift, drift = signals.jump_z * quick, signals.shift_z * slow, signals.drift_z * slow
     signals.strength = max(abs(jump), abs(shift), abs(drift))
     share = 1 / (_KNEE * min(1 + held / _FADING, _MOST_FADED)) if held else 1 / _KNEE
@@ -124,9 +129,9 @@ def _over(signal: float, size: float, floor: float) -> float:
 
 
 @inline_kernel
-def follow(signals: State, value: float) -> None:
+def follow(signals: State, value: float, leeway: float) -> None:
     """Move the fast level, which goes on even while nothing is learnt."""
-    step = value - signals.fast
+    step = value - signals.fast if leeway == 1 else (value - signals.fast) / leeway
     if signals.values > _UNCLIPPED and signals.spread > 0:
         step = clipped(step, _FAST_CLIP * max(signals.spread, abs(signals.shift) / 2))
     signals.fast += rate_for(signals.values + 1, _FAST_MEMORY) * step
@@ -191,6 +196,19 @@ def is_ordered(signals: State) -> bool:
 def correlation_of(signals: State) -> float:
     """Of successive values; 0 unless it is beyond chance."""
     return float(signals.products / signals.squares) if is_ordered(signals) else 0.0
+
+
+@inline_kernel
+def follow_rhythm(signals: State, value: float, step: float) -> bool:
+    """A ring's weight has changed, and taken `step` more out of the values. Say if that is much.
+
+    The slow level had been following some part of that rhythm, so it may move by any part.
+    """
+    signals.fast -= step
+    if abs(step) < signals.jump_size:
+        return False
+    signals.level = between(value, signals.level, signals.level - step)
+    return True
 
 
 @inline_kernel

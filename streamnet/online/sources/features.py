@@ -88,7 +88,9 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
         own.fast = own.level + (own.fast - own.level) / 2
     if watch.former.known:
         summary.moved |= follow_return(watch.former, own, value, cell.anchor, moment.age)
-    signals.measure(own, value, cell, watch.held)
+    if cell.rhythm_step:
+        summary.moved |= signals.follow_rhythm(own, value, cell.rhythm_step)
+    signals.measure(own, value, cell, watch.held, summary.learn)
     if own.values < FEWEST_VALUES:
         return
     summary.judged += 1
@@ -127,7 +129,7 @@ def learn_feature(watch: State, cell: State, age: float, learn: bool, alerting: 
         if watch.held <= _LEARNT * (own.jump_size > 0) and watch.repeats.state == runs.NORMAL:
             signals.learn_signals(own, value)
     watch.extremes.last = cell.reading
-    signals.follow(own, value)
+    signals.follow(own, value, cell.leeway)
 
 
 @inline_kernel

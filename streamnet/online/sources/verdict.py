@@ -6,7 +6,7 @@ from streamnet.compiled import inline_kernel
 from streamnet.online.alerts import extremes
 from streamnet.online.alerts.lifetime import HOLD
 from streamnet.online.alerts.threshold import BLOCK, end_block, margin_for, threshold_of
-from streamnet.online.alerts.unrest import end_unrest_block, unrest_evidence
+from streamnet.online.alerts.unrest import end_unrest, end_unrest_block, unrest_evidence
 from streamnet.online.answers import OK
 from streamnet.online.baseline.running import DAY, TINY, State, smoothed
 from streamnet.online.baseline.scales import FEWEST_VALUES
@@ -18,10 +18,11 @@ _ERROR_SMOOTHING = 0.25
 _MAP_SMOOTHING = 0.3
 _MAP_FLOOR = 2.0  # The map's surprise counts from here on,
 _MAP_CAP = 12.0  # up to here,
-_MAP_SIZES = 1.5  # as a signal of so many usual sizes for each unit.
+_MAP_SIZES = 3.0  # as a signal of so many usual sizes for each unit.
 _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
 _RARE = 2.9  # A record's error opens an alert only with this surprise: some sources spike often.
+_STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
 _STILL_OFF = 10.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
@@ -119,15 +120,22 @@ def _weigh_evidence(
     of_features = max(of_record, summary.peak_evidence)
     evidence = gain * max(of_features, of_map)
     may_open = is_ready and _may_open(source, now.moment, of_map)
-    # These two say that something is new, but not that it goes on.
-    novelty = max(summary.range_evidence, unrest_evidence(source.unrest, error, source.threshold.typical))
-    is_rare = gain * of_record > 1 and surprise_of(source.surprise, log_error(error * gain**2)) > _RARE
-    news = max(of_record * is_rare, summary.peak_evidence, of_map, novelty)
-    opening = may_open and alerting.opens(now, gain * news)
+    of_unrest = gain * unrest_evidence(source.unrest, error, source.threshold.typical)
+    is_rare = (
+        gain * of_record > 1 and surprise_of(source.surprise, log_error(error * gain**2)) > _RARE
+    )
+    news = max(of_record * is_rare, summary.peak_evidence, of_map, summary.range_evidence)
+    opening = may_open and alerting.opens(now, max(gain * news, of_unrest))
+    if opening:
+        source.lifetime.by_unrest = gain * news <= 1
     if opening or alerting.is_worst(source, evidence):
         causes.share_blame(now, 1.0 if of_map > of_features else map_part)
     is_off = evidence > HOLD or (summary.size > _STILL_OFF and source.displaced >= _LASTING)
+    was_open = source.anomaly.id != 0
+    is_off |= source.lifetime.by_unrest and of_unrest > _STILL_RESTLESS
     alerting.follow_anomaly(now, evidence, opening, is_off)
+    if was_open and not source.anomaly.id:
+        end_unrest(source.unrest)
     return float(evidence)
 
 
@@ -151,11 +159,11 @@ def _learn_error(now: Current, error: float, evidence: float) -> None:
     if source.records % BLOCK and source.records != _FEWEST_RECORDS:
         return
     fit_knots(source.surprise)
-    end_unrest_block(source.unrest)
     if source.threshold.peak and not source.records % BLOCK:
         end_block(source.threshold)
         fleet.peak += (source.threshold.typical - fleet.peak) / _FLEET_MEMORY
     if not is_open:
+        end_unrest_block(source.unrest)
         extremes.end_feature_block(source.map_extremes)
         for cell in now.cells:
             extremes.end_feature_block(now.series[cell.slot].watch.extremes)

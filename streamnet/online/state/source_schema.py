@@ -48,8 +48,9 @@ SOURCE = _columns(
         "timing": "timed:b1 present:f8 zone:f8 age:f8 spacing:f8 steps:f8 stray:f8 strays:i4",
         "presence": ("steps:f8 heard:f8 heard_date:f8 time:f8 spacing:f8 unevenness:f4 longest:f4"),
         "map_extremes": _EXTREMES,
+        "unrest": "mean:f4 peak:f4 block_peak:f4",
         "surprise": "counts:f4x96 knots:f4x4 ready:b1",
-        "threshold": "peaks:f4x128 blocks:i8 peak:f4 typical:f4 recent_alerts:f4",
+        "threshold": "peaks:f4x128 blocks:i8 peak:f4 typical:f4",
         "lifetime": (
             "calm:i4 grace:i4 strongest:f4 period_start:f8 period_records:f4 period_size:f4 "
             "last_size:f4 earlier_size:f4"
@@ -86,7 +87,7 @@ SERIES = _columns(
             "jump_size:f8 shift_size:f8 drift_size:f8 jump_z:f4 shift_z:f4 drift_z:f4 strength:f4 "
             "oddness:f8 liveliness:f4 previous:f4 products:f4 squares:f4"
         ),
-        "watch.forecast": "age:f8 median:f8 near:f8 far:f8 negative:b1",
+        "watch.forecast": "age:f8 recent:f8 median:f8 near:f8 far:f8 negative:b1",
         "watch.extremes": _EXTREMES,
         "watch.former": "known:b1 level:f8 near:f8 accepted:f8 age:f8 back:i4",
         "watch.repeats": _RUN,
