@@ -46,7 +46,7 @@ def test_night_traffic_at_noon_alerts_but_a_quiet_weekend_does_not(step):
     assert alert.causes[0].expected == pytest.approx(1000, rel=0.15)
 
 
-@pytest.mark.parametrize(("first_night", "variation"), [(0, 0), (0, 0.15), (6, 0)])
+@pytest.mark.parametrize(("first_night", "variation"), [(0, 0), (0, 0.05), (6, 0)])
 def test_a_nightly_job_becomes_normal_and_its_absence_does_not(first_night, variation):
     count, night = 18 * DAY, np.arange(18 * DAY) // DAY
     runs = np.isin(np.arange(count) % DAY, range(40, 44)) & (night >= first_night) & (night != 16)

@@ -11,6 +11,8 @@ from streamnet.online.baseline.rhythms import (
     Phase,
     add_value,
     blended,
+    has_gained,
+    job_at,
     leeway_at,
     move_on,
     phase_of,
@@ -37,6 +39,7 @@ CELL = structure(
     is_angle="?",
     restarted="?",  # It has just turned out to be a counter, or not to be one.
     has_rhythm="?",
+    rhythm_gained="?",  # A ring has just come to take out much of it, for the first time.
     base="f8",
     span="f8",
     value="f8",  # As it came.
@@ -49,6 +52,7 @@ CELL = structure(
     leeway="f8",  # How many times the usual deviation is normal just now.
     center="f8",
     unit="f8",
+    by_partner="f8",  # The deviation that its partner implies, if they disagree; otherwise NaN.
     map_share="f8",  # On the map's anomalies: its share of the blame, and its expected value there.
     map_expected="f8",
     share="f8",  # The same from time and the map together, and as a deviation.
@@ -98,6 +102,8 @@ def deviate(
     day, week = read_rings(rhythm, rings, phase)
     longer = blended(rhythm, day, week)
     cell.rhythm_step = longer - (day_weight * day + week_weight * week)
+    cell.rhythm_gained = has_gained(rhythm)
+    longer += job_at(rhythm, rings, phase.slot, day)
     short = read_cycle(
         baseline.cycle, large.buffer, moment.local, moment.spacing, value - longer - rhythm.origin
     )
@@ -117,9 +123,14 @@ def deviate(
 @inner_kernel
 def seasonal_at(baseline: State, large: State, time: float, spacing: float) -> float:
     """What all the rhythms add at a local time."""
-    day, week = read_rings(baseline.rhythm, large.rings, phase_of(time, spacing))
+    phase = phase_of(time, spacing)
+    day, week = read_rings(baseline.rhythm, large.rings, phase)
     short = read_cycle(baseline.cycle, large.buffer, time, spacing, np.nan)
-    return blended(baseline.rhythm, day, week) + short
+    return (
+        blended(baseline.rhythm, day, week)
+        + job_at(baseline.rhythm, large.rings, phase.slot, day)
+        + short
+    )
 
 
 @inline_kernel

@@ -29,11 +29,12 @@ _CLIP = 4.0  # In mean errors: the most that one visit can move a taxon's target
 _SAME_HEIGHT = 0.4  # A visit within this share of a taxon's height still agrees with it.
 _HABIT = 3  # So many visits in a row that are off to one side replace what a taxon had learnt.
 _WILD = 8.0  # In mean errors: the most that one visit adds to the rings' record.
-_ERROR_DAYS, _WEEK_ERROR_DAYS = 3.0, 7.0  # The memory of that record.
+_ERROR_DAYS, _WEEK_ERROR_DAYS = 3.0, 7.0  # The memory of that record,
+_LEAST_MEMORY = 100.0  # and its least in visits.
 _FEWEST_TRIALS = 6  # Visits on which a ring must have been tried before it is used.
 _FIRST_TRIALS = 20  # These count in full, however far off.
-_PROOF = 1.0  # After n trials, an error must be lower by this much over √n, too.
-_HANDICAP = 0.97  # A ring is not used unless its error is below this share of the simpler model's.
+_PROOF = 0.8  # After n trials, a ring's error must be this much over √n below the simpler model's.
+_MUCH = 0.1  # A ring matters much if it leaves only this share of the error.
 _LIVELY = 2.0  # A job that varies this many times as much as other taxons is given more room,
 _MOST_LEEWAY = 30.0  # up to this many times as much.
 _SPREAD_STEPS = 256.0  # A spread is kept as a 16-bit logarithm, with so many steps to a doubling.
@@ -65,6 +66,7 @@ RHYTHM = structure(
     lively_spread="i4",  # The coded spread from which a taxon is lively.
     day_weight="f8",
     week_weight="f8",
+    gained="i1",  # A bit for each ring that has mattered much.
     # The mean absolute errors with no ring and with the day's; and, on the visits where both rings
     # had an opinion, with the day's and with both.
     flat_error="f4",
@@ -136,6 +138,24 @@ def _is_near(rings: State, slot: int, flag: int) -> bool:
 def blended(rhythm: State, day: float, week: float) -> float:
     """The rings together, each as far as it has proved itself."""
     return float(rhythm.day_weight * day + rhythm.week_weight * week)
+
+
+@inline_kernel
+def job_at(rhythm: State, rings: State, slot: int, day: float) -> float:
+    """What `blended` leaves out of a steady job, which counts in full however short it is."""
+    is_job = rhythm.solved and rings.day_flags[slot] & STEADY
+    return float((1 - rhythm.day_weight) * day) if is_job else 0.0
+
+
+@inline_kernel
+def has_gained(rhythm: State) -> bool:
+    """Whether a ring has just come to matter much, for the first time."""
+    day = rhythm.day_weight > 0 and rhythm.day_error < _MUCH * rhythm.flat_error
+    week = rhythm.week_weight > 0 and rhythm.week_error < _MUCH * rhythm.rival_error
+    gained = int(day) + 2 * int(week)
+    is_new = gained & ~rhythm.gained != 0
+    rhythm.gained |= gained
+    return bool(is_new)
 
 
 @inline_kernel
@@ -213,13 +233,13 @@ def _score_rings(rhythm: State, has_week: bool, days: float) -> None:
         rhythm.day_error *= 1 + days
         return
     rhythm.day_trials += 1
-    rate = rate_for(rhythm.day_trials, max(_ERROR_DAYS / days, _FEWEST_TRIALS))
+    rate = rate_for(rhythm.day_trials, max(_ERROR_DAYS / days, _LEAST_MEMORY))
     rhythm.flat_error += rate * (flat - rhythm.flat_error)
     rhythm.day_error += rate * (min(day, cap) - rhythm.day_error)
     if has_week:
         week = rhythm.slot_week / rhythm.slot_count
         rhythm.week_trials += 1
-        rate = rate_for(rhythm.week_trials, max(_WEEK_ERROR_DAYS / days, _FEWEST_TRIALS))
+        rate = rate_for(rhythm.week_trials, max(_WEEK_ERROR_DAYS / days, _LEAST_MEMORY))
         rhythm.rival_error += rate * (min(day, cap) - rhythm.rival_error)
         rhythm.week_error += rate * (min(week, cap) - rhythm.week_error)
     _weigh_rings(rhythm)
@@ -232,10 +252,14 @@ def _weigh_rings(rhythm: State) -> None:
     day, week = rhythm.day_error / (rhythm.flat_error + TINY), 1.0
     if rhythm.week_trials >= 2 * _FEWEST_TRIALS:
         week = (rhythm.week_error + TINY) / (rhythm.rival_error + TINY)
-    bar = min(_HANDICAP, 1 - _PROOF / np.sqrt(rhythm.day_trials))
-    week_bar = min(_HANDICAP, 1 - _PROOF / np.sqrt(rhythm.week_trials + _FEWEST_TRIALS))
+    bar, week_bar = _bar(rhythm.day_trials), _bar(rhythm.week_trials)
     rhythm.week_weight = _weight(week / week_bar) * _weight(day * week / bar)
     rhythm.day_weight = max(_weight(day / bar), rhythm.week_weight)
+
+
+@inline_kernel
+def _bar(trials: float) -> float:
+    return float(1 - _PROOF / np.sqrt(min(max(trials, _FEWEST_TRIALS), 4 * _LEAST_MEMORY)))
 
 
 @inline_kernel

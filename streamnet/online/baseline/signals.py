@@ -32,6 +32,7 @@ _UNCLIPPED = 20  # So many first values count in full.
 _LARGEST = 1_000.0  # In usual sizes.
 _KNEE = 20.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
 _FADING, _MOST_FADED = 200.0, 25.0  # A square is halved after so many values held, and so on.
+_DOUBTED = 40.0  # Values.
 _ROUNDING = 1e-14  # Of a level.
 _CAUTION = 8.0  # A size from n values is widened by 1 + this / n.
 _WANDER = 15.0  # See `_confidences`.
@@ -209,6 +210,12 @@ def follow_rhythm(signals: State, value: float, step: float) -> bool:
         return False
     signals.level = between(value, signals.level, signals.level - step)
     return True
+
+
+@inline_kernel
+def doubt_sizes(signals: State) -> None:
+    """A ring has come into use. The sizes still include its rhythm, so they count for little."""
+    signals.values = min(signals.values, _DOUBTED)
 
 
 @inline_kernel

@@ -29,6 +29,7 @@ SUMMARY = structure(
     oddness="f8",  # A factor whose logarithm is still to be added to the error.
     peak_evidence="f8",
     range_evidence="f8",
+    pair_evidence="f8",
     size="f8",  # The largest lasting signal.
     jump="f8",
     displaced="?",
@@ -49,7 +50,7 @@ SUMMARY = structure(
 def clear(summary: State) -> None:
     """Begin a record."""
     summary.known = summary.judged = summary.ordered = summary.stuck = summary.missing = 0
-    summary.error = summary.peak_evidence = summary.range_evidence = 0.0
+    summary.error = summary.peak_evidence = summary.range_evidence = summary.pair_evidence = 0.0
     summary.size, summary.jump, summary.oddness = 0.0, 0.0, 1.0
     summary.displaced = summary.moved = False
 
@@ -88,6 +89,8 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
         own.fast = own.level + (own.fast - own.level) / 2
     if watch.former.known:
         summary.moved |= follow_return(watch.former, own, value, cell.anchor, moment.age)
+    if cell.rhythm_gained:
+        signals.doubt_sizes(own)
     if cell.rhythm_step:
         summary.moved |= signals.follow_rhythm(own, value, cell.rhythm_step)
     signals.measure(own, value, cell, watch.held, summary.learn)
@@ -135,6 +138,8 @@ def learn_feature(watch: State, cell: State, age: float, learn: bool, alerting: 
 @inline_kernel
 def accept_feature(watch: State, cell: State, age: float) -> None:
     """An alert is accepted: if this feature was part of it, take its present state as normal."""
+    if watch.is_apart:
+        watch.agreement.pairs, watch.is_apart = 0.0, False
     if watch.in_alert:
         accept_level(watch.former, watch.signals, cell.anchor, age)
         watch.in_alert, watch.held = False, 0
@@ -146,6 +151,8 @@ def usual_deviation(watch: State, cell: State) -> float:
     own = watch.signals
     if not own.values:
         return np.nan
+    if not np.isnan(cell.by_partner):
+        return float(cell.by_partner)
     if abs(own.jump_z) >= max(abs(own.shift_z), abs(own.drift_z)):
         return float(own.fast)
     leaking = abs(own.drift_z) > 1.5 * abs(own.shift_z) and not cell.is_angle

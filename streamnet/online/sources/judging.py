@@ -9,7 +9,7 @@ from streamnet.online.alerts.episode import MOST_PER_RECORD
 from streamnet.online.alerts.extremes import margins_for
 from streamnet.online.answers import EMPTY, WARMING, Extras, MapAnswers
 from streamnet.online.baseline.deviations import KNOWN, NEVER_HAD
-from streamnet.online.sources import alerting, causes, features, units
+from streamnet.online.sources import alerting, causes, features, partners, units
 from streamnet.online.sources.layout import Current, Records, Rows, Settings, Tables, learns
 from streamnet.online.sources.verdict import judge
 
@@ -76,6 +76,7 @@ def _measure(now: Current) -> None:
         if cell.restarted:
             now.series[cell.slot].watch = now.series[0].watch
         features.measure_feature(now.series[cell.slot].watch, cell, now.moment, summary)
+    partners.compare_partners(now)
 
 
 @inline_kernel

@@ -19,6 +19,7 @@ from streamnet.online.alerts.runs import CADENCE, RUN
 from streamnet.online.alerts.silence import FEED, PRESENCE
 from streamnet.online.alerts.threshold import THRESHOLD
 from streamnet.online.alerts.unrest import UNREST
+from streamnet.online.baseline.agreement import AGREEMENT
 from streamnet.online.baseline.deviations import BASELINE
 from streamnet.online.baseline.forecast import FORECAST
 from streamnet.online.baseline.running import State, structure
@@ -35,6 +36,10 @@ WATCH = structure(  # The part of a series that judges its deviations.
     forecast=FORECAST,
     extremes=EXTREMES,
     former=FORMER,
+    agreement=AGREEMENT,
+    pair_peak="f4",  # The largest disagreement before the present block,
+    pair_block_peak="f4",  # and in it.
+    is_apart="?",  # Whether it disagrees with its partner, in an open anomaly alert.
     repeats=RUN,
     gaps=RUN,
     cadence=CADENCE,

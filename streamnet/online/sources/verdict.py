@@ -13,6 +13,7 @@ from streamnet.online.baseline.scales import FEWEST_VALUES
 from streamnet.online.baseline.surprise import count_error, fit_knots, log_error, surprise_of
 from streamnet.online.sources import alerting, causes
 from streamnet.online.sources.layout import MAP_CALM, Current
+from streamnet.online.sources.partners import end_partners_block
 
 _ERROR_SMOOTHING = 0.25
 _MAP_SMOOTHING = 0.3
@@ -117,14 +118,20 @@ def _weigh_evidence(
     source, summary, gain = now.source, now.summary, now.settings.gain
     limit = threshold_of(source.threshold, source.width, summary.margin, now.fleet.peak)
     of_record = np.sqrt(error) / limit
-    of_features = max(of_record, summary.peak_evidence)
+    of_features = max(of_record, summary.peak_evidence, summary.pair_evidence)
     evidence = gain * max(of_features, of_map)
-    may_open = is_ready and _may_open(source, now.moment, of_map)
+    may_open = is_ready and _may_open(source, now.moment, max(of_map, summary.pair_evidence))
     of_unrest = gain * unrest_evidence(source.unrest, error, source.threshold.typical)
     is_rare = (
         gain * of_record > 1 and surprise_of(source.surprise, log_error(error * gain**2)) > _RARE
     )
-    news = max(of_record * is_rare, summary.peak_evidence, of_map, summary.range_evidence)
+    news = max(
+        of_record * is_rare,
+        summary.peak_evidence,
+        summary.pair_evidence,
+        of_map,
+        summary.range_evidence,
+    )
     opening = may_open and alerting.opens(now, max(gain * news, of_unrest))
     if opening:
         source.lifetime.by_unrest = gain * news <= 1
@@ -140,10 +147,10 @@ def _weigh_evidence(
 
 
 @inline_kernel
-def _may_open(source: State, moment: State, map_evidence: float) -> bool:
+def _may_open(source: State, moment: State, disagreement: float) -> bool:
     """On its first day a source cannot tell a slow rise from its daily rhythm."""
     knows_day = moment.age > DAY or not moment.timed
-    return bool(knows_day or source.sudden > 0 or map_evidence > 1)
+    return bool(knows_day or source.sudden > 0 or disagreement > 1)
 
 
 @inline_kernel
@@ -164,6 +171,7 @@ def _learn_error(now: Current, error: float, evidence: float) -> None:
         fleet.peak += (source.threshold.typical - fleet.peak) / _FLEET_MEMORY
     if not is_open:
         end_unrest_block(source.unrest)
+        end_partners_block(now)
         extremes.end_feature_block(source.map_extremes)
         for cell in now.cells:
             extremes.end_feature_block(now.series[cell.slot].watch.extremes)

@@ -52,8 +52,8 @@ SOURCE = _columns(
         "surprise": "counts:f4x96 knots:f4x4 ready:b1",
         "threshold": "peaks:f4x128 blocks:i8 peak:f4 typical:f4",
         "lifetime": (
-            "calm:i4 grace:i4 strongest:f4 period_start:f8 period_records:f4 period_size:f4 "
-            "last_size:f4 earlier_size:f4"
+            "calm:i4 grace:i4 by_unrest:b1 strongest:f4 period_start:f8 period_records:f4 "
+            "period_size:f4 last_size:f4 earlier_size:f4"
         ),
         "anomaly": _EPISODE,
         "stuck": _EPISODE,
@@ -70,7 +70,7 @@ SERIES = _columns(
         ),
         "baseline.rhythm": (
             "values:f8 origin:f8 anchor:f8 solved:b1 solved_at:f8 day_unit:f8 week_unit:f8 "
-            "lively_spread:i4 day_weight:f8 week_weight:f8 flat_error:f4 day_error:f4 "
+            "lively_spread:i4 day_weight:f8 week_weight:f8 gained:i1 flat_error:f4 day_error:f4 "
             "day_trials:f4 rival_error:f4 week_error:f4 week_trials:f4 slot:i4 slot_count:f4 "
             "slot_sum:f8 slot_spread:f4 slot_flat:f4 slot_day:f4 slot_week:f4 hour:i4 "
             "hour_count:f4 hour_sum:f8 hour_residual:f4 hours:f4 hours_sum:f4 hours_least:f4 "
@@ -81,7 +81,7 @@ SERIES = _columns(
             "flat_error:f4 ring_error:f4"
         ),
         "baseline.scale": "values:f8 center:f8 spread:f8 east:f4 north:f4",
-        "watch": "in_alert:b1 held:i4",
+        "watch": "pair_peak:f4 pair_block_peak:f4 is_apart:b1 in_alert:b1 held:i4",
         "watch.signals": (
             "values:f8 fast:f8 level:f8 anchor:f8 offset:f8 shift:f8 drift:f8 spread:f8 "
             "jump_size:f8 shift_size:f8 drift_size:f8 jump_z:f4 shift_z:f4 drift_z:f4 strength:f4 "
@@ -90,6 +90,11 @@ SERIES = _columns(
         "watch.forecast": "age:f8 recent:f8 median:f8 near:f8 far:f8 negative:b1",
         "watch.extremes": _EXTREMES,
         "watch.former": "known:b1 level:f8 near:f8 accepted:f8 age:f8 back:i4",
+        "watch.agreement": (
+            "candidate:i4 partner:i4 trials:f4 trial_products:f4 trial_own:f4 trial_other:f4 "
+            "match:f4 pairs:f4 own_mean:f8 other_mean:f8 own_unit:f8 other_unit:f8 own_squares:f4 "
+            "other_squares:f4 products:f4 residual:f4 residual_squares:f4"
+        ),
         "watch.repeats": _RUN,
         "watch.gaps": _RUN,
         "watch.cadence": "intervals:f4 gaps:f4 regularity:f4",
