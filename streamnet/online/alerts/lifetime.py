@@ -9,8 +9,9 @@ HOLD = 0.6  # An alert stays open while the evidence is this share of what opene
 _CALM_SECONDS = 3.5 * HOUR  # It closes after calm records for this long,
 _FEWEST_CALM, _MOST_CALM = 12, 45  # but within these counts.
 _FEWEST_RECORDS = 6  # Before it is accepted.
-_WORSE = 2.5  # In usual sizes: a fault that has grown by this much is still getting worse,
+_WORSE = 1.5  # In usual sizes: a fault that has grown by this much is still getting worse,
 _LONGEST = 16.0  # and is accepted only after this many times the usual time.
+_ENDING = 0.5  # A fault that has shrunk to this share of its mean size may be about to end.
 _GRACE = 30  # Records in which nothing opens after an acceptance, while the model settles.
 
 LIFETIME = structure(
@@ -47,7 +48,8 @@ def is_accepted(lifetime: State, episode: State, size: float, age: float, after:
     """Count the size of the fault in one record, and say whether it is the new normal."""
     lifetime.period_records += 1
     lifetime.period_size += (size - lifetime.period_size) / lifetime.period_records
-    if age - lifetime.period_start < after / 2 or lifetime.calm:
+    is_ending = lifetime.calm or size < _ENDING * lifetime.period_size
+    if age - lifetime.period_start < after / 2 or is_ending:
         return False
     lasted, before = age - episode.age, min(lifetime.last_size, lifetime.earlier_size)
     is_worse = lifetime.period_size > before + _WORSE

@@ -14,7 +14,7 @@ BLOCK = 100  # Records.
 _BLOCKS, _FEWEST_BLOCKS = 128, 3
 _QUANTILE = 0.53
 _MARGIN = 1.25  # With one feature, the threshold is this far above the typical peak.
-_WIDTH_POWER = 0.27  # A sum over more features varies less, so the margin falls with their number.
+_WIDTH_POWER = 0.25  # A sum over more features varies less, so the margin falls with their number.
 _NOISE_MEAN, _NOISE_DEVIATION = 0.115, 0.12  # Of one feature's error, on normal noise.
 _NOISE_PEAK = 3.5  # A block's peak on such noise, in deviations.
 
@@ -31,9 +31,15 @@ def threshold_of(threshold: State, features: int, margin: float, fleet_peak: flo
     """The root of the error at which an alert opens. A new source borrows the fleet's peak."""
     typical = threshold.typical
     if threshold.blocks < _FEWEST_BLOCKS:
-        noise = np.sqrt(_NOISE_MEAN * features + _NOISE_PEAK * _NOISE_DEVIATION * np.sqrt(features))
+        noise = np.sqrt(noise_error(features, _NOISE_PEAK))
         typical = max(typical, fleet_peak, noise)
     return float(typical * margin)
+
+
+@inline_kernel
+def noise_error(features: int, deviations: float) -> float:
+    """The error that is so many deviations above its mean, if all features are normal noise."""
+    return float(_NOISE_MEAN * features + deviations * _NOISE_DEVIATION * np.sqrt(features))
 
 
 @inline_kernel

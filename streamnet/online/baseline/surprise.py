@@ -9,7 +9,7 @@ _BINS, _LEAST, _WIDTH = 96, -4.0, 0.125  # Of the error's natural logarithm.
 _KEEP = 1 - 1 / 300  # For each block: a memory of 30,000 records.
 _SURPRISES = (0.3, 1.0, 2.0, 3.0)  # Those of the knots.
 _LEAST_RISE = 0.4  # The last knot is this much of the one before further on, at least.
-_CAUTION = 3.0  # With n errors the upper knots are raised by this much of their spread over √n.
+_CAUTION = 4.0  # With n errors the upper knots are raised by this much of their spread over √n.
 _LEAST_SLOPE = 0.1
 _TAIL = 2.5  # Past the last knot, the surprise rises by this much for each such step as the first.
 

@@ -15,17 +15,17 @@ from streamnet.online.sources import alerting, causes
 from streamnet.online.sources.layout import MAP_CALM, Current
 from streamnet.online.sources.partners import end_partners_block
 
-_ERROR_SMOOTHING = 0.25
+_ERROR_SMOOTHING = 0.3
 _MAP_SMOOTHING = 0.3
 _MAP_FLOOR = 2.0  # The map's surprise counts from here on,
 _MAP_CAP = 12.0  # up to here,
 _MAP_SIZES = 3.0  # as a signal of so many usual sizes for each unit.
 _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
-_RARE = 2.9  # A record's error opens an alert only with this surprise: some sources spike often.
+_RARE = 2.85  # A record's error opens an alert only with this surprise: some sources spike often.
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
-_STILL_OFF = 10.0  # In usual sizes: a feature this far from its level has not recovered.
+_STILL_OFF = 6.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
 _FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
 _FLEET_MEMORY = 100.0  # Blocks.
@@ -121,7 +121,7 @@ def _weigh_evidence(
     of_features = max(of_record, summary.peak_evidence, summary.pair_evidence)
     evidence = gain * max(of_features, of_map)
     may_open = is_ready and _may_open(source, now.moment, max(of_map, summary.pair_evidence))
-    of_unrest = gain * unrest_evidence(source.unrest, error, source.threshold.typical)
+    of_unrest = gain * unrest_evidence(source.unrest, error, source.threshold.typical, source.width)
     is_rare = (
         gain * of_record > 1 and surprise_of(source.surprise, log_error(error * gain**2)) > _RARE
     )
