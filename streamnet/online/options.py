@@ -57,7 +57,7 @@ class ModelOptions(Options):
         1.0, ge=0.1, le=10, description="above 1 for more alerts, below 1 for fewer"
     )
     accept_after: Duration = duration_field(
-        "6h", "a fault that stays the same for this long is the new normal; inf for never"
+        "8h", "a fault that stays the same for this long is the new normal; inf for never"
     )
     forecast: Duration | None = duration_field(None, "estimate each feature this far ahead")
     forget_after: Duration = duration_field(

@@ -8,10 +8,10 @@ from streamnet.online.baseline.running import HOUR, State, structure
 HOLD = 0.6  # An alert stays open while the evidence is this share of what opened it.
 _CALM_SECONDS = 3.5 * HOUR  # It closes after calm records for this long,
 _FEWEST_CALM, _MOST_CALM = 12, 45  # but within these counts.
-_FEWEST_RECORDS = 6  # Before it is accepted.
-_WORSE = 1.5  # In usual sizes: a fault that has grown by this much is still getting worse,
+_FEWEST_RECORDS = 8  # Until then the smoothed signals are still rising to the fault.
+_WORSE = 2.0  # In usual sizes: a fault that has grown by this much is still getting worse,
 _LONGEST = 16.0  # and is accepted only after this many times the usual time.
-_ENDING = 0.5  # A fault that has shrunk to this share of its mean size may be about to end.
+_ENDING = 0.25  # A fault that has shrunk to this share of its mean size may be about to end.
 _GRACE = 30  # Records in which nothing opens after an acceptance, while the model settles.
 
 LIFETIME = structure(
@@ -46,6 +46,8 @@ def has_recovered(lifetime: State, is_off: bool, spacing: float) -> bool:
 @inline_kernel
 def is_accepted(lifetime: State, episode: State, size: float, age: float, after: float) -> bool:
     """Count the size of the fault in one record, and say whether it is the new normal."""
+    if episode.records <= _FEWEST_RECORDS:
+        return False
     lifetime.period_records += 1
     lifetime.period_size += (size - lifetime.period_size) / lifetime.period_records
     is_ending = lifetime.calm or size < _ENDING * lifetime.period_size
@@ -53,7 +55,7 @@ def is_accepted(lifetime: State, episode: State, size: float, age: float, after:
         return False
     lasted, before = age - episode.age, min(lifetime.last_size, lifetime.earlier_size)
     is_worse = lifetime.period_size > before + _WORSE
-    if lasted >= (_LONGEST * after if is_worse else after) and episode.records >= _FEWEST_RECORDS:
+    if lasted >= (_LONGEST * after if is_worse else after):
         lifetime.grace = _GRACE
         return True
     lifetime.earlier_size, lifetime.last_size = lifetime.last_size, lifetime.period_size

@@ -10,6 +10,7 @@ from streamnet.online.sources.features import usual_deviation
 from streamnet.online.sources.layout import Current
 from streamnet.online.sources.units import from_map, in_user_units
 
+_RESTING = 0.4  # Any move looks large in a feature that mostly rests, so it is blamed so much less.
 _FAINT = 1e-30  # Keeps the shares defined when nothing stands out.
 _LEAST_SHARE = 0.05  # An alert names a further cause if it has this share.
 
@@ -22,7 +23,8 @@ def share_blame(now: Current, map_part: float) -> None:
     """
     total, has_map = _FAINT**2, False
     for cell in now.cells:
-        error = np.log(max(now.series[cell.slot].watch.signals.oddness, 1.0))
+        watch = now.series[cell.slot].watch
+        error = np.log(max(watch.signals.oddness, 1.0)) * (1 - _RESTING * watch.repeats.share)
         cell.share = error**2 + _FAINT if cell.state == KNOWN else 0.0
         total += cell.share
         has_map |= cell.map_share > 0

@@ -115,6 +115,9 @@ class SourceTable:
         for kind in ("anomaly", "stuck", "missing"):
             features = self.tables.sources[kind]["features"]
             features[:] = moved[features]
+        agreement = self.tables.series["watch"]["agreement"]
+        agreement["partner"] = moved[agreement["partner"]]
+        agreement["match"][agreement["partner"] == 0] = 0.0
 
     def copies(self, places: Ints) -> Tables:
         """Tables with a copy of each of these sources, from place 1 on; -1 gives a new one."""

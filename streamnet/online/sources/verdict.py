@@ -29,7 +29,7 @@ _STILL_OFF = 6.0  # In usual sizes: a feature this far from its level has not re
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
 _FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
 _FLEET_MEMORY = 100.0  # Blocks.
-_COUNTED = 0.85  # In an open alert, an error with more evidence than this is not a normal one.
+_COUNTED = 0.9  # In an open alert, an error with more evidence than this is not a normal one.
 
 
 @inline_kernel

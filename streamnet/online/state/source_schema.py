@@ -127,6 +127,8 @@ def _indices_are_in_range(state: State, sizes: Sizes) -> bool:
         (sources["threshold.blocks"], 2**62),
         (whole["cursor"], sizes["places"] - 1),
         *((sources[f"{kind}.features"], sizes["width"]) for kind in _KINDS),
+        (series["watch.agreement.partner"], sizes["width"]),
+        (series["watch.agreement.candidate"], 2**31),
         (series["baseline.rhythm.slot"], 287),
         (series["baseline.rhythm.hour"], 167),
         (series["baseline.cycle.place"], 120),
