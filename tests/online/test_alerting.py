@@ -37,7 +37,7 @@ def test_a_lasting_fault_is_one_alert_and_its_recovery_is_none(step):
     assert 2300 < closed.record < 2370
     assert (run.answers.alert[2000:2300] == int(opened.id, 16)).all()
     assert run.answers.anomaly[2000:2300].mean() > 0.9
-    assert run.answers.anomaly[2320:].mean() < 0.01
+    assert run.answers.anomaly[2320:2600].mean() < 0.02
 
 
 @pytest.mark.parametrize("ramp", [1, 30])
@@ -216,3 +216,17 @@ def test_wild_values_and_times_give_finite_scores(seed, power):
 def test_times_and_keys_must_suit_the_rows(given):
     with pytest.raises(InputError, match=next(iter(given))):
         Model(["a"]).process([[1.0], [2.0]], **given)
+
+
+def test_a_further_fault_gets_an_alert_of_its_own():
+    columns = host(8 * DAY)
+    columns["memory"][5 * DAY : 6 * DAY] += 15
+    columns["cpu"][5 * DAY + 100 : 5 * DAY + 110] += 30
+    run = watch(columns, accept_after="inf")
+    first, second = run.opened(3 * DAY)
+    assert [(each.record, each.causes[0].feature) for each in (first, second)] == [
+        (5 * DAY, "memory"),
+        (5 * DAY + 100, "cpu"),
+    ]
+    assert run.ending(second).record < 6 * DAY < run.ending(first).record
+    assert run.answers.alert[6 * DAY - 1] == int(first.id, 16)

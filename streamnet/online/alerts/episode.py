@@ -12,7 +12,7 @@ from streamnet.online.baseline.running import State, structure
 ANOMALY, STUCK, SILENT = range(3)  # The order of `Kind`.
 OPENED, RECOVERED, ACCEPTED, FORGOTTEN = range(4)  # Then the order of `Ending`.
 CAUSES = 3
-MOST_PER_RECORD = 12  # Messages that one record can bring.
+MOST_PER_RECORD = 14  # Messages that one record can bring.
 
 EPISODE = structure(
     id="i8",  # 0 while none is open.

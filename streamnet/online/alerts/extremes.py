@@ -5,12 +5,12 @@ import numpy as np
 from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import TINY, State, structure
 
-_LEAST_PEAK = 7.0  # In usual sizes: noise does not reach this.
-_PEAK_MARGIN = 0.4  # The more features are watched, the likelier one sets a record by chance:
-_RANGE_MARGIN = 4.0  # both limits grow by this much for each e-fold in their number.
+_LEAST_PEAK = 7.5  # In usual sizes: noise does not reach this.
+_PEAK_MARGIN = 0.6  # The more features are watched, the likelier one sets a record by chance:
+_RANGE_MARGIN = 7.0  # both limits grow by this much for each e-fold in their number.
 _PEAK_KEEP = 0.999  # For each block: a fault must not blunt its feature for ever.
 _RANGE_SHARE = 0.05  # A value is news if it leaves the range by this share of the range,
-_RANGE_SIZES = 0.55  # and by this many usual jumps.
+_RANGE_SIZES = 0.5  # and by this many usual jumps.
 _STEPS = 2.5  # A feature that moves in whole steps must move by more than this many.
 
 EXTREMES = structure(

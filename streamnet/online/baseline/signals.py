@@ -21,21 +21,21 @@ from streamnet.online.baseline.scales import FEWEST_VALUES, turn_between
 
 _SMOOTHING = 0.33
 _FAST_MEMORY = 4.0  # Values.
-_SLOW_MEMORY = 350.0
+_SLOW_MEMORY = 500.0
 _SIZE_MEMORY = 15_000.0
 _LIVELY_MEMORY = 16.0
 _ORDER_MEMORY = 1_000.0
-_FAST_CLIP = 4.0  # In mean deviations: the most that one value can pull a level.
+_FAST_CLIP = 5.0  # In mean deviations: the most that one value can pull a level.
 _SLOW_CLIP = 3.0
 _SIZE_CLIP = 10.0  # In usual sizes. Any change in a constant feature counts as this, too.
 _UNCLIPPED = 20  # So many first values count in full.
 _LARGEST = 1_000.0  # In usual sizes.
-_KNEE = 22.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
-_FADING, _MOST_FADED = 250.0, 25.0  # A square is halved after so many values held, and so on.
+_KNEE = 18.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
+_FADING, _MOST_FADED = 180.0, 25.0  # A square is halved after so many values held, and so on.
 _DOUBTED = 40.0  # Values.
 _ROUNDING = 1e-14  # Of a level.
 _CAUTION = 8.0  # A size from n values is widened by 1 + this / n.
-_WANDER = 15.0  # See `_confidences`.
+_WANDER = 20.0  # See `_confidences`.
 _SMALL_RATE = 1 / 500  # Below it, a root mean square is updated to first order.
 _CALMER, _NOISIER = 0.01, 4.0  # A liveliness outside these means that the sizes no longer hold.
 _ORDERED = 0.2  # The correlation of successive values from which order matters,

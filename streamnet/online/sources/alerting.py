@@ -1,4 +1,4 @@
-"""Opening and closing a source's alerts. It may have one of each kind open at a time."""
+"""Opening and closing a source's alerts. Alerts of different kinds may be open at once."""
 
 import numpy as np
 
@@ -83,8 +83,8 @@ def follow_anomaly(now: Current, evidence: float, opening: bool, is_off: bool) -
     if opening:
         note(now.log, episode, ANOMALY, OPENED, occasion)
     elif lifetime.has_recovered(source.lifetime, is_off, moment.spacing):
-        note(now.log, episode, ANOMALY, RECOVERED, occasion)
-    elif now.summary.learn and lifetime.is_accepted(
+        _close_anomalies(now, RECOVERED)
+    elif _may_accept(now) and lifetime.is_accepted(
         source.lifetime, episode, now.summary.size, moment.age, now.settings.accept_after
     ):
         _accept(now)
@@ -97,7 +97,22 @@ def _accept(now: Current) -> None:
         if cell.state != NEVER_HAD:
             accept_feature(now.series[cell.slot].watch, cell, now.moment.age)
     source.map_muted, source.map_signal, source.error = MAP_CALM, 0.0, 0.0
-    note(now.log, source.anomaly, ANOMALY, ACCEPTED, now.occasion)
+    _close_anomalies(now, ACCEPTED)
+
+
+@inline_kernel
+def _may_accept(now: Current) -> bool:
+    """A further fault would be accepted along with the first, so it too must have lasted."""
+    further = now.source.further
+    is_young = further.id and now.moment.age - further.age < now.settings.accept_after
+    return bool(now.summary.learn and not is_young)
+
+
+@inline_kernel
+def _close_anomalies(now: Current, ending: int) -> None:
+    for episode in (now.source.further, now.source.anomaly):
+        if episode.id:
+            note(now.log, episode, ANOMALY, ending, now.occasion)
 
 
 @inline_kernel
@@ -159,7 +174,7 @@ def _share_runs(now: Current, kind: int, tolerate: bool) -> int:
 def newest_alert(source: State) -> int:
     """The id of the open alert that opened last, or 0."""
     newest, age = 0, -1.0
-    for episode in (source.missing, source.stuck, source.anomaly):
+    for episode in (source.missing, source.stuck, source.anomaly, source.further):
         if episode.id and episode.age >= age:
             newest, age = episode.id, episode.age
     return newest
@@ -190,6 +205,7 @@ def close_all(fleet: State, source: State, log: Rows, occasion: State) -> None:
     occasion.time = silence.time_now(fleet.feed, source.presence)
     for episode, kind in (
         (source.anomaly, ANOMALY),
+        (source.further, ANOMALY),
         (source.stuck, STUCK),
         (source.missing, SILENT),
         (source.silent, SILENT),

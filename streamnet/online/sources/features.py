@@ -14,7 +14,8 @@ from streamnet.online.baseline.scales import FEWEST_VALUES
 _DISPLACED = 5.0  # In mean deviations from the level.
 _HELD = 3.0  # While an alert is open, a feature with a signal this strong learns nothing,
 _LEARNT = 2.0  # after so many values: spikes are part of how a feature behaves.
-_RANGE_STRENGTH = 4.4  # The top of a rising rhythm leaves the range too, but is no surprise.
+INVOLVED = 45  # Values.
+_RANGE_STRENGTH = 4.6  # The top of a rising rhythm leaves the range too, but is no surprise.
 _RANGE_CAUTION = 16.0  # A range from n values must be left by 1 + this / n times as much.
 _MOST_ODDNESS = 1e200  # Logarithms are slow, so they are taken of products.
 
@@ -124,6 +125,8 @@ def learn_feature(watch: State, cell: State, age: float, learn: bool, alerting: 
     strength = own.strength
     watch.in_alert = alerting and strength > _HELD
     watch.held = watch.held + 1 if watch.in_alert else 0
+    is_involved = watch.held > _LEARNT or watch.is_apart
+    watch.involved = INVOLVED if is_involved else max(watch.involved - 1, 0)
     watch.forecast.age = age
     watch.forecast.negative |= cell.reading < 0
     if learn or not own.values:

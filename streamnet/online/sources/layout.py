@@ -45,6 +45,7 @@ WATCH = structure(  # The part of a series that judges its deviations.
     cadence=CADENCE,
     in_alert="?",  # Whether it was far off, in an open anomaly alert, at its last value.
     held="i4",  # For how many values in a row it has been.
+    involved="i4",  # For how many more values it counts as a part of that alert.
 )
 SERIES = structure(baseline=BASELINE, watch=WATCH)
 
@@ -67,6 +68,8 @@ SOURCE = structure(
     threshold=THRESHOLD,
     lifetime=LIFETIME,
     anomaly=EPISODE,
+    further_lifetime=LIFETIME,
+    further=EPISODE,  # Another anomaly, in other features. It ends no later than the first.
     stuck=EPISODE,
     missing=EPISODE,  # A feature has stopped coming.
     silent=EPISODE,  # The whole source has.

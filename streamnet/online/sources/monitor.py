@@ -30,7 +30,13 @@ _SMALL_FLEET, _SMALL_TICK, _LARGE_TICK = 64, 256, 4_096  # Records between looks
 _LOOKED_AT = 2  # Sources for each of those records, in turn.
 _MOST_COPIED_SERIES = 4_096  # At a time, to score without learning: about 20 MB.
 _MOST_ALERTS = 1_000_000  # A caller that never takes them must not make the model grow for ever.
-_EPISODES = {"anomaly": ANOMALY, "stuck": STUCK, "missing": SILENT, "silent": SILENT}
+_EPISODES = {
+    "anomaly": ANOMALY,
+    "further": ANOMALY,
+    "stuck": STUCK,
+    "missing": SILENT,
+    "silent": SILENT,
+}
 
 
 class Monitor:

@@ -112,7 +112,7 @@ class SourceTable:
         self.tables = self.tables._replace(slots=slots.take(kept, axis=1).copy())
         moved = np.zeros(slots.shape[1] + 1, np.int32)
         moved[np.array(kept, np.int64) + 1] = np.arange(len(kept)) + 1
-        for kind in ("anomaly", "stuck", "missing"):
+        for kind in ("anomaly", "further", "stuck", "missing"):
             features = self.tables.sources[kind]["features"]
             features[:] = moved[features]
         agreement = self.tables.series["watch"]["agreement"]

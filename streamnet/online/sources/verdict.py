@@ -11,7 +11,7 @@ from streamnet.online.answers import OK
 from streamnet.online.baseline.running import DAY, TINY, State, smoothed
 from streamnet.online.baseline.scales import FEWEST_VALUES
 from streamnet.online.baseline.surprise import count_error, fit_knots, log_error, surprise_of
-from streamnet.online.sources import alerting, causes
+from streamnet.online.sources import alerting, causes, further
 from streamnet.online.sources.layout import MAP_CALM, Current
 from streamnet.online.sources.partners import end_partners_block
 
@@ -22,10 +22,10 @@ _MAP_CAP = 12.0  # up to here,
 _MAP_SIZES = 3.0  # as a signal of so many usual sizes for each unit.
 _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
-_RARE = 2.85  # A record's error opens an alert only with this surprise: some sources spike often.
+_RARE = 2.8  # A record's error opens an alert only with this surprise: some sources spike often.
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
-_STILL_OFF = 6.0  # In usual sizes: a feature this far from its level has not recovered.
+_STILL_OFF = 9.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
 _FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
 _FLEET_MEMORY = 100.0  # Blocks.
@@ -122,11 +122,8 @@ def _weigh_evidence(
     evidence = gain * max(of_features, of_map)
     may_open = is_ready and _may_open(source, now.moment, max(of_map, summary.pair_evidence))
     of_unrest = gain * unrest_evidence(source.unrest, error, source.threshold.typical, source.width)
-    is_rare = (
-        gain * of_record > 1 and surprise_of(source.surprise, log_error(error * gain**2)) > _RARE
-    )
     news = max(
-        of_record * is_rare,
+        _if_rare(now, error, limit),
         summary.peak_evidence,
         summary.pair_evidence,
         of_map,
@@ -143,7 +140,27 @@ def _weigh_evidence(
     alerting.follow_anomaly(now, evidence, opening, is_off)
     if was_open and not source.anomaly.id:
         end_unrest(source.unrest)
+    if source.further.id:
+        further.follow_further(now)
+    elif source.anomaly.id and evidence > 1 and not now.settings.is_preview:
+        _look_further(now, limit)
     return float(evidence)
+
+
+@inline_kernel
+def _if_rare(now: Current, error: float, limit: float) -> float:
+    """An error's evidence, if it is enough for an alert and rare for this source; otherwise 0."""
+    gain, evidence = now.settings.gain, float(np.sqrt(error) / limit)
+    if gain * evidence <= 1:
+        return 0.0
+    return evidence if surprise_of(now.source.surprise, log_error(error * gain**2)) > _RARE else 0.0
+
+
+@inline_kernel
+def _look_further(now: Current, limit: float) -> None:
+    error, peak = further.uninvolved_evidence(now)
+    if now.settings.gain * max(_if_rare(now, error, limit), peak) > 1:
+        further.open_further(now)
 
 
 @inline_kernel

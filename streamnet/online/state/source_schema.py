@@ -56,6 +56,11 @@ SOURCE = _columns(
             "period_size:f4 last_size:f4 earlier_size:f4"
         ),
         "anomaly": _EPISODE,
+        "further_lifetime": (
+            "calm:i4 grace:i4 by_unrest:b1 strongest:f4 period_start:f8 period_records:f4 "
+            "period_size:f4 last_size:f4 earlier_size:f4"
+        ),
+        "further": _EPISODE,
         "stuck": _EPISODE,
         "missing": _EPISODE,
         "silent": _EPISODE,
@@ -81,7 +86,7 @@ SERIES = _columns(
             "flat_error:f4 ring_error:f4"
         ),
         "baseline.scale": "values:f8 center:f8 spread:f8 east:f4 north:f4",
-        "watch": "pair_peak:f4 pair_block_peak:f4 is_apart:b1 in_alert:b1 held:i4",
+        "watch": "pair_peak:f4 pair_block_peak:f4 is_apart:b1 in_alert:b1 held:i4 involved:i4",
         "watch.signals": (
             "values:f8 fast:f8 level:f8 anchor:f8 offset:f8 shift:f8 drift:f8 spread:f8 "
             "jump_size:f8 shift_size:f8 drift_size:f8 jump_z:f4 shift_z:f4 drift_z:f4 strength:f4 "
@@ -144,7 +149,7 @@ def _keys_are_distinct(state: State, _: Sizes) -> bool:
     return len(state["keys"]) > 0 and not state["named"][0] and len(set(named)) == len(named)
 
 
-_KINDS = ("anomaly", "stuck", "missing", "silent")
+_KINDS = ("anomaly", "further", "stuck", "missing", "silent")
 
 SOURCES = Record(
     {
