@@ -107,11 +107,11 @@ def test_a_new_mode_that_a_third_of_the_rows_take_becomes_normal():
 
 def test_wild_values_leave_the_scales_alone():
     table = curved(5000)
-    table[::40, 0] = 1e308
-    table[7::40, 1] = -1e12
+    huge, large = np.random.default_rng(0).random((2, 5000)) < 0.025  # A period would be learnt.
+    table[huge, 0], table[large, 1] = 1e308, -1e12
     model, answers = run(table)
     assert model.scale == pytest.approx(1, abs=0.3)
-    assert answers.anomaly[1000::40].all()
+    assert answers.anomaly[1000:][huge[1000:]].all()
     assert np.isfinite(answers.score[256:]).all()
 
 

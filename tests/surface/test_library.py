@@ -12,7 +12,7 @@ from streamnet.river import ElasticMapDetector, ElasticMapImputer
 from streamnet.sklearn import ElasticMap
 from tests.surface.reference import names, rows, section
 
-MEMBERS = {names(owner)[0]: set(names(members)) for owner, members in rows("Library", table=1)}
+MEMBERS = {owner.replace("`", ""): set(names(cell)) for owner, cell in rows("Library", table=1)}
 
 
 @pytest.mark.parametrize(("module", "listed"), rows("Library"))
@@ -31,6 +31,7 @@ def test_each_member_of_a_model_is_either_promised_or_declared_private():
 def test_options_and_answers_have_the_listed_fields():
     assert set(ModelOptions.model_fields) == MEMBERS["ModelOptions"]
     assert set(Answers._fields) == MEMBERS["Answers"]
+    assert MEMBERS["Answers, outside the tuple"] <= set(dir(Answers))
 
 
 @pytest.mark.parametrize("kind", [ElasticMapDetector, ElasticMapImputer])

@@ -1,4 +1,4 @@
-"""Print the tables of docs/method.md."""
+"""Print the tables of docs/method.md, or those of docs/time.md."""
 
 import argparse
 from contextlib import nullcontext
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scripts.lib.quality import faults, parts, protocols
+from scripts.lib.quality import faults, parts, protocols, series
 from streamnet.online.answers import MapAnswers
 
 score = attrgetter("score")
@@ -104,10 +104,37 @@ def sensors(paths: list[Path]) -> None:
         row(f"`{preset}`", f1, f"{false:.1%}")
 
 
+def in_time(folder: Path) -> None:
+    servers, web = (sorted(folder.glob(f"{group}/*.csv.gz")) for group in ("servers", "web"))
+    header("", "servers: precision", "F1", "flagged", "web: precision", "F1", "flagged")
+    for name, switch, undo, options in [
+        ("**streamnet**", nullcontext, None, {}),
+        ("without the day and week rings", nullcontext, series.no_day_ring, {}),
+        ("without the week ring", nullcontext, series.no_week_ring, {}),
+        ("without the short period", nullcontext, series.no_short_period, {}),
+        ("without partners", nullcontext, series.no_partners, {}),
+        ("without any map", parts.without_maps, None, {}),
+        ("without the error maps", nullcontext, None, {"levels": 1}),
+        ("without the per-point update", parts.without_point_update, None, {}),
+    ]:
+        with switch():
+            found = [series.figures(group, undo, **options) for group in (servers, web)]
+        row(name, *(cell for *ranks, flagged in found for cell in (*ranks, f"{flagged:.2%}")))
+    header("six like servers, one by one", "as one fleet")
+    row(*series.as_one_fleet([path for path in servers if path.name.startswith("omi")]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/quality", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with anomaly/, gaps/ and skab/")
-    data = parser.parse_args().data
+    parser.add_argument("--time", action="store_true", help="measure on its series/ instead")
+    given = parser.parse_args()
+    data = given.data
+    if given.time:
+        if not any(data.glob("series/servers/*")):
+            parser.error(f"{data} has no series/; docs/time.md says what belongs there")
+        in_time(data / "series")
+        return
     sets = {
         pattern: sorted(data.glob(pattern)) for pattern in ("anomaly/*", "gaps/*", "skab/*/*.csv")
     }

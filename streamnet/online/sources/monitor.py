@@ -11,6 +11,7 @@ from streamnet.arrays import Floats, Ints
 from streamnet.errors import InputError
 from streamnet.online.alerts.alert import Alert
 from streamnet.online.alerts.episode import ANOMALY, ENTRY, SILENT, STUCK, alert_of
+from streamnet.online.alerts.runs import NORMAL
 from streamnet.online.answers import Answers
 from streamnet.online.batch import Batch
 from streamnet.online.map_model import MapModel, Timer
@@ -25,6 +26,7 @@ from streamnet.online.state.schema import State
 __all__ = ["Keys", "Monitor"]
 
 _NEVER = 2**62
+_CALM_RECORDS = 5  # After so many, a fault is no longer going on.
 _SENSITIVITY_POWER = 0.3  # Twice the sensitivity then lowers the thresholds by a fifth.
 _SMALL_FLEET, _SMALL_TICK, _LARGE_TICK = 64, 256, 4_096  # Records between looks for ended sources.
 _LOOKED_AT = 2  # Sources for each of those records, in turn.
@@ -198,8 +200,15 @@ class Monitor:
         return passes.finish(batch.answers)
 
     def _is_fault_going_on(self) -> bool:
+        """Whether the map must not accept a drift yet.
+
+        It may accept a stuck error code: only then can it start afresh when the sensor is back.
+        """
         source = self.table.tables.sources[OTHERS]
-        return bool(source["anomaly"]["id"] and source["lifetime"]["calm"] < 5)
+        if not source["anomaly"]["id"] or source["lifetime"]["calm"] >= _CALM_RECORDS:
+            return False
+        watch = self.table.tables.series["watch"]
+        return not (watch["in_alert"] & (watch["repeats"]["state"] != NORMAL)).any()
 
     def _begin(
         self,
