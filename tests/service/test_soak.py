@@ -1,15 +1,24 @@
 """The short form of scripts/soak. Its limits on time and memory are left to the full form."""
 
-from scripts.lib.soak.audit import Audit, audit, digest_rejection, digest_result
+from scripts.lib.soak.audit import (
+    Audit,
+    alert_message,
+    audit,
+    audit_alerts,
+    digest_rejection,
+    digest_result,
+)
 from scripts.lib.soak.soak import Report, Soak, run_soak
 
 CLEAN = Audit(lost=[], doubled=[], different=[])
 
 
 def test_no_fault_loses_doubles_or_changes_a_result(client, tmp_path):
-    report = run_soak(Soak(records=60_000, kills=3, client=client), tmp_path)
+    sources = 1_000 if client == "librdkafka" else 0
+    report = run_soak(Soak(records=60_000, sources=sources, kills=3, client=client), tmp_path)
 
-    assert report.audit == CLEAN
+    assert report.audit == report.alerts == CLEAN
+    assert report.alert_messages > 0
 
 
 def test_the_audit_names_lost_doubled_changed_and_invented_outcomes():
@@ -18,6 +27,18 @@ def test_the_audit_names_lost_doubled_changed_and_invented_outcomes():
 
     assert audit(expected, enumerate(expected)) == CLEAN
     assert audit(expected, found) == Audit([1], [2], [3, 4])
+
+
+def test_the_audit_names_lost_doubled_changed_and_invented_alerts():
+    def message(number, **changes):
+        fields = {"id": "a", "key": "web", "kind": "anomaly", "state": "open", "start": None}
+        return alert_message(number, fields | {"causes": [], "score": 5} | changes)
+
+    expected = [message(number) for number in (1, 2, 3, 4, 5)]
+    found = [message(2), message(2), message(3, score=6), message(4, id="b"), message(5, id="b")]
+
+    assert audit_alerts(expected, expected) == CLEAN
+    assert audit_alerts(expected, [*found, message(9)]) == Audit([1], [2], [3, 4, 9])
 
 
 def test_the_smallest_change_to_a_result_or_its_key_is_a_difference():

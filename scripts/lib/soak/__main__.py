@@ -1,7 +1,7 @@
 """Send records over four partitions of a private Kafka broker while workers are killed, paused,
 added and removed, the broker slows down and restarts, and unreadable records are mixed in. Then
-check every result against `streamnet score`. On a busy machine, set TEST_PATIENCE_SECONDS to wait
-longer than four minutes for a recovery."""
+check every result and alert against `streamnet score`. On a busy machine, set
+TEST_PATIENCE_SECONDS to wait longer than four minutes for a recovery."""
 
 import argparse
 import shutil
@@ -20,6 +20,12 @@ FEWEST_RECORDS = 10_000  # With fewer, the feed would run dry between the faults
 def read_arguments() -> Soak:
     parser = argparse.ArgumentParser(prog="scripts/soak", description=__doc__)
     parser.add_argument("--records", type=int, metavar="N", help="default: %(default)s")
+    parser.add_argument(
+        "--sources",
+        type=int,
+        metavar="N",
+        help="the records have times, and come from so many hosts in turn. Give each 40 or more",
+    )
     parser.add_argument("--kills", type=int, metavar="N", help="default: %(default)s")
     parser.add_argument("--broker-restarts", type=int, metavar="N", help="default: %(default)s")
     parser.add_argument(
@@ -52,8 +58,8 @@ def read_arguments() -> Soak:
 
 def show(soak: Soak, report: Report) -> None:
     print(
-        f"{soak.records:,} records, {soak.kills} kills, {soak.client}, {soak.scope} scope, "
-        f"{soak.delivery}, seed {soak.seed}"
+        f"{soak.records:,} records, {soak.sources or 'no'} named sources, {soak.kills} kills, "
+        f"{soak.client}, {soak.scope} scope, {soak.delivery}, seed {soak.seed}"
     )
     for held, text in report.checks():
         print("ok  " if held else "FAIL", text)

@@ -7,7 +7,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -28,6 +30,14 @@ class Audit:
     different: list[int]
 
 
+class AlertMessage(NamedTuple):
+    """`number` is that of its record, and `identity` tells it from every other message."""
+
+    number: int
+    identity: tuple[object, ...]
+    digest: int
+
+
 def audit(expected: Sequence[int], found: Iterable[tuple[int, int]]) -> Audit:
     """An outcome for a record that was never sent counts as different."""
     copies = [0] * len(expected)
@@ -45,9 +55,33 @@ def audit(expected: Sequence[int], found: Iterable[tuple[int, int]]) -> Audit:
     )
 
 
-def expected_outcomes(records: Records, scope: str) -> list[int]:
+def audit_alerts(expected: Sequence[AlertMessage], found: Iterable[AlertMessage]) -> Audit:
+    """As `audit`, with the number of the record that each faulty message names."""
+    places = {each.identity: place for place, each in enumerate(expected)}
+    numbers = [each.number for each in expected]
+    outcomes = []
+    for each in found:
+        if each.identity not in places:
+            places[each.identity] = len(numbers)
+            numbers.append(each.number)
+        outcomes.append((places[each.identity], each.digest))
+    faults = astuple(audit([each.digest for each in expected], outcomes))
+    return Audit(*([numbers[place] for place in some] for some in faults))
+
+
+def alert_message(number: int, message: dict[str, Any]) -> AlertMessage:
+    """All counts but `source`; the id only in the first partition, as a file has no other."""
+    kept = message | {"source": None} | ({"id": None} if number % PARTITIONS else {})
+    told_by = (message[name] for name in ("key", "kind", "state", "start"))
+    identity = (number, *told_by, bool(message["causes"]))
+    return AlertMessage(number, identity, hash(msgspec.json.encode(kept)))
+
+
+def expected_outcomes(
+    records: Records, scope: str, folder: Path
+) -> tuple[list[int], list[AlertMessage]]:
     """Run `streamnet score` once for each model, over the records that no fault has spoiled."""
-    expected = [0] * records.count
+    expected, alerts = [0] * records.count, []
     models: dict[object, list[int]] = defaultdict(list)
     for number in range(records.count):
         if number in records.spoiled:
@@ -57,7 +91,11 @@ def expected_outcomes(records: Records, scope: str) -> list[int]:
             models[key_of(number) if scope == "key" else number % PARTITIONS].append(number)
 
     def score(numbers: list[int]) -> None:
-        for number, result in zip(numbers, score_lines(map(records.value, numbers)), strict=True):
+        file = folder / f"alerts-{numbers[0]}.jsonl"
+        results = score_lines(map(records.value, numbers), *records.flags, "--alerts", file)
+        for message in map(msgspec.json.decode, file.read_bytes().splitlines()):
+            alerts.append(alert_message(numbers[message["source"]["row"] - 1], message))
+        for number, result in zip(numbers, results, strict=True):
             if b'"status":"rejected"' in result:
                 expected[number] = digest_rejection(key_of(number), records.value(number))
             else:
@@ -65,7 +103,14 @@ def expected_outcomes(records: Records, scope: str) -> list[int]:
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(score, models.values()))
-    return expected
+    return expected, alerts
+
+
+def found_alerts(kafka: Topics, output: str) -> Iterator[AlertMessage]:
+    for value in filter(None, (each.value() for each in kafka.scan(f"{output}.alerts"))):
+        message = msgspec.json.decode(value)
+        source = message["source"]
+        yield alert_message(_number(source["partition"], source["offset"]), message)
 
 
 def found_outcomes(kafka: Topics, output: str, scope: str) -> Iterator[tuple[int, int]]:
@@ -82,7 +127,7 @@ def found_rejections(kafka: Topics, output: str) -> Iterator[tuple[int, int]]:
         yield number, digest_rejection(message.key(), message.value())
 
 
-def _number(partition: bytes, offset: bytes) -> int:
+def _number(partition: bytes | int, offset: bytes | int) -> int:
     return int(offset) * PARTITIONS + int(partition)
 
 

@@ -10,7 +10,14 @@ from scripts.lib.kafka.broker import Broker
 from scripts.lib.kafka.topics import Topics
 from scripts.lib.kafka.worker import score_lines
 from scripts.lib.soak import agent
-from scripts.lib.soak.audit import Audit, audit, expected_outcomes, found_outcomes
+from scripts.lib.soak.audit import (
+    Audit,
+    audit,
+    audit_alerts,
+    expected_outcomes,
+    found_alerts,
+    found_outcomes,
+)
 from scripts.lib.soak.faults import BURST_SECONDS, Faults
 from scripts.lib.soak.fleet import INPUT, OUTPUT, Fleet, MemoryWatch
 from scripts.lib.soak.stream import PARTITIONS, Feeder, Records
@@ -25,6 +32,7 @@ RESTART_LIMIT = 15.0
 @dataclass(frozen=True)
 class Soak:
     records: int = 1_000_000
+    sources: int = 0
     kills: int = 30
     broker_restarts: int = 1
     controlled_shutdown: bool = False
@@ -42,21 +50,30 @@ class Report:
     megabytes: list[float]
     restart_seconds: list[float]
     broker_restart_seconds: list[float]
+    alerts: Audit | None = None
+    alert_messages: int = 0
+    is_fleet: bool = False
 
     def checks(self) -> list[tuple[bool, str]]:
         """Whether each promise held, with what was measured."""
         second, last = self.megabytes[1], self.megabytes[-1]
         change = last / second - 1
         slowest, median = max(self.restart_seconds), statistics.median(self.restart_seconds)
+        memory = (
+            abs(change) <= MEMORY_CHANGE_LIMIT,
+            f"resident memory {second:.0f} MB in the second tenth, {last:.0f} MB in the last: "
+            f"{change:+.1%} (limit {MEMORY_CHANGE_LIMIT:.0%})",
+        )
         return [
             _none_of(self.audit.lost, "lost"),
             _none_of(self.audit.doubled, "doubled"),
             _none_of(self.audit.different, "different"),
-            (
-                abs(change) <= MEMORY_CHANGE_LIMIT,
-                f"resident memory {second:.0f} MB in the second tenth, {last:.0f} MB in the last: "
-                f"{change:+.1%} (limit {MEMORY_CHANGE_LIMIT:.0%})",
+            *(
+                _none_of(numbers, f"of {self.alert_messages:,} alert messages {fault}")
+                for fault, numbers in (vars(self.alerts) if self.alerts else {}).items()
             ),
+            # A fleet's memory goes with the number of partitions that the worker has just then.
+            *([] if self.is_fleet else [memory]),
             (
                 slowest <= RESTART_LIMIT,
                 f"publishing again after a kill: median {median:.1f} s, slowest {slowest:.1f} s "
@@ -68,14 +85,15 @@ class Report:
 def run_soak(soak: Soak, folder: Path) -> Report:
     """Raises RuntimeError if a worker ends by itself, and TimeoutError if the group stalls."""
     is_agent = soak.feed == "agent"
-    records = (agent.AgentRecords if is_agent else Records)(soak.records)
+    records = agent.AgentRecords(soak.records) if is_agent else Records(soak.records, soak.sources)
+    flags = agent.FLAGS if is_agent else records.flags
     score_lines(map(records.value, range(REHEARSED)))  # Or each first worker would compile.
     settings = {"controlled.shutdown.enable": str(soak.controlled_shutdown).lower()}
     with Broker(folder / "kafka", settings) as broker:
         kafka = Topics(broker.address)
         kafka.create(INPUT, PARTITIONS)
         arguments = ["--client", soak.client, "--scope", soak.scope, "--delivery", soak.delivery]
-        fleet = Fleet(kafka, arguments + agent.FLAGS * is_agent, folder, is_routed=is_agent)
+        fleet = Fleet(kafka, arguments + flags, folder, is_routed=is_agent)
         with fleet, Feeder(kafka, INPUT, records) as feeder:
             feeder.send(agent.HEAD_START * is_agent)
             faults = Faults(fleet, feeder, broker, soak.seed)
@@ -85,19 +103,26 @@ def run_soak(soak: Soak, folder: Path) -> Report:
                 fleet.retire(worker)
             if is_agent:
                 fleet.close_records()
-        findings = _audit(kafka, soak, records)
+        findings, *alerts = _audit(kafka, soak, records, folder)
         aborted = _count(kafka, committed=False) - _count(kafka, committed=True)
     restarts = faults.restart_seconds, faults.broker_restart_seconds
-    return Report(findings, aborted, memory.megabytes(), *restarts)
+    return Report(findings, aborted, memory.megabytes(), *restarts, *alerts, soak.sources > 0)
 
 
-def _audit(kafka: Topics, soak: Soak, records: Records) -> Audit:
+def _audit(
+    kafka: Topics, soak: Soak, records: Records, folder: Path
+) -> tuple[Audit, Audit | None, int]:
+    """The findings on results and on alerts, and how many alert messages there should be."""
     if soak.feed == "agent":
-        return audit(agent.expected_outcomes(records), agent.found_outcomes(kafka, INPUT, OUTPUT))
+        found = agent.found_outcomes(kafka, INPUT, OUTPUT)
+        return audit(agent.expected_outcomes(records), found), None, 0
     _say("scoring the records with `streamnet score`, to compare with")
-    expected = expected_outcomes(records, soak.scope)
+    expected, alerts = expected_outcomes(records, soak.scope, folder)
     _say("reading the results")
-    return audit(expected, found_outcomes(kafka, OUTPUT, soak.scope))
+    results = audit(expected, found_outcomes(kafka, OUTPUT, soak.scope))
+    if soak.scope != "partition":  # A file knows of no Kafka keys, and of no pooling.
+        return results, None, 0
+    return results, audit_alerts(alerts, found_alerts(kafka, OUTPUT)), len(alerts)
 
 
 def _count(kafka: Topics, committed: bool) -> int:

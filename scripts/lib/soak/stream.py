@@ -15,6 +15,8 @@ PARTITIONS = 4
 KEYS_PER_PARTITION = 4
 KEY_RUN = 37  # Records in a row under one key.
 UNREADABLE_EVERY = 2_500
+START = 1_736_121_600
+SILENT_EVERY, SILENT_MINUTES = 50, range(15, 25)
 TICK = 0.1
 DRIP_RATE = 20.0  # Records a second.
 UNREADABLE = (None, b"\xff\x00\xfe", b"42", b"[" * 10_000, b'{"f1": 1, "f2"')
@@ -25,12 +27,15 @@ class Records:
     """Shuttle with gaps, and a few values that are not JSON. They take turns over the partitions.
 
     Attributes:
+        flags: what `streamnet` must be told about them.
         spoiled: by record number, the values that a fault has sent instead.
     """
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, sources: int = 0) -> None:
         shuttle = load_shuttle()
         self.count = count
+        self.flags = ["--by", "host"] if sources else []
+        self._hosts = -(-sources // PARTITIONS)  # In each partition.
         self.spoiled: dict[int, bytes | None] = {}
         self._bodies = [msgspec.json.encode(shuttle.record(n))[1:] for n in range(len(shuttle))]
 
@@ -40,7 +45,15 @@ class Records:
         if offset % UNREADABLE_EVERY == UNREADABLE_EVERY - 1:
             return opening
         row = offset + partition * len(self._bodies) // PARTITIONS
-        return opening + self._bodies[row % len(self._bodies)]
+        return opening + self._host(partition, offset) + self._bodies[row % len(self._bodies)]
+
+    def _host(self, partition: int, offset: int) -> bytes:
+        """Hosts report in turn. A few fall silent for a while, and others stand in for them."""
+        if not self._hosts:
+            return b""
+        minute, host = divmod(offset, self._hosts)
+        name = b"spare" if host % SILENT_EVERY == 0 and minute in SILENT_MINUTES else b"host"
+        return b'"timestamp":%d,"host":"%b-%d-%d",' % (START + 60 * minute, name, partition, host)
 
 
 def key_of(number: int) -> bytes:
