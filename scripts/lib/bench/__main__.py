@@ -1,4 +1,4 @@
-"""Measure streamnet beside its peers, and print the tables of docs/performance.md."""
+"""Measure streamnet beside its peers, and print the table of docs/performance.md."""
 
 import argparse
 import functools
@@ -14,7 +14,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 from scripts.lib.bench.figures import Row, markdown
-from scripts.lib.bench.sizing import Costs, sizing_guide
 from scripts.lib.kafka.broker import Broker
 from scripts.lib.kafka.topics import Topics
 
@@ -28,7 +27,12 @@ BENCHMARKS = {
     "page": "the cost of an open live map",
     "start": "--help, and the first score",
     "growth": "ten times the features and nodes",
-    "keys": "the cost of a key, with 10,000 keys",
+    "keys": "the cost of a key with `--scope key`, with 10,000 keys",
+    "times": "score and learn in memory with times, beside river",
+    "fleet": "topic to topic with 1, 10,000 and 100,000 sources; a kill (needs 6 GB)",
+    "quix": "10,000 sources beside Quix Streams with a river model for each key",
+    "sources": "the cost of a source after a week, beside OpenSearch's detector",
+    "million": "a million sources of one feature on one worker (needs 9 GB)",
 }
 
 
@@ -47,9 +51,9 @@ def chosen_names() -> list[str]:
     return names or list(BENCHMARKS)
 
 
-def measure(names: list[str], costs: Costs) -> Iterator[Row]:
+def measure(names: list[str]) -> Iterator[Row]:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before numpy is imported: one core each.
-    from scripts.lib.bench import feeds, in_memory, keys, startup, topics
+    from scripts.lib.bench import feeds, fleets, in_memory, keys, sources, startup, topics
 
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
@@ -61,19 +65,25 @@ def measure(names: list[str], costs: Costs) -> Iterator[Row]:
         runs = {
             "model": in_memory.score_and_learn,
             "update": in_memory.update_alone,
-            "topics": lambda: topics.topic_to_topic(kafka(), folder, costs),
+            "topics": lambda: topics.topic_to_topic(kafka(), folder),
             "agents": lambda: feeds.topic_to_topic(kafka(), folder),
             "wide": feeds.wide_hosts,
             "latency": lambda: topics.latency(kafka(), folder),
             "page": lambda: topics.page_open(kafka(), folder),
             "start": lambda: startup.start_times(folder),
             "growth": in_memory.growth,
-            "keys": lambda: keys.cost_per_key(kafka(), folder, costs),
+            "keys": lambda: keys.cost_per_key(kafka(), folder),
+            "times": in_memory.with_times,
+            "fleet": lambda: fleets.ten_and_a_hundred_thousand(kafka(), folder),
+            "quix": lambda: fleets.beside_quix(kafka(), folder),
+            "sources": sources.cost_per_source,
+            "million": lambda: fleets.a_million(kafka(), folder),
         }
         for name in names:
             print(time.strftime("%H:%M:%S"), f"{name}: {BENCHMARKS[name]}", file=sys.stderr)
             for row in runs[name]():
-                print("        ", "; ".join(filter(None, row.cells())), file=sys.stderr)
+                cells = filter(None, [*row.cells(), row.verdict()])
+                print("        ", "; ".join(cells), file=sys.stderr)
                 yield row
 
 
@@ -92,16 +102,17 @@ def machine() -> str:
 def main() -> int:
     names = chosen_names()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    costs = Costs()
     try:
-        rows = list(measure(names, costs))
+        rows = list(measure(names))
     except KeyboardInterrupt:
         return 130
-    print(markdown(["work", "streamnet", "beside", "result", "need"], [r.cells() for r in rows]))
+    print(markdown(["work", "streamnet", "beside", "result"], [r.cells() for r in rows]))
     print(f"\nMeasured on {machine()}.")
-    if costs.complete:
-        print(f"\nSizing, calculated from these costs:\n\n{sizing_guide(costs)}")
-    return int(any(row.met is False for row in rows))
+    missed = [row for row in rows if row.met is False]
+    for row in missed:
+        print(f"{row.work}: {row.verdict()}")
+    return int(bool(missed))
 
 
-sys.exit(main())
+if __name__ == "__main__":  # Not in the processes that a benchmark spawns.
+    sys.exit(main())

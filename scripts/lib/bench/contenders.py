@@ -88,9 +88,18 @@ class Streamnet(Contender):
     def __init__(self, kafka: Topics, folder: Path, cleanup: ExitStack, *flags: object) -> None:
         super().__init__(kafka, folder, cleanup)
         names = ["--input", self.input, "--output", self.output, "--group", self.group]
-        arguments = ["--bootstrap-servers", kafka.address, *names, *flags]
-        self.worker = cleanup.enter_context(Worker(arguments, self.log))
+        self._arguments = ["--bootstrap-servers", kafka.address, *names, *flags]
+        self._cleanup = cleanup
+        self._start()
+
+    def _start(self) -> None:
+        self.worker = self._cleanup.enter_context(Worker(self._arguments, self.log))
         self.process = self.worker.process
+
+    def kill_and_start(self) -> None:
+        """SIGKILL, and another at once, as a supervisor would."""
+        self.worker.kill()
+        self._start()
 
 
 class Peer(Contender):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 REPEATS = 5
+_UNITS = ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "bytes"))
 
 
 class Row(NamedTuple):
@@ -19,8 +20,10 @@ class Row(NamedTuple):
     met: bool | None = None
 
     def cells(self) -> list[str]:
-        verdict = {True: ": met", False: ": **missed**", None: ""}[self.met]
-        return [self.work, self.ours, self.peer, self.result, self.need + verdict]
+        return [self.work, self.ours, self.peer, self.result]
+
+    def verdict(self) -> str:
+        return "" if self.met is None else f"needs {self.need}: {'met' if self.met else 'MISSED'}"
 
 
 def medians(*measures: Callable[[], float]) -> list[float]:
@@ -44,6 +47,11 @@ def race(work: str, ours: float, peer: str, theirs: float, need: float) -> Row:
 
 def rate(per_second: float) -> str:
     return f"{rounded(per_second)}/s"
+
+
+def size(count: float) -> str:
+    unit, name = next(each for each in _UNITS if count >= each[0] or each[0] == 1)
+    return f"{rounded(count / unit)} {name}"
 
 
 def rounded(value: float) -> str:

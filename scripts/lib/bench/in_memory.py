@@ -7,6 +7,7 @@ from minisom import MiniSom
 from river import anomaly, preprocessing
 
 from scripts.lib.bench.figures import Row, medians, per_cpu_second, race, rate
+from scripts.lib.bench.hosts import MINUTE, START
 from streamnet.demo.shuttle import load_shuttle
 from streamnet.elastic.solver import Net
 from streamnet.online.model import Model
@@ -28,6 +29,22 @@ def score_and_learn() -> Iterator[Row]:
     )
     yield race("score and learn in memory", whole, "river", river, need=10)
     yield race("the same, a fifth of the cells filled", filling, "river, no gaps", river, need=4)
+
+
+def with_times() -> Iterator[Row]:
+    """Records a minute apart: over a month, with the daily solves of every ring."""
+    shuttle = load_shuttle()
+    rows, times = shuttle.values, START + MINUTE * np.arange(len(shuttle), dtype=float)
+    records = [dict(zip(shuttle.features, row, strict=True)) for row in rows.tolist()]
+
+    def work() -> None:
+        model = _new_model(rows)
+        for start in range(0, len(rows), BATCH):
+            model.process(rows[start : start + BATCH], times[start : start + BATCH])
+
+    work()  # Loads the kernels.
+    ours, river = medians(lambda: per_cpu_second(len(rows), work), lambda: _river_speed(records))
+    yield race("score and learn in memory, with times", ours, "river", river, need=10)
 
 
 def update_alone() -> Iterator[Row]:

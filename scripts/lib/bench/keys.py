@@ -7,7 +7,6 @@ from pathlib import Path
 
 from scripts.lib.bench.contenders import Speed, Streamnet
 from scripts.lib.bench.figures import REPEATS, Row, medians, rate
-from scripts.lib.bench.sizing import Costs
 from scripts.lib.bench.topics import median_speed, shuttle_messages
 from scripts.lib.kafka.topics import Topics
 from streamnet.demo.shuttle import load_shuttle
@@ -18,10 +17,10 @@ ROUND = 10_000
 ALL_IN_MEMORY = 16_384
 
 
-def cost_per_key(kafka: Topics, folder: Path, costs: Costs) -> Iterator[Row]:
+def cost_per_key(kafka: Topics, folder: Path) -> Iterator[Row]:
     """Every key starts from one mature model: learning ten thousand would take minutes."""
     file = folder / "mature.model"
-    yield from _one_model(file, costs)
+    yield from _one_model(file)
 
     def keyed(keys: int, records: int, memory: int) -> tuple[float, float]:
         flags = "--scope", "key", "--model", file, "--model-memory", memory
@@ -29,16 +28,15 @@ def cost_per_key(kafka: Topics, folder: Path, costs: Costs) -> Iterator[Row]:
             return _serve_keys(Streamnet(kafka, folder, cleanup, *flags), keys, records)
 
     few, _ = keyed(1_000, ROUND, ALL_IN_MEMORY)
-    many, costs.key_memory = keyed(10_000, ROUND, ALL_IN_MEMORY)
+    many, memory = keyed(10_000, ROUND, ALL_IN_MEMORY)
     swapped, _ = keyed(200, 200, memory=8)
-    costs.keyed_rate = many
     growth = f"{few / many:.1f}× the cost"
     yield Row("topic to topic, 10,000 keys in turn", rate(many), f"1,000 keys: {rate(few)}", growth)
     yield Row("the same when each record's model has left memory", rate(swapped))
-    yield Row("resident memory for each of 10,000 keys", f"{costs.key_memory / 1e3:.0f} kB")
+    yield Row("resident memory for each of 10,000 keys", f"{memory / 1e3:.0f} kB")
 
 
-def _one_model(file: Path, costs: Costs) -> Iterator[Row]:
+def _one_model(file: Path) -> Iterator[Row]:
     shuttle = load_shuttle()
     model = Model(shuttle.features)
     model.process(shuttle.values[:MATURE])
@@ -49,7 +47,6 @@ def _one_model(file: Path, costs: Costs) -> Iterator[Row]:
         lambda: _cpu_seconds(model.to_bytes),
         lambda: _cpu_seconds(lambda: Model.from_bytes(stored)),
     )
-    costs.stored_bytes, costs.build_seconds, costs.store_seconds = len(stored), build, store
     yield Row("a model in the state topic", f"{len(stored) / 1e3:.0f} kB")
     times = f"{build * 1e3:.1f} ms; {store * 1e3:.1f} ms; {load * 1e3:.1f} ms"
     yield Row("building a model's first map; storing it; loading it", times)

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from scripts.lib.bench.contenders import Contender, Peer, Speed, Streamnet
-from scripts.lib.bench.figures import REPEATS, Row, race, rate
+from scripts.lib.bench.figures import REPEATS, Row, race, rate, size
 from scripts.lib.bench.latency import latencies
-from scripts.lib.bench.sizing import Costs
 from scripts.lib.kafka.topics import Topics
 from scripts.lib.web.viewer import watching
 from streamnet.demo.shuttle import load_shuttle
@@ -30,7 +29,7 @@ def median_speed(speeds: Sequence[Speed]) -> Speed:
     return Speed(*map(statistics.median, zip(*speeds, strict=True)))
 
 
-def topic_to_topic(kafka: Topics, folder: Path, costs: Costs) -> Iterator[Row]:
+def topic_to_topic(kafka: Topics, folder: Path) -> Iterator[Row]:
     messages = shuttle_messages()
     with ExitStack() as cleanup:
         ours = Streamnet(kafka, folder, cleanup)
@@ -52,10 +51,9 @@ def topic_to_topic(kafka: Topics, folder: Path, costs: Costs) -> Iterator[Row]:
         speeds = [median_speed(each) for each in zip(*rounds, strict=True)]
         yield from _speed_rows(*(speed.per_cpu_second for speed in speeds))
         yield _memory_row(resident, ours.sent)
-        costs.worker_rate = speeds[0].per_cpu_second
-        costs.record_bytes = statistics.mean(map(len, messages))
         with closing(kafka.scan(ours.output)) as results:
-            costs.result_bytes = statistics.mean(map(len, islice(results, len(messages))))
+            sizes = (map(len, each) for each in (messages, islice(results, len(messages))))
+            yield Row("a record; its result", "; ".join(size(statistics.mean(s)) for s in sizes))
 
 
 def _speed_rows(ours: float, quix: float, loop: float, pure_python: float) -> Iterator[Row]:

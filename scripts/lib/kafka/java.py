@@ -25,10 +25,10 @@ class BrokerError(Exception):
     """The broker cannot be fetched, started or stopped. The message says what to do."""
 
 
-def classpath() -> str:
-    """Kafka's class path, after installing and fetching whatever is missing."""
+def classpath(pom: Path = POM) -> str:
+    """The class path of Kafka or another pom, after installing and fetching whatever is missing."""
     CACHE.mkdir(parents=True, exist_ok=True)
-    jars = CACHE / f"jars-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    jars = CACHE / f"jars-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     with (CACHE / "fetch.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # Several test processes may arrive at once.
         if _java_version() < OLDEST_JAVA:
@@ -36,7 +36,7 @@ def classpath() -> str:
         if _java_version() < OLDEST_JAVA:
             raise BrokerError(f"Kafka needs Java {OLDEST_JAVA} or later first on the PATH")
         if not jars.is_dir():
-            _fetch(jars)
+            _fetch(pom, jars)
     return str(jars / "*")
 
 
@@ -48,16 +48,17 @@ def _java_version() -> int:
     return int(found[1]) if found else 0
 
 
-def _fetch(jars: Path) -> None:
+def _fetch(pom: Path, jars: Path) -> None:
     if not shutil.which("mvn"):
         _install("mvn")
-    print("Fetching Apache Kafka with Maven (about 45 MB, once) ...", file=sys.stderr)
+    what = "Apache Kafka, about 45 MB," if pom == POM else f"the jars of {pom.name}"
+    print(f"Fetching {what} with Maven (once) ...", file=sys.stderr)
     partial = jars.with_suffix(".partial")
     shutil.rmtree(partial, ignore_errors=True)
-    options = ["-B", "-q", "-f", POM, "-DincludeScope=runtime", f"-DoutputDirectory={partial}"]
+    options = ["-B", "-q", "-f", pom, "-DincludeScope=runtime", f"-DoutputDirectory={partial}"]
     done = subprocess.run(["mvn", *options, COPY_JARS], capture_output=True, text=True)
     if done.returncode:
-        raise BrokerError(f"Maven could not fetch Kafka:\n{done.stdout}{done.stderr}")
+        raise BrokerError(f"Maven could not fetch the jars:\n{done.stdout}{done.stderr}")
     partial.rename(jars)
 
 
