@@ -166,7 +166,8 @@ class _Summary:
             mend = "; name its encoding with --encoding" if reason.endswith("UTF-8") else ""
             self._first_rejection = f"row {batch.first_row + index}: {reason}{mend}"
         for event in scored.events:
-            logger.info("%s at record %d: %s", event.kind, event.record, event.detail)
+            level = logging.WARNING if event.kind == "sources_full" else logging.INFO
+            logger.log(level, "%s at record %d: %s", event.kind, event.record, event.detail)
 
     def report(self, name: str, scorer: "Scorer") -> None:
         """Log the totals. A file that gave the model nothing is an error."""

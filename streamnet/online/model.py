@@ -21,6 +21,7 @@ from streamnet.online.options import ModelOptions
 from streamnet.online.reports import Event, MapView, Quality
 from streamnet.online.scaling.units import Scaling
 from streamnet.online.sources.monitor import Keys, Monitor
+from streamnet.online.sources.table import SourceTable
 from streamnet.online.state.file import pack_sections, unpack_sections
 
 
@@ -99,6 +100,15 @@ class Model:
     def nbytes(self) -> int:
         """The memory in the model's arrays."""
         return self._map.nbytes + self._monitor.table.nbytes
+
+    @property
+    def source_table(self) -> SourceTable:
+        """Each source's baselines. The service stores a large table apart from the rest."""
+        return self._monitor.table
+
+    @source_table.setter
+    def source_table(self, table: SourceTable) -> None:
+        self._monitor.table = table
 
     def process(
         self, rows: ArrayLike, times: ArrayLike | None = None, keys: Keys | None = None

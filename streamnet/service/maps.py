@@ -77,6 +77,8 @@ class MapPublisher:
         """Log, count and publish an event."""
         routine = event.kind == "ready" and model.key is not None  # One for each of many keys.
         level = logging.DEBUG if routine else logging.INFO
+        if event.kind == "sources_full":
+            level = logging.WARNING
         log.log(
             level, "%s: %s at record %d: %s", path_of(model), event.kind, event.record, event.detail
         )

@@ -6,8 +6,10 @@ import os
 import re
 import time
 from bisect import bisect_left
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 from streamnet.errors import ModelFileError
@@ -260,12 +262,15 @@ class Partition:
             if quiet < patience:
                 self._close_after = min(self._close_after, patience)
                 continue
-            now = [round(1000 * time.time())]
-            last = Batch(self.number, [self.here.offset - 1], [key], [b""], [None], now)
-            for scored in held.scorer.close_records(origin, key):
-                self._report(held, scored, now)
-                publish_scored(context.outbox, context.metrics, last, scored)
-            self.store_now(held)
+            closed = list(held.scorer.close_records(origin, key))
+            self.store_now(held, partial(self._publish_closed, held, closed))
+
+    def _publish_closed(self, held: Held, closed: list[Scored]) -> None:
+        now = [round(1000 * time.time())]
+        last = Batch(self.number, [self.here.offset - 1], [held.id.key], [b""], [None], now)
+        for scored in closed:
+            self._report(held, scored, now)
+            publish_scored(self._context.outbox, self._context.metrics, last, scored)
 
     def _learnt(self, held: Held, last_offset: int) -> None:
         held.next_offset = last_offset + 1
@@ -286,11 +291,15 @@ class Partition:
         """Something was written for this partition, so its offset must join the transaction."""
         self._touched = True
 
-    def store_now(self, held: Held) -> None:
-        """Store a model that has changed in a way that no replay would repeat."""
+    def store_now(self, held: Held, publish: Callable[[], None] | None = None) -> None:
+        """Store a model that has changed in a way that no replay would repeat.
+
+        That may take several commits. `publish` is called in the one that makes it count.
+        """
         for event in held.scorer.model.take_events():
             self._context.maps.announce(held.id, event)
-        self.models.save(held)
+        self.models.changed(held, since=self.here)
+        self.models.save(held, publish, in_steps=True)
         self._context.maps.offer(held)
 
     def end_round(self) -> Commit | None:

@@ -167,7 +167,7 @@ class Session:
 
     def _is_idle(self, last_record: float) -> bool:
         limit = self._options.exit_when_idle
-        if limit is None or time.monotonic() - last_record < limit:
+        if limit is None or time.monotonic() - last_record < limit or self._is_saving():
             return False
         if any(self._route.heard_until(p) - last_record < limit for p in self.partitions.values()):
             return False
@@ -252,6 +252,9 @@ class Session:
             self._status.rest(0.1)
             return 0
         self._route.step()
+        if self._is_saving():
+            self._commit()
+            return 0
         self._feed.fill()
         # Before scoring: what was read may be of a new topic, and the commit may fail.
         self._lag.update(self.partitions, now=bool(self._lag.trouble and self._feed.waiting))
@@ -283,6 +286,9 @@ class Session:
                 until = math.inf if ending else self._route.heard_until(partition)
                 with self._status.lock:
                     partition.close_records(until)
+
+    def _is_saving(self) -> bool:
+        return any(each.models.saving for each in self.partitions.values())
 
     def _schemas_are_known(self) -> bool:
         try:
@@ -326,6 +332,6 @@ class Session:
         for partition in self.partitions.values():
             partition.models.hurry()
         deadline = time.monotonic() + _FAREWELL_SECONDS
-        while self._commit() and time.monotonic() < deadline:
+        while (self._commit() or self._is_saving()) and time.monotonic() < deadline:
             self._status.beat()
         self._route.leave()

@@ -31,6 +31,9 @@ _SENSITIVITY_POWER = 0.3  # Twice the sensitivity then lowers the thresholds by 
 _SMALL_FLEET, _SMALL_TICK, _LARGE_TICK = 64, 256, 4_096  # Records between looks for ended sources.
 _LOOKED_AT = 2  # Sources for each of those records, in turn.
 _MOST_COPIED_SERIES = 4_096  # At a time, to score without learning: about 20 MB.
+# About 10 GB. Without it, a million sources of many features would fit in no worker. A higher limit
+# on sources raises it.
+_MOST_SERIES = 2_000_000
 _MOST_ALERTS = 1_000_000  # A caller that never takes them must not make the model grow for ever.
 _EPISODES = {
     "anomaly": ANOMALY,
@@ -156,22 +159,35 @@ class Monitor:
 
     def _next_stop(self, seen: int, done: int, count: int, keys: Keys | None) -> int:
         if self.is_fleet or (keys is not None and done < count and keys[done] is not None):
-            return min(count, done + self._tick() - seen % self._tick())
+            stop = min(count, done + self._tick() - seen % self._tick())
+            return stop if keys is None else self._stop_at_limit(keys, done, stop)
         if keys is None:
             return count
         return next((i for i in range(done, count) if keys[i] is not None), count)
 
+    def _series_left(self) -> int:
+        return max(_MOST_SERIES, 2 * self.options.max_sources) - self.table.series_count
+
+    def _stop_at_limit(self, keys: Keys, done: int, stop: int) -> int:
+        """Stop before a new source that may meet a limit, so that batches make no difference."""
+        table, series = self.table, self._series_left()
+        sources = self.options.max_sources - len(table)
+        if table.turned_away and min(series, sources) <= 0:
+            return stop
+        safe = done + max(min(series // max(table.tables.slots.shape[1], 1), sources), 1)
+        return next((i for i in range(safe, stop) if keys[i] not in table.places), stop)
+
     def _admit(self, maps: MapModel, keys: Keys | None, count: int) -> Ints:
         if keys is None:
             return np.zeros(count, np.int64)
-        was_full = self.table.turned_away > 0
-        places = self.table.admit(keys, self.options.max_sources)
-        if self.table.turned_away and not was_full:
+        table, was_full = self.table, self.table.turned_away > 0
+        places = table.admit(keys, self.options.max_sources if self._series_left() > 0 else 0)
+        if table.turned_away and not was_full:
             maps.note(
                 "sources_full",
-                f"there are {self.options.max_sources:,} sources, the limit. Records of further "
-                "ones are scored against one shared baseline, and open no alerts. If --by names an "
-                "id that is new in each record, name the host instead; or raise --max-sources",
+                f"there are {len(table):,} sources, the limit. Records of further ones are scored "
+                "against one shared baseline, and open no alerts. If --by names an id that is new "
+                "in each record, name the host instead; or raise --max-sources",
             )
         return places
 
@@ -255,11 +271,16 @@ class Monitor:
         start = maps.seen // self._tick() % -(-len(table.keys) // size) * size
         today = table.tables.fleet["feed"]["calendar"][0]
         heard = table.tables.sources["presence"]["heard_date"][start : start + size]
-        for place in (start + np.flatnonzero(today - heard > self.options.forget_after)).tolist():
-            if place < len(table.keys) and (key := table.keys[place]) is not None:
-                entries = closing_entries(table.tables, place, maps.seen - 1)
-                self._alerts.extend(alert_of(entry, key, maps.features) for entry in entries)
-                table.remove(place)
+        overdue = (start + np.flatnonzero(today - heard > self.options.forget_after)).tolist()
+        ended = [at for at in overdue if at < len(table.keys) and table.keys[at] is not None]
+        if not ended:
+            return
+        places = np.array(ended)
+        ids = [table.tables.sources[field]["id"][places] for field in _EPISODES]
+        for place in places[np.any(ids, axis=0)].tolist():
+            entries = closing_entries(table.tables, place, maps.seen - 1)
+            self._alerts.extend(alert_of(e, table.keys[place], maps.features) for e in entries)
+        table.remove(places)
 
 
 def _check_keys(keys: Keys | None) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import heapq
 from collections.abc import Sequence
 from itertools import repeat
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
 from streamnet.online.baseline.deviations import DICTIONARIES
-from streamnet.online.sources.layout import FLEET, OTHERS, SERIES, SOURCE, Tables
+from streamnet.online.sources.layout import FLEET, OTHERS, SERIES, SOURCE, Rows, Tables
 
 Keys = Sequence[str | None]
-_SPARE = 32  # An array grows by this part of its size. More would be resident for nothing.
+Array = TypeVar("Array", bound=NDArray[Any])
+_SPARE = 128  # An array grows by this part of its size. More would be resident for nothing.
 _KEY_BYTES = 160  # Of Python objects, for each source.
 
 
@@ -29,13 +30,14 @@ class SourceTable:
         turned_away: how many records have gone to `OTHERS` because the table was full.
     """
 
-    def __init__(self, tables: Tables, keys: list[str | None]) -> None:
-        self.tables, self.keys, self.turned_away = tables, keys, 0
-        self.places: dict[str | None, int] = {key: place for place, key in enumerate(keys)}
+    def __init__(self, tables: Tables, keys: list[str | None], turned_away: int = 0) -> None:
+        self.tables, self.keys, self.turned_away = tables, keys, turned_away
+        self.places = dict(zip(keys, range(len(keys)), strict=True))
         self.places[None] = OTHERS
         self._free_places = [place for place, key in enumerate(keys) if place and key is None]
-        self._free_slots: list[int] = []
-        self._slots_used = len(tables.series)
+        uses = np.bincount(tables.slots.reshape(-1), minlength=1)
+        self._free_slots: list[int] = (1 + np.flatnonzero(uses[1:] == 0)).tolist()
+        self._slots_used = len(uses)
 
     @classmethod
     def blank(cls, features: int) -> "SourceTable":
@@ -52,6 +54,21 @@ class SourceTable:
         """The memory that it takes."""
         return sum(array.nbytes for array in self.tables) + _KEY_BYTES * len(self)
 
+    @property
+    def series_count(self) -> int:
+        """How many series have a row."""
+        return self._slots_used - 1 - len(self._free_slots)
+
+    def rows_in_use(self) -> dict[str, Rows]:
+        """Views of the arrays up to their last used rows. None may outlive the next record."""
+        tables = self.tables
+        return {
+            "fleet": tables.fleet,
+            "sources": tables.sources[: len(self.keys)],
+            "series": tables.series[: self._slots_used],
+            "dictionaries": tables.dictionaries[: self._slots_used],
+        }
+
     def find(self, keys: Keys, absent: int = -1) -> Ints:
         """Each key's place."""
         return np.fromiter(map(self.places.get, keys, repeat(absent)), np.int64, len(keys))
@@ -59,24 +76,22 @@ class SourceTable:
     def admit(self, keys: Keys, limit: int) -> Ints:
         """Each key's place. New ones get one, or `OTHERS` once there are `limit` sources."""
         places = self.find(keys)
-        for i in np.flatnonzero(places < 0).tolist():
-            place = self.places.get(keys[i])
-            places[i] = self._add(keys[i], limit) if place is None else place
+        if len(new := np.flatnonzero(places < 0)):
+            unknown = [keys[i] for i in new.tolist()]
+            self._add(list(dict.fromkeys(unknown))[: max(limit - len(self), 0)])
+            places[new] = self.find(unknown, OTHERS)
+            self.turned_away += int(np.count_nonzero(places[new] == OTHERS))
         return places
 
-    def _add(self, key: str | None, limit: int) -> int:
-        name_hash = hash_of(key)
-        if len(self) >= limit:
-            self.turned_away += 1
-            return OTHERS
-        if not self._free_places:
-            self._free_places.append(len(self.keys))
-            self.keys.append(None)
-            _reserve(len(self.keys), self.tables.sources, self.tables.slots)
-        place = heapq.heappop(self._free_places)
-        self.places[key], self.keys[place] = place, key
-        self.tables.sources["name_hash"][place] = name_hash
-        return place
+    def _add(self, keys: list[str | None]) -> None:
+        reused = [heapq.heappop(self._free_places) for _ in keys[: len(self._free_places)]]
+        for place, key in zip(reused, keys, strict=False):
+            self.keys[place] = key
+        places = [*reused, *range(len(self.keys), len(self.keys) + len(keys) - len(reused))]
+        self.keys += keys[len(reused) :]
+        self.places.update(zip(keys, places, strict=True))
+        make_room(self.tables.slots, len(self.keys))
+        make_room(self.tables.sources, len(self.keys))["name_hash"][places] = [*map(hash_of, keys)]
 
     def add_series(self, rows: Floats, places: Ints) -> None:
         """Give a row to each feature of a source that has its first value among these records."""
@@ -85,25 +100,30 @@ class SourceTable:
             return
         records, features = np.nonzero((slots[places] == 0) & ~np.isnan(rows))
         new = np.unique(places[records] * slots.shape[1] + features)
-        reused, self._free_slots = self._free_slots[: len(new)], self._free_slots[len(new) :]
+        reused = self._free_slots[-len(new) :]
+        del self._free_slots[-len(new) :]
         first, self._slots_used = self._slots_used, self._slots_used + len(new) - len(reused)
-        _reserve(self._slots_used, self.tables.series, self.tables.dictionaries)
+        make_room(self.tables.series, self._slots_used)
+        make_room(self.tables.dictionaries, self._slots_used)
         slots.reshape(-1)[new] = [*reused, *range(first, self._slots_used)]
 
-    def remove(self, place: int) -> None:
-        """Forget a source, and free its rows."""
-        self._release(self.tables.slots[place])
-        self.tables.slots[place] = 0
-        self.tables.sources[place] = np.zeros(1, SOURCE)[0]
-        self.tables.fleet["heard"] -= 1
-        del self.places[self.keys[place]]
-        self.keys[place] = None
-        heapq.heappush(self._free_places, place)
+    def remove(self, places: Ints) -> None:
+        """Forget these sources, and free their rows."""
+        tables = self.tables
+        self._release(tables.slots[places])
+        tables.slots[places] = 0
+        _clear(tables.sources, places)
+        tables.fleet["heard"] -= len(places)
+        for place in places.tolist():
+            del self.places[self.keys[place]]
+            self.keys[place] = None
+            heapq.heappush(self._free_places, place)
 
     def widen(self, features: int) -> None:
         """Make room for so many more features."""
-        slots = np.pad(self.tables.slots, ((0, 0), (0, features)))
-        self.tables = self.tables._replace(slots=slots)
+        if features:
+            added = np.zeros((len(self.tables.slots), features), np.int32)
+            self.tables = self.tables._replace(slots=np.hstack([self.tables.slots, added]))
 
     def narrow(self, kept: list[int]) -> None:
         """Keep only these features. An open alert loses the causes that go."""
@@ -134,8 +154,8 @@ class SourceTable:
 
     def _release(self, slots: NDArray[np.int32]) -> None:
         used = slots[slots > 0]
-        for array in (self.tables.series, self.tables.dictionaries):
-            array[used] = array[0]
+        _clear(self.tables.series, used)
+        _clear(self.tables.dictionaries, used)
         self._free_slots += used.tolist()
 
 
@@ -147,11 +167,20 @@ def hash_of(name: str | None) -> int:
     return int.from_bytes(digest, "little") >> 1
 
 
-def _reserve(length: int, *arrays: NDArray[Any]) -> None:
-    """Grow in place, as a copy of a fleet's arrays would double its memory. No view may be held."""
-    for array in arrays:
-        if len(array) < length:
-            array.resize((length + length // _SPARE, *array.shape[1:]), refcheck=False)
+def make_room(array: Array, length: int) -> Array:
+    """Grow in place, as a copy of a fleet's arrays would double its memory. No view may be held.
+
+    Start from an empty array. numpy marks a large new one for huge pages, and then it cannot grow
+    without a copy.
+    """
+    if len(array) < length:
+        array.resize((length + length // _SPARE, *array.shape[1:]), refcheck=False)
+    return array
+
+
+def _clear(array: Rows, rows: NDArray[Any]) -> None:
+    """As bytes: field by field is several times as slow."""
+    array.view(np.uint8).reshape(len(array), -1)[rows] = 0
 
 
 @lean_kernel

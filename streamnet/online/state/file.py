@@ -13,13 +13,14 @@ from streamnet.container import Arrays
 from streamnet.online.state import version_1
 from streamnet.online.state.schema import State, check
 from streamnet.online.state.sections import SECTIONS
+from streamnet.online.state.selection import Selection
 
 MODEL_VERSION = 2
 
 
 def pack_sections(sections: State) -> bytes:
     """A model file of the newest version."""
-    arrays: Arrays = {}
+    arrays: State = {}
     meta = {name: _without_arrays(state, name, arrays) for name, state in sections.items()}
     return container.pack("model", MODEL_VERSION, meta, arrays)
 
@@ -39,8 +40,8 @@ def unpack_sections(data: bytes) -> State:
     return sections
 
 
-def _without_arrays(state: Any, path: str, arrays: Arrays) -> Any:
-    if isinstance(state, np.ndarray):
+def _without_arrays(state: Any, path: str, arrays: State) -> Any:
+    if isinstance(state, np.ndarray | Selection):
         arrays[path] = state
         return None
     if isinstance(state, dict):

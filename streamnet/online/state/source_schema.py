@@ -124,7 +124,7 @@ def _table(columns: Columns, rows: int | str) -> Record:
     return Record(arrays)
 
 
-def _indices_are_in_range(state: State, sizes: Sizes) -> bool:
+def indices_are_in_range(state: State, sizes: Sizes) -> bool:
     """Kernels index with these columns, and do not check them."""
     whole, sources, series = state["whole"], state["sources"], state["series"]
     limits = [
@@ -169,7 +169,7 @@ SOURCES = Record(
     },
     rules={
         "has the wrong number of series": lambda s, sizes: s["has_series"].sum() == sizes["series"],
-        "has an index out of range": _indices_are_in_range,
+        "has an index out of range": indices_are_in_range,
         "has wrong keys": _keys_are_distinct,
     },
     own_sizes=True,

@@ -3,19 +3,21 @@
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 from streamnet.errors import ModelFileError
 from streamnet.records.scorer import Scorer
 from streamnet.service.monitoring.access import ModelId
 from streamnet.service.monitoring.metrics import Metrics
+from streamnet.service.state import snapshots
 from streamnet.service.state.blobs import DamagedError
 from streamnet.service.state.checkpoint import Mark
 from streamnet.service.state.memory import Held, Memory
 from streamnet.service.state.scorers import Scorers, stored_settings
 from streamnet.service.state.settings import AS_STORED, Settings, SettingsHistory
-from streamnet.service.state.store import CHECKPOINT, Store, model_name
+from streamnet.service.state.snapshots import Snapshot
+from streamnet.service.state.store import Store, model_name
 
 Key = bytes | None
 
@@ -23,7 +25,10 @@ _SNAPSHOT_SECONDS = 30.0
 _LONGEST_SNAPSHOT_SECONDS = 3_600.0
 _RECORDS_PER_SNAPSHOT = 100  # With many keys, a model is stored for about this many records.
 _TRIED_AT_START = 8  # If none of so many models can be used, the fault is not that of one key.
-_BYTES_PER_COMMIT = 8 * 2**20
+_BYTES_PER_COMMIT = 16 * 2**20
+_SECONDS_PER_COMMIT = 1.0
+# A fleet waits longer between snapshots, as they cost more. The bound keeps its replay short.
+_SOURCES_PER_WAIT, _MOST_WAITS = 2_500, 16
 
 
 class SetAsideError(ModelFileError):
@@ -64,11 +69,17 @@ class Models:
         self._memory = memory
         self._metrics = metrics
         self._unsaved: OrderedDict[Key, tuple[Mark, float]] = OrderedDict()
+        self._steps: Iterator[int] | None = None
+
+    @property
+    def saving(self) -> bool:
+        """Whether a snapshot is half written. No record should be read until it is whole."""
+        return self._steps is not None
 
     @property
     def stored(self) -> int:
         """How many models have a snapshot."""
-        return len(self._store.entries) - (CHECKPOINT in self._store.entries)
+        return self._store.model_count
 
     def all_keys(self) -> list[Key]:
         return list(dict.fromkeys([*self.held, *self._store.model_keys()]))
@@ -98,24 +109,27 @@ class Models:
         if model_name(key) not in self._store:
             return None
         with self._store.blaming(model_name(key)):
-            return self._scorers.restore(self._read(key))
+            return self._read(key).opened(self._scorers.restore)
 
-    def _read(self, key: Key) -> bytes:
+    def _read(self, key: Key) -> Snapshot:
         self._metrics.loads.inc()
-        return self._store.read(model_name(key))
+        return snapshots.read(self._store, model_name(key))
+
+    def _restore(self, snapshot: Snapshot, settings: Settings) -> Scorer:
+        return snapshot.opened(lambda data: self._scorers.restore(data, settings))
 
     def load_first(self) -> Settings:
         """Load one model as it is, and return its settings. Refuse now if none can take ours."""
         refusal = None
         for key in reversed(self._store.model_keys()[-_TRIED_AT_START:]):
             try:
-                data = self._read(key)
-                self._scorers.restore(data)
+                snapshot = self._read(key)
+                snapshot.opened(self._scorers.restore)
             except ModelFileError as error:
                 if not (self._by_key and isinstance(error, DamagedError)):
                     refusal = model_name(key), error
             else:
-                held = self._hold(key, self._scorers.restore(data, AS_STORED), AS_STORED)
+                held = self._hold(key, self._restore(snapshot, AS_STORED), AS_STORED)
                 self._inherits_format = held.scorer.feed.is_inherited
                 return stored_settings(held.scorer)
         if refusal:
@@ -125,6 +139,7 @@ class Models:
 
     def get(self, key: Key, offset: int) -> Held:
         """The key's model, with the settings that hold at this offset. Raises SetAsideError."""
+        self._go_on_saving()
         settings = self.history.at(offset)
         if (held := self.held.get(key)) and held.settings is settings:
             self.held.move_to_end(key)
@@ -146,9 +161,9 @@ class Models:
     def _open(self, key: Key, settings: Settings) -> Scorer:
         """A change of settings is a save and a restore, so it suits every option there is."""
         if held := self.held.get(key):
-            return self._scorers.restore(held.scorer.to_bytes(), settings)
+            return self._restore(Snapshot.of(held.scorer), settings)
         if model_name(key) in self._store:
-            return self._scorers.restore(self._read(key), settings)
+            return self._restore(self._read(key), settings)
         return self._scorers.new(settings)
 
     def _hold(self, key: Key, scorer: Scorer, settings: Settings) -> Held:
@@ -192,29 +207,55 @@ class Models:
         """The oldest record that is in no stored model; None if all are stored."""
         return next(iter(self._unsaved.values()))[0] if self._unsaved else None
 
-    def save(self, held: Held) -> int:
-        data = held.scorer.to_bytes()
-        self._store.write(model_name(held.id.key), data, self.era, held.next_offset)
-        self._unsaved.pop(held.id.key, None)
-        self._metrics.snapshots.inc()
-        self._metrics.snapshot_bytes.inc(len(data))
-        return len(data)
+    def save(
+        self, held: Held, publish: Callable[[], None] | None = None, *, in_steps: bool = False
+    ) -> int:
+        """Store a model; `in_steps`, only as much as suits one commit. Returns the bytes."""
+        self._go_on_saving()
+
+        def finish(data: bytes) -> None:
+            if publish:
+                publish()
+            self._store.write(model_name(held.id.key), data, self.era, held.next_offset)
+            self._unsaved.pop(held.id.key, None)
+            self._steps = None
+            self._metrics.snapshots.inc()
+
+        self._steps = snapshots.write(self._store, held, finish)
+        return self._go_on_saving(in_steps=in_steps)
+
+    def _go_on_saving(self, *, in_steps: bool = False) -> int:
+        if self._steps is None:
+            return 0
+        size, deadline = 0, time.monotonic() + _SECONDS_PER_COMMIT
+        for step in self._steps:
+            size += step
+            if in_steps and (size >= _BYTES_PER_COMMIT or time.monotonic() > deadline):
+                break
+        self._metrics.snapshot_bytes.inc(size)
+        return size
+
+    def next_due(self, records: int, every: int) -> Held | None:
+        """The model that has waited longest, if that is long enough.
+
+        The more models or sources there are, the longer each waits, so the traffic for each record
+        does not grow with their number.
+        """
+        if not (waiting := len(self._unsaved)):
+            return None
+        key, (since, when) = next(iter(self._unsaved.items()))
+        sources = len(self.held[key].scorer.model.source_table)
+        waits = min(max(sources / _SOURCES_PER_WAIT, 1), _MOST_WAITS)
+        most_records = max(waits * every, _RECORDS_PER_SNAPSHOT * (waiting - 1))
+        most_seconds = min(_SNAPSHOT_SECONDS * max(waits, waiting / 100), _LONGEST_SNAPSHOT_SECONDS)
+        is_due = records - since.records >= most_records or time.monotonic() - when >= most_seconds
+        return self.held[key] if is_due else None
 
     def save_due(self, records: int, every: int) -> None:
-        """Store the models that have waited longest, a bounded amount at a time.
-
-        The more of them there are, the longer each waits, so the traffic for each record does
-        not grow with the number of keys.
-        """
-        waiting = len(self._unsaved)
-        most_records = max(every, _RECORDS_PER_SNAPSHOT * (waiting - 1))
-        most_seconds = min(_SNAPSHOT_SECONDS * max(1, waiting / 100), _LONGEST_SNAPSHOT_SECONDS)
-        budget = _BYTES_PER_COMMIT
-        while self._unsaved and budget > 0:
-            key, (since, when) = next(iter(self._unsaved.items()))
-            if records - since.records < most_records and time.monotonic() - when < most_seconds:
-                return
-            budget -= self.save(self.held[key])
+        """Store the models that are due, a bounded amount at a time."""
+        budget = _BYTES_PER_COMMIT - self._go_on_saving(in_steps=True)
+        while budget > 0 and not self.saving and (held := self.next_due(records, every)):
+            budget -= self.save(held, in_steps=True)
 
     def hurry(self) -> None:
         """Make every unsaved model due."""
@@ -230,12 +271,14 @@ class Models:
             held.next_offset = 0
 
     def evict(self, held: Held) -> None:
+        self._go_on_saving()
         if held.id.key in self._unsaved:
             self.save(held)
         del self.held[held.id.key]
         self._memory.release(held)
 
     def release_all(self) -> None:
+        self._steps = None
         for held in self.held.values():
             self._memory.release(held)
         self.held.clear()

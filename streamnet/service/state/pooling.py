@@ -9,6 +9,7 @@ from streamnet.service.clients.interface import Admin, Client
 from streamnet.service.outbox import Outbox
 from streamnet.service.partition import Partition
 from streamnet.service.state import blobs
+from streamnet.service.state.snapshots import is_large
 from streamnet.service.state.store import piece_size
 from streamnet.service.topics import Topic
 
@@ -93,12 +94,17 @@ class Pool:
             not held
             or not held.scorer.model.ready
             or partition.replaying
+            or partition.models.saving
             or self._position < self._needed
         ):
             return
         last = self._exchanges.setdefault(partition.number, _Exchange())
         news = partition.here.records - last.records
         if not (leaving or news >= every or last.is_due()):
+            return
+        # Pooling costs a snapshot, so a large fleet pools only when it writes one anyway.
+        is_due = leaving or partition.models.next_due(partition.here.records, every)
+        if last.versions and is_large(held.scorer) and not is_due:
             return
         name = f"share/{partition.number}"
         versions = {other: at for other, at in self._versions.items() if other != name}

@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence, Set
 from contextlib import closing, contextmanager
 
 import msgspec
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT = b"checkpoint"
 MAX_KEY_BYTES = 1_024
-_MODEL = b"model"
+_MODEL, _CHUNK = b"model", b"sources/"
 _NEAR = 16  # Reading through this many messages is quicker than a jump.
 
 
@@ -36,6 +36,15 @@ class StalledScanError(BrokerError):
 
 def model_name(key: bytes | None) -> bytes:
     return _MODEL if key is None else _MODEL + b"/" + key
+
+
+def chunk_name(model: bytes, chunk: str, side: int) -> bytes:
+    """A chunk has two names, so that a new version does not replace one that is still needed."""
+    return _CHUNK + b"%b/%d/%b" % (chunk.replace("/", "-").encode(), side, model)
+
+
+def _owner(name: bytes) -> bytes | None:
+    return name.split(b"/", 3)[-1] if name.startswith(_CHUNK) else None
 
 
 def piece_size(topic: Topic) -> int:
@@ -129,11 +138,19 @@ class Store:
         self._partition = partition
         self._loader = loader
         self._outbox = outbox
-        self._entries, self._stale, self._unreadable = scan.finish()
+        self._entries, stale, self._unreadable = scan.finish()
+        self._stale = set(stale)
+        self._chunks: dict[bytes, set[bytes]] = {}
+        for name in self._entries:
+            self._note_chunk(name)
         for name, error in self._unreadable.items():
-            if not name.startswith(_MODEL):  # A model's error waits until it is read.
+            if not name.startswith((_MODEL, _CHUNK)):  # A model's error waits until it is read.
                 with self.blaming(name):
                     raise error
+
+    def _note_chunk(self, name: bytes) -> None:
+        if owner := _owner(name):
+            self._chunks.setdefault(owner, set()).add(name)
 
     def __contains__(self, name: bytes) -> bool:
         return name in self._entries or name in self._unreadable
@@ -141,6 +158,11 @@ class Store:
     @property
     def entries(self) -> Mapping[bytes, blobs.Entry]:
         return self._entries
+
+    @property
+    def model_count(self) -> int:
+        chunks = sum(map(len, self._chunks.values()))
+        return len(self._entries) - chunks - (CHECKPOINT in self._entries)
 
     def model_keys(self) -> list[bytes | None]:
         names = (name for name in self._entries | self._unreadable if name.startswith(_MODEL))
@@ -171,19 +193,30 @@ class Store:
             raise BrokerError("a snapshot was not delivered")
         return self._loader.load(self._partition, entry.first.offset, name, entry.head)
 
-    def write(self, name: bytes, data: bytes, era: int = 0, offset: int = 0) -> None:
-        topic = self._outbox.topics.state
-        head, messages = blobs.split(name, data, piece_size(topic), os.urandom(8), era, offset)
+    def write(
+        self, name: bytes, data: bytes, era: int = 0, offset: int = 0, stamp: bytes | None = None
+    ) -> None:
+        topic, stamp = self._outbox.topics.state, stamp or os.urandom(8)
+        head, messages = blobs.split(name, data, piece_size(topic), stamp, era, offset)
+        if old := self._entries.get(name):
+            self._stale.update(old.head.part_keys(name))
         receipts = []
         for key, value in messages:
-            if key == name and head.parts:
+            if key == name and (head.parts or name in self._chunks):
                 self._outbox.barrier()
             receipts.append(self._outbox.send_one(topic.name, self._partition, key, value))
-        if old := self._entries.get(name):
-            self._stale += old.head.part_keys(name)
+            self._stale.discard(key)
         self._entries[name] = blobs.Entry(head, receipts[0])
+        self._note_chunk(name)
         self._unreadable.pop(name, None)
         self.written = True
+
+    def keep_chunks(self, model: bytes, needed: Set[bytes]) -> None:
+        """Delete the model's other chunks with the next checkpoint."""
+        for name in self._chunks.pop(model, set()) - needed:
+            self._stale.update([name, *self._entries.pop(name).head.part_keys(name)])
+        if needed:
+            self._chunks[model] = set(needed)
 
     def read_checkpoint(self) -> checkpoint.Checkpoint | None:
         if CHECKPOINT not in self._entries:
@@ -192,7 +225,7 @@ class Store:
             return checkpoint.decode(self.read(CHECKPOINT))
 
     def write_checkpoint(self, latest: checkpoint.Checkpoint) -> None:
-        """End a round of writes, and delete the parts that they have made stale."""
+        """End a round of writes, and delete what they have made stale."""
         self._outbox.barrier()
         self.write(CHECKPOINT, msgspec.json.encode(latest))
         for key in self._stale:
