@@ -18,7 +18,7 @@ from streamnet.service.heap import Trimmer
 
 BATCH = 8_192
 EIGHT_DAYS = 8 * 24 * 60 * MINUTE
-FORESTS, FOREST_RECORDS = 8, 2_016  # Each gets a week of five-minute records.
+FORESTS, FOREST_RECORDS = 2, 2_016  # Each gets a week of five-minute records.
 
 
 class Cost(NamedTuple):

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -20,4 +21,4 @@ class Selection:
 
     def ravel(self) -> NDArray[Any]:
         """The copy."""
-        return self._array[self._rows].astype(self.dtype, copy=False).ravel()
+        return np.asarray(self._array[self._rows], self.dtype).ravel()
