@@ -11,10 +11,10 @@ import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Any, NamedTuple
 
-import msgspec
 import numpy as np
 import zstandard
 from numpy.typing import NDArray
+from pydantic import BaseModel, Field
 
 from streamnet import container
 from streamnet.compiled import lean_kernel
@@ -27,7 +27,7 @@ KIND, VERSION = "fleet", 1
 BLOCK_ROWS, STRIPE_BYTES = 512, 256  # A chunk has up to 128 kB, before it is compressed.
 _KEYS = "keys"
 _PRIME_1, _PRIME_2 = np.uint64(0x9E3779B185EBCA87), np.uint64(0xC2B2AE3D27D4EB4F)  # Of XXH64.
-_Count = Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
+_Count = Annotated[int, Field(ge=0, lt=2**31)]
 _Column = tuple[str, _Count, list[_Count]]  # Its type, its first byte in a row, and its shape.
 
 
@@ -39,13 +39,13 @@ class Chunk(NamedTuple):
     pack: Callable[[], bytes]
 
 
-class _Array(msgspec.Struct):
+class _Array(BaseModel, defer_build=True):
     rows: _Count
     row_bytes: _Count
     columns: dict[str, _Column]
 
 
-class _Facts(msgspec.Struct):
+class _Facts(BaseModel, defer_build=True):
     arrays: dict[str, _Array]
     features: _Count
     turned_away: int
@@ -85,20 +85,25 @@ def chunks_of(table: SourceTable) -> Iterator[list[Chunk]]:
 def pack_index(table: SourceTable, model: bytes, digests: Mapping[str, bytes]) -> bytes:
     """The value that completes a snapshot."""
     arrays = {
-        name: _Array(len(rows), rows.itemsize, _columns_of(name))
+        name: _Array(rows=len(rows), row_bytes=rows.itemsize, columns=_columns_of(name))
         for name, rows in table.rows_in_use().items()
     }
-    facts = _Facts(arrays, table.tables.slots.shape[1], table.turned_away, " ".join(digests))
+    facts = _Facts(
+        arrays=arrays,
+        features=table.tables.slots.shape[1],
+        turned_away=table.turned_away,
+        chunks=" ".join(digests),
+    )
     blobs = {"model": model, "digests": b"".join(digests.values())}
     stored = {name: np.frombuffer(data, np.uint8) for name, data in blobs.items()}
-    return container.pack(KIND, VERSION, msgspec.to_builtins(facts), stored)
+    return container.pack(KIND, VERSION, facts.model_dump(), stored)
 
 
 def unpack_index(data: bytes) -> Index:
     """The index that was packed."""
     _, meta, arrays = container.unpack(data, KIND, VERSION)
     try:
-        facts = msgspec.convert(meta, _Facts)
+        facts = _Facts.model_validate(meta)
         digests = map(bytes, arrays["digests"].reshape(-1, 8))
         named = dict(zip(facts.chunks.split(), digests, strict=True))
         return Index(arrays["model"].tobytes(), named, facts)
@@ -168,7 +173,9 @@ def _unpack(decompressor: Any, data: bytes, stripe: NDArray[np.uint8]) -> None:
 
 def _unpack_keys(data: bytes, shape: tuple[int, ...]) -> tuple[list[str | None], NDArray[Any]]:
     _, meta, arrays = container.unpack(data, _KEYS, VERSION)
-    keys, slots = msgspec.convert(meta["keys"], list[str | None]), arrays["slots"]
+    keys, slots = list(meta["keys"]), arrays["slots"]
+    if not set(map(type, keys)) <= {str, type(None)}:
+        raise TypeError("a key is no text")
     if len(keys) != shape[0] or slots.shape != shape or slots.dtype != np.int32:
         raise ValueError("a block of keys has the wrong size")
     return keys, slots
