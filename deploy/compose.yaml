@@ -20,6 +20,8 @@ services:
       STREAMNET_BOOTSTRAP_SERVERS: kafka:9092
       STREAMNET_INPUT: telegraf
       STREAMNET_OUTPUT: scores
+      STREAMNET_ALERTMANAGER: http://alertmanager:9093
+      STREAMNET_PUBLIC_URL: http://127.0.0.1:8080 # Where the links in alerts lead.
       STREAMNET_HTTP_ALLOWED_HOST: streamnet # Prometheus's name for it. A web site's is refused.
     ports: ["127.0.0.1:8080:8080"]
     stop_grace_period: 60s
@@ -77,6 +79,19 @@ services:
     ports: ["127.0.0.1:9090:9090"]
     restart: unless-stopped
 
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.external-url=http://127.0.0.1:9093
+      - --cluster.listen-address= # It has no peers.
+    volumes:
+      - ./alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+    ports: ["127.0.0.1:9093:9093"]
+    restart: unless-stopped
+
   grafana:
     image: grafana/grafana:12.3.1
     environment:
@@ -92,5 +107,6 @@ services:
     restart: unless-stopped
 
 volumes:
+  alertmanager:
   kafka:
   prometheus:

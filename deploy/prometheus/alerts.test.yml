@@ -3,7 +3,40 @@
 rule_files: [alerts.yml]
 
 tests:
-  - name: many anomalies fire; the usual share, or a few on a slow topic, do not
+  - name: open alerts fire once for all workers, unless those page by themselves
+    interval: 1m
+    input_series:
+      - { series: 'streamnet_open_alerts{job="a",instance="1",kind="silent"}', values: 1x10 }
+      - { series: 'streamnet_open_alerts{job="a",instance="2",kind="silent"}', values: 2x10 }
+      - { series: 'streamnet_open_alerts{job="a",instance="1",kind="stuck"}', values: 0x10 }
+      - { series: 'streamnet_alertmanagers{job="a",instance="1",state="ok"}', values: 0x10 }
+      - { series: 'streamnet_open_alerts{job="paging",kind="silent"}', values: 1x10 }
+      - { series: 'streamnet_alertmanagers{job="paging",state="ok"}', values: 1x10 }
+    alert_rule_test:
+      - alertname: StreamnetAlertsOpen
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { job: a, kind: silent, severity: critical }
+            exp_annotations:
+              summary: "Open silent alerts in a: 3"
+              description: The live page names the sources and the reasons. So do pages, with --alertmanager.
+
+  - name: an Alertmanager that keeps failing fires; one that restarts does not
+    interval: 1m
+    input_series:
+      - { series: 'streamnet_alertmanagers{job="j",instance="a",state="failing"}', values: 1x10 }
+      - { series: 'streamnet_alertmanagers{job="j",instance="b",state="failing"}', values: 0x7 1x3 }
+      - { series: 'streamnet_alertmanagers{job="j",instance="b",state="ok"}', values: 1x7 0x3 }
+    alert_rule_test:
+      - alertname: StreamnetAlertmanagerFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { job: j, instance: a, severity: critical }
+            exp_annotations:
+              summary: a cannot send its alerts to an Alertmanager
+              description: Its log names the cause. Open alerts are sent as soon as that is put right.
+
+  - name: many anomalies fire; the usual share, a few on a slow topic, or an alert's own, do not
     interval: 1m
     input_series:
       - { series: 'streamnet_records_total{job="a",status="ok"}', values: 0+1000x20 }
@@ -13,15 +46,18 @@ tests:
       - { series: 'streamnet_anomalies_total{job="usual"}', values: 0+10x20 }
       - { series: 'streamnet_records_total{job="slow",status="ok"}', values: 0+1x20 }
       - { series: 'streamnet_anomalies_total{job="slow"}', values: 0x6 1x13 }
+      - { series: 'streamnet_records_total{job="alerted",status="ok"}', values: 0+1000x20 }
+      - { series: 'streamnet_anomalies_total{job="alerted"}', values: 0+50x20 }
+      - { series: 'streamnet_open_alerts{job="alerted",kind="anomaly"}', values: 1x20 }
     alert_rule_test:
       - { alertname: StreamnetAnomalyRateHigh, eval_time: 2m, exp_alerts: [] }
       - alertname: StreamnetAnomalyRateHigh
         eval_time: 10m
         exp_alerts:
-          - exp_labels: { job: a, severity: critical }
+          - exp_labels: { job: a, severity: warning }
             exp_annotations:
               summary: 5% of the records of a are anomalies
-              description: Open the live map; its latest anomalies name the features to blame.
+              description: They have opened no alert. The live page names the features to blame.
 
   - name: a steady share of rejected records fires; a stray one does not
     interval: 1m
@@ -38,6 +74,24 @@ tests:
             exp_annotations:
               summary: 10% of the records of a cannot be read
               description: They are in the topic OUTPUT.rejected, with the reason in a header.
+
+  - name: a steady share of late readings fires; one burst, or a feed of whole records, does not
+    interval: 1m
+    input_series:
+      - { series: 'streamnet_readings_total{job="a"}', values: 0+1000x30 }
+      - { series: 'streamnet_late_readings_total{job="a"}', values: 0+50x30 }
+      - { series: 'streamnet_readings_total{job="burst"}', values: 0+1000x30 }
+      - { series: 'streamnet_late_readings_total{job="burst"}', values: 0x20 900x10 }
+      - { series: 'streamnet_readings_total{job="records"}', values: 0x30 }
+      - { series: 'streamnet_late_readings_total{job="records"}', values: 0x30 }
+    alert_rule_test:
+      - alertname: StreamnetReadingsLate
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: { job: a, severity: warning }
+            exp_annotations:
+              summary: 5% of the readings of a come too late to be scored
+              description: Check the agents' clocks and buffers, or raise --grace.
 
   - name: a first map that stays folded fires; a mended one, or an error map, does not
     interval: 1m

@@ -2,18 +2,31 @@
 groups:
   - name: streamnet-data
     rules:
-      # 2% is twenty times the default --alarm-rate. Change them together.
+      # With --alertmanager, the workers page by themselves, and name each source.
+      - alert: StreamnetAlertsOpen
+        expr: |
+          sum by (job, kind) (streamnet_open_alerts) > 0
+          unless on (job) sum by (job) (streamnet_alertmanagers) > 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Open {{ $labels.kind }} alerts in {{ $labels.job }}: {{ $value }}"
+          description: The live page names the sources and the reasons. So do pages, with --alertmanager.
+
+      # 2% is twenty times the default --alarm-rate. Change them together. An open alert says more.
       - alert: StreamnetAnomalyRateHigh
         expr: |
           sum by (job) (rate(streamnet_anomalies_total[5m]))
             / sum by (job) (rate(streamnet_records_total{status="ok"}[5m])) > 0.02
           and sum by (job) (increase(streamnet_anomalies_total[5m])) >= 5
+          unless sum by (job) (max_over_time(streamnet_open_alerts{kind="anomaly"}[5m])) > 0
         for: 2m
         labels:
-          severity: critical
+          severity: warning
         annotations:
           summary: "{{ $value | humanizePercentage }} of the records of {{ $labels.job }} are anomalies"
-          description: Open the live map; its latest anomalies name the features to blame.
+          description: They have opened no alert. The live page names the features to blame.
 
       - alert: StreamnetRecordsRejected
         expr: |
@@ -25,6 +38,17 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the records of {{ $labels.job }} cannot be read"
           description: They are in the topic OUTPUT.rejected, with the reason in a header.
+
+      - alert: StreamnetReadingsLate
+        expr: |
+          sum by (job) (rate(streamnet_late_readings_total[10m]))
+            / sum by (job) (rate(streamnet_readings_total[10m])) > 0.01
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the readings of {{ $labels.job }} come too late to be scored"
+          description: Check the agents' clocks and buffers, or raise --grace.
 
       - alert: StreamnetTopographicErrorHigh
         expr: max by (job, partition) (streamnet_topographic_error_ratio{level="1"}) > 0.5
@@ -78,6 +102,15 @@ groups:
         annotations:
           summary: '{{ or $labels.instance "streamnet" }} cannot be scraped'
           description: Read the worker's last log line. If it runs, check Prometheus's bearer token.
+
+      - alert: StreamnetAlertmanagerFailing
+        expr: max by (job, instance) (streamnet_alertmanagers{state="failing"}) > 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} cannot send its alerts to an Alertmanager"
+          description: Its log names the cause. Open alerts are sent as soon as that is put right.
 
       # A worker finds this out as it starts, so a counter would never be seen to rise.
       - alert: StreamnetRecordsExpired

@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Self
@@ -57,7 +58,9 @@ def main(settings: Settings) -> int:
     with _stopping_on_signals(worker.stop), serve(worker, live, WebOptions.within(settings)) as url:
         worker.connect()
         log.info("live map and metrics: %s", url)
-        worker.run(settings.save)
+        # `serve` says localhost only if it listens everywhere, and links are for other machines.
+        own_url = url.replace("//localhost:", f"//{socket.gethostname()}:")
+        worker.run(settings.save, settings.public_url or own_url)
     log.info("stopped")
     return 0
 

@@ -129,6 +129,10 @@ class Model:
         table, seconds = self._checked_batch(rows, times, keys)
         return self._monitor.score(self._map, table, seconds, keys, self.name)
 
+    def forget_alerts(self) -> None:
+        """End the open alerts, which the caller reports itself. A fault that goes on opens anew."""
+        self._monitor.forget_alerts(self._map)
+
     def take_alerts(self) -> list[Alert]:
         """The alerts that have opened or closed since the last call, in order."""
         return self._monitor.take_alerts()

@@ -70,6 +70,13 @@ class Answering:
             self._add_alert(alert, int(places[alert.record - first]), output)
         return answers
 
+    def open_alerts(self, place: int) -> dict[str, bytes]:
+        """The messages of the model's open alerts by id, as if they had opened at `place`."""
+        assert self._output is not None
+        for alert in self._model.open_alerts():
+            self._add_alert(alert, place, self._output)
+        return dict(zip((alert.id for alert in self._alerts), self._alert_messages, strict=True))
+
     def _add_alert(self, alert: Alert, place: int, output: Output) -> None:
         labels = (
             output.labels(alert.key) if output.labels else sources.labels_of(output.by, alert.key)

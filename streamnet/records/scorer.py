@@ -13,7 +13,7 @@ from streamnet.errors import InputError, ModelFileError, SettingsError
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.patterns import fold
-from streamnet.records.answering import Output
+from streamnet.records.answering import Answering, Output
 from streamnet.records.batch import Batch
 from streamnet.records.errors import Rejection
 from streamnet.records.feed import Feed
@@ -100,6 +100,15 @@ class Scorer:
         """Learn messages whose results are published. Open records need their `offsets`."""
         places = np.arange(len(values)) if offsets is None else np.array(offsets, dtype=np.int64)
         return self._run(values, places, None, envelopes)
+
+    def open_alert_messages(
+        self, topic: str, partition: int, offset: int, model_key: bytes | None = None
+    ) -> dict[str, bytes]:
+        """The open alerts by id, as they stand at this offset."""
+        output = self._output(Origin(topic, partition), model_key)
+        if self.feed.joining:
+            output = output._replace(labels=self.feed.joining.sources.labels)
+        return Answering(self.model, output).open_alerts(offset)
 
     def process_batch(self, batch: Batch, encode: bool = True) -> Scored:
         """Score and learn a file's records. Rejected ones get a result too."""

@@ -4,9 +4,9 @@ import hashlib
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, SecretStr, field_validator, model_validator
 
-from streamnet.options import Repeatable
+from streamnet.options import Duration, Repeatable, duration_field, split_url
 from streamnet.service.connection_options import ConnectionOptions
 
 _TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
@@ -40,6 +40,12 @@ class ServiceOptions(ConnectionOptions):
     state_topic: str | None = Field(
         None, title="TOPIC", description="(default: OUTPUT.state, or OUTPUT.state.GROUP)"
     )
+    alert_retention: Duration = duration_field(
+        "7d", "delete a closed alert from its topic after this long; inf for never"
+    )
+    alertmanager: tuple[SecretStr, ...] = Field(
+        (), title="URL", description="send open alerts to this Prometheus Alertmanager too"
+    )
     model_memory: float = Field(
         512, gt=0, title="MB", description="with `--scope key`, memory for models; idle ones leave"
     )
@@ -60,6 +66,13 @@ class ServiceOptions(ConnectionOptions):
     def _joined_by_commas(cls, given: Any) -> Any:
         """No topic's name has one."""
         return ",".join(dict.fromkeys(given)) if isinstance(given, list | tuple) else given
+
+    @field_validator("alertmanager")
+    @classmethod
+    def _are_urls(cls, urls: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
+        for url in urls:
+            split_url(url.get_secret_value(), "http://alertmanager:9093")
+        return urls
 
     @model_validator(mode="after")
     def _topics_are_sound(self) -> Self:

@@ -13,9 +13,8 @@ from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 from streamnet.records.errors import RegistryUnavailableError
-from streamnet.service.alerts.follower import Follower
+from streamnet.service.alerts.keeper import AlertKeeper, AlertParts
 from streamnet.service.alerts.publisher import AlertPublisher
-from streamnet.service.alerts.view import AlertView
 from streamnet.service.clients.interface import (
     PATIENCE,
     STALL_SECONDS,
@@ -59,15 +58,14 @@ class Parts(NamedTuple):
     metrics: Metrics
     status: Status
     watcher: Watcher | None
-    view: AlertView
-    follower: Follower
+    alerts: AlertParts
 
 
 class Session:
     """Its connections are closed by `stack`."""
 
     def __init__(self, parts: Parts, stack: ExitStack, *, write_alerts: bool) -> None:
-        options, client, scorers, metrics, status, watcher, self._view, self._follower = parts
+        options, client, scorers, metrics, status, watcher, alert_parts = parts
         admin = stack.enter_context(closing(client.admin()))
         topics = prepare_topics(admin, options, alerts=write_alerts)
         self.partitions: dict[int, Partition] = {}
@@ -100,6 +98,7 @@ class Session:
         route = RepartitionedRoute if options.routed_inputs else DirectRoute
         self._route = route(connections, self._context, self.partitions)
         stack.callback(self._route.close)
+        self._keeper = AlertKeeper(alert_parts, self._context, self._route, status, self._commit)
         self._pool = topics.shares and Pool(client, admin, topics.shares, self._outbox)
         if self._pool:
             stack.callback(self._pool.close)
@@ -143,6 +142,8 @@ class Session:
             self._pool.rewind()
         last_record: float | None = None
         while not self._status.stopping:
+            if not self._lag.trouble:
+                self._keeper.review()
             records = self._round()
             self._lag.update(self.partitions)
             committed = {number: each.published.offset for number, each in self.partitions.items()}
@@ -181,7 +182,7 @@ class Session:
         self._release([number for number in self.partitions if number not in numbers])
         self._notice_new_partitions()
         self._outbox.take_over(assignment)
-        self._follower.follow(self.topics.alerts)
+        self._keeper.taken_over()
         if not numbers:
             return
         deadline = time.monotonic() + PATIENCE
@@ -218,6 +219,7 @@ class Session:
                 self.partitions[number] = Partition(
                     number, self._context, store, commits.get(number), starts[number]
                 )
+            self._keeper.own(self.partitions[number])
             # Loading a model may have pushed out another, whose snapshot needs its commit.
             self._commit()
             yield
@@ -229,6 +231,7 @@ class Session:
         with self._status.lock:
             for number in numbers:
                 self.partitions.pop(number).models.release_all()
+                self._keeper.release(number)
                 if self._pool:
                     self._pool.forget(number)
 
@@ -320,14 +323,14 @@ class Session:
             ended = {number: each.end_round() for number, each in self.partitions.items()}
         if commits := {number: commit for number, commit in ended.items() if commit}:
             self._outbox.commit(commits)
-            if (entries := self.alerts.committed()) and self._view.limitation:
-                self._view.update(entries)
+            self._keeper.committed()
         return bool(commits)
 
     def _leave(self) -> None:
         """Store the models, so that the next owner has nothing to replay."""
         if self._lag.trouble:
             return
+        self._keeper.leave()
         self._share(leaving=True)
         for partition in self.partitions.values():
             partition.models.hurry()

@@ -15,6 +15,8 @@ from streamnet.files import write_atomically
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.records.scorer import Scorer
 from streamnet.service.alerts.follower import Follower
+from streamnet.service.alerts.keeper import AlertParts
+from streamnet.service.alerts.notifier import Notifiers
 from streamnet.service.alerts.view import AlertView
 from streamnet.service.clients.choice import load_client
 from streamnet.service.clients.interface import Admin, BrokerError, RefusedError
@@ -61,8 +63,9 @@ class Worker:
         follower = Follower(
             client, (*options.inputs, options.repartition_name), view, self._metrics
         )
+        self._alerts = AlertParts(view, follower, Notifiers(options, self._metrics))
         self._parts = Parts(
-            options, client, scorers, self._metrics, self._status, watcher, view, follower
+            options, client, scorers, self._metrics, self._status, watcher, self._alerts
         )
         self._metrics.registry.register(ModelGauges(self._survey))
         self._metrics.ready.set_function(lambda: self.health().ready)
@@ -74,7 +77,7 @@ class Worker:
             try:
                 with closing(self._parts.client.admin()) as admin:
                     self._choose_input(admin)
-                    self._parts.follower.follow(prepare_topics(admin, self._options).alerts)
+                    self._alerts.follower.follow(prepare_topics(admin, self._options).alerts)
             except BrokerError:
                 if time.monotonic() >= deadline and not self._status.stopping:
                     raise
@@ -91,9 +94,13 @@ class Worker:
             self._options = routed = self._given.repartitioned()
             self._parts = self._parts._replace(options=routed, client=load_client(routed))
 
-    def run(self, save: Path | None = None) -> None:
-        """Serve until `stop` or `exit_when_idle`; then write the models to `save`, if given."""
-        self._parts.follower.start()
+    def run(self, save: Path | None = None, page: str = "http://localhost:8080") -> None:
+        """Serve until `stop` or `exit_when_idle`; then write the models to `save`, if given.
+
+        `page` is the live page's URL, for links in alerts.
+        """
+        self._alerts.follower.start()
+        self._alerts.notifiers.start(page)
         try:
             self.connect()
             if self._connected:
@@ -101,7 +108,8 @@ class Worker:
             self._keep_serving(save)
         finally:
             self._status.ended = True
-            self._parts.follower.close()
+            self._alerts.notifiers.close()
+            self._alerts.follower.close()
 
     def _keep_serving(self, save: Path | None) -> None:
         pause = _FIRST_PAUSE
@@ -189,7 +197,7 @@ class Worker:
         return self._status.health()
 
     def alerts(self) -> Alerts:
-        return self._parts.view.alerts()
+        return self._alerts.view.alerts()
 
     @contextmanager
     def _paused(self) -> Iterator[Session | None]:
@@ -241,9 +249,10 @@ class Worker:
 
 
 def _survey(session: Session) -> Survey:
-    qualities, stored = {}, 0
+    qualities, stored, sources = {}, 0, 0
     for number, partition in session.partitions.items():
         recent = islice(reversed(partition.models.held.values()), _SURVEYED_MODELS)
         qualities[number] = [held.scorer.model.quality() for held in recent]
         stored += partition.models.stored
-    return Survey(len(session.memory), stored, session.memory.nbytes, qualities)
+        sources += partition.models.count_sources()
+    return Survey(len(session.memory), stored, session.memory.nbytes, qualities, sources)

@@ -13,7 +13,7 @@ from streamnet.online.reports import MapView
 from streamnet.records.fields.sources import texts
 from streamnet.records.options import KAFKA_KEY
 from streamnet.records.scorer import Scorer
-from streamnet.service.monitoring.access import Alerts, ModelId, WorkerAccess
+from streamnet.service.monitoring.access import Alerts, ModelId, WorkerAccess, partition_of
 from streamnet.web.incident import latest_incident
 from streamnet.web.live import LiveView
 from streamnet.web.query import MODEL_PARAMETERS, Query, key_text
@@ -144,7 +144,7 @@ def _alerts_of(model: ModelId, alerts: Alerts) -> dict[str, int]:
 
     def is_its(message: dict[str, Any]) -> bool:
         is_of_key = key is None or message["labels"].get(KAFKA_KEY) == key
-        return bool(is_of_key and message["source"].get("partition") == model.partition)
+        return bool(is_of_key and partition_of(message) == model.partition)
 
     accepted = (each for each in alerts.closed if each["ended_by"] == "accepted")
     return {"open": sum(map(is_its, alerts.open)), "accepted": sum(map(is_its, accepted))}

@@ -4,7 +4,7 @@ import re
 
 from pydantic import Field, SecretStr, field_validator
 
-from streamnet.options import Options
+from streamnet.options import Options, split_url
 
 
 class WebOptions(Options):
@@ -25,6 +25,11 @@ class WebOptions(Options):
     )
     http_allowed_host: tuple[str, ...] = Field(
         (), title="NAME", description="with no token, also answer to this name; * is a wildcard"
+    )
+    public_url: str | None = Field(
+        None,
+        title="URL",
+        description="where people reach the page, for links in alerts (default: where it listens)",
     )
     http_token: SecretStr | None = Field(
         None,
@@ -48,3 +53,10 @@ class WebOptions(Options):
         if not re.fullmatch(r"[!-~]+", text):
             raise ValueError("should be ASCII letters, digits or punctuation, with no spaces")
         return SecretStr(text)
+
+    @field_validator("public_url")
+    @classmethod
+    def _may_be_shown(cls, url: str | None) -> str | None:
+        if url is not None and "@" in split_url(url, "https://streamnet.example.com").netloc:
+            raise ValueError("should have no user or password, since every alert shows it")
+        return url

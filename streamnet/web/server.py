@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Middleware
@@ -87,6 +88,8 @@ def application(
 
 def _host_guard(options: WebOptions, loopback: bool) -> Middleware:
     names = ["localhost", options.http_host, *options.http_allowed_host]
+    if options.public_url:
+        names.append(urlsplit(options.public_url).hostname or "")
     if loopback:
         return guards.require_known_host(names, frozenset(), dotless=False)
     # Monitoring may come by any name. Once the user has listed the names, metrics keep to them.

@@ -89,6 +89,18 @@ def test_compose_prometheus_and_browser_reach_the_workers_port():
     assert SERVICES["streamnet"]["ports"][0].endswith(f":{worker.http_port}")
 
 
+def test_compose_worker_and_prometheus_reach_alertmanager_and_links_reach_the_page():
+    worker, alertmanager = compose_settings("streamnet"), SERVICES["alertmanager"]
+    address = f"alertmanager:{alertmanager['ports'][0].split(':')[-1]}"
+    (told,) = read_yaml("prometheus/prometheus.yml")["alerting"]["alertmanagers"]
+    assert [url.get_secret_value() for url in worker.alertmanager] == [f"http://{address}"]
+    assert told["static_configs"] == [{"targets": [address]}]
+    assert worker.public_url == f"http://{SERVICES['streamnet']['ports'][0].rpartition(':')[0]}"
+    folder, mount, _ = alertmanager["volumes"][0].split(":")
+    config = alertmanager["command"][0].removeprefix("--config.file=")
+    assert (DEPLOY / folder / PurePosixPath(config).relative_to(mount)).is_file()
+
+
 def test_compose_mounts_the_dashboard_where_grafana_looks():
     mounts = dict(reversed(volume.split(":")[:2]) for volume in SERVICES["grafana"]["volumes"])
     provisioning = mounts["/etc/grafana/provisioning"]

@@ -62,10 +62,14 @@ class Prometheus:
 
 @contextmanager
 def scraping(worker, folder):
-    """Prometheus with the project's settings, but for the target, the token and the pace."""
+    """Prometheus with the project's settings, but for the target, the token and the pace.
+
+    It sends its alerts nowhere.
+    """
     config = read_yaml("prometheus/prometheus.yml")
     config["global"] = {"scrape_interval": "2s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
+    del config["alerting"]
     (job,) = config["scrape_configs"]
     job["static_configs"] = [{"targets": [f"{HOST}:{worker.port}"]}]
     job["authorization"] = {"credentials": TOKEN}

@@ -63,6 +63,20 @@ def test_a_partition_is_not_quiet_while_the_router_is_behind(monkeypatch):
     assert progress.heard_until(0, 15) > 0
 
 
+def test_a_router_that_is_always_behind_still_gets_past_each_moment(monkeypatch):
+    for name in ("_LOOK_SECONDS", "_GOAL_SECONDS"):
+        monkeypatch.setattr(f"streamnet.service.repartition.progress.{name}", 0)
+    ends, commits = {"in": {0: 50}, "routed": {0: 10}}, {0: Commit(20, "")}
+    admin = SimpleNamespace(
+        partition_counts=lambda: dict.fromkeys(ends, 1), offsets=lambda topic, *_: dict(ends[topic])
+    )
+    progress = Progress(admin, SimpleNamespace(committed=lambda *_: commits), ["in"], "routed")
+
+    assert progress.end_of(0) is None
+    commits[0], ends["routed"][0], ends["in"][0] = Commit(50, ""), 15, 90
+    assert progress.end_of(0)[0] == 15
+
+
 def test_the_input_may_be_one_topic_or_several_wherever_it_is_set(tmp_path, monkeypatch):
     def inputs(*flags):
         base = ["--bootstrap-servers", "127.0.0.1:1", "--output", "out"]

@@ -10,6 +10,8 @@ from streamnet.online.options import ModelOptions
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions
 from streamnet.records.scorer import Scorer
+from streamnet.service.state.scorers import Scorers
+from tests.service.support import SMALL
 
 BY_HOST = RecordOptions(by="host")
 BROKEN, SILENT = "web-3", "web-7"
@@ -35,6 +37,10 @@ def night(steps, *, broken=(), silent=(), hosts=20):
             }
             records.append(json.dumps(record).encode())
     return records
+
+
+def by_host():
+    return Scorers(SMALL, BY_HOST)
 
 
 def alerts_of(records, topic, options=None):

@@ -13,6 +13,8 @@ from confluent_kafka.admin import (
 
 from scripts.lib.kafka.security import MECHANISMS, PASSWORDS, make_authority
 from scripts.lib.kafka.topics import Topics
+from tests.service.night import BROKEN, by_host, night, story
+from tests.service.support import Running
 
 RECORDS = [{"flow": number % 7, "pressure": number % 5} for number in range(20)]
 IMPATIENT = ("--connect-timeout", 12)
@@ -41,8 +43,11 @@ def password(text):
     return {"STREAMNET_SASL_PASSWORD": text}
 
 
-def allow(pipeline, user, operations):
-    """Grant operations on the topics, group and transactions that are named after the pipeline."""
+def allow(pipeline, user, operations, denied=None):
+    """Grant operations on the topics, group and transactions that are named after the pipeline.
+
+    `denied` is an operation that is then forbidden on the alerts topic.
+    """
     grants = [(ResourceType.TOPIC, operation) for operation in operations]
     grants += [(ResourceType.GROUP, AclOperation.READ)]
     grants += [(ResourceType.TRANSACTIONAL_ID, AclOperation.WRITE)]
@@ -51,6 +56,9 @@ def allow(pipeline, user, operations):
         AclBinding(kind, pipeline.group, prefixed, f"User:{user}", "*", operation, allowed)
         for kind, operation in grants
     ]
+    if denied:
+        topic = ResourceType.TOPIC, f"{pipeline.output}.alerts", ResourcePatternType.LITERAL
+        bindings.append(AclBinding(*topic, f"User:{user}", "*", denied, AclPermissionType.DENY))
     for done in pipeline.kafka.admin.create_acls(bindings).values():
         done.result()
 
@@ -138,3 +146,38 @@ def test_forbidden_topics_are_listed_and_creating_them_is_enough(pipeline, secur
 
     assert len(pipeline.results()) == len(RECORDS)
     assert worker.log.count(f"cannot check that {compacted[1]} has cleanup.policy=compact") == 1
+
+
+@pytest.mark.parametrize(
+    ("denied", "delivery"),
+    [("ALL", "exactly-once"), ("READ", "exactly-once")]
+    + [("WRITE", each) for each in ("exactly-once", "at-least-once")],
+)
+def test_without_a_right_to_the_alerts_topic_a_worker_warns_and_shows_its_own(
+    new_pipeline, secure_broker, client, denied, delivery, caplog
+):
+    pipeline = new_pipeline(Topics(secure_broker.address), client)
+    pipeline.send(records := night(range(105), broken=range(100, 105), hosts=4))
+    allow(pipeline, "limited", [AclOperation.ALL], AclOperation[denied])
+    settings = {
+        "bootstrap_servers": secure_broker.listener("SASL"),
+        "security_protocol": "SASL_PLAINTEXT",
+        "sasl_username": "limited",
+        "sasl_password": PASSWORDS["limited"],
+        "delivery": delivery,
+    }
+
+    def shows_the_alert(running):
+        alerts = running.worker.alerts()
+        return "own alerts" in alerts.limitation and story(alerts.open) == [
+            (BROKEN, "anomaly", "open")
+        ]
+
+    for _ in ("the first start", "a restart"):
+        with Running(pipeline, by_host(), **settings) as running:
+            running.wait_until_done().wait_for(lambda r=running: shows_the_alert(r), "the alert")
+
+    assert "grant" in caplog.text.lower()
+    assert len({each["source"]["offset"] for each in pipeline.results()}) == len(records)
+    assert delivery == "at-least-once" or len(pipeline.results()) == len(records)
+    assert len(pipeline.kafka.read(f"{pipeline.output}.alerts")) == (denied == "READ")

@@ -121,6 +121,11 @@ class Monitor:
                 alerts.append(replace(alert, record=int(episodes["record"][place])))
         return sorted(alerts, key=lambda alert: alert.record)
 
+    def forget_alerts(self, maps: MapModel) -> None:
+        """End every open alert, with no word of it."""
+        for key in {alert.key for alert in self.open_alerts(maps)}:
+            closing_entries(self.table.tables, self.table.places[key], maps.seen - 1)
+
     def widen(self, names: Sequence[str]) -> None:
         """Make room for more features."""
         self.table.widen(len(names))

@@ -7,7 +7,7 @@ import msgspec
 
 from streamnet.online.alerts.alert import Ending, Kind
 from streamnet.service.clients.interface import Headers
-from streamnet.service.monitoring.access import ModelId
+from streamnet.service.monitoring.access import ModelId, ModelsMessage
 
 MODEL_HEADER = "streamnet.model"
 
@@ -67,4 +67,4 @@ def read_entry(value: bytes, headers: Headers, timestamp_ms: int) -> Entry | Non
             model = ModelId(topic, int(partition), unquote_to_bytes(key[0]) if key else None)
     except (msgspec.DecodeError, ValueError, RecursionError):
         return None
-    return Entry(dict(message), model, timestamp_ms / 1000)
+    return Entry(ModelsMessage(dict(message), model.partition), model, timestamp_ms / 1000)

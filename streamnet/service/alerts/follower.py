@@ -77,7 +77,7 @@ class Follower:
         """Follow the topic for as long as that works; return how long to pause then."""
         try:
             if request.topic:
-                self._follow(request.topic)
+                self._follow(request.topic, request)
                 return 0.0
             self._view.limit("the alerts topic may not be made or written")
         except RefusedError as error:
@@ -91,12 +91,11 @@ class Follower:
         self._answered = request.number
         return _REFUSED_PAUSE_SECONDS
 
-    def _follow(self, topic: Topic) -> None:
+    def _follow(self, topic: Topic, request: _Request) -> None:
         """The old table stays on show until a new one is whole, so that no closed alert reopens."""
         client, table = self._client, AlertTable()
         with closing(client.admin()) as admin, closing(client.reader(topic.name)) as reader:
             messages = _Log(admin, reader, topic, self._sources)
-            request = self._request
             for changes in messages.to_the_end():
                 table.update(changes)
                 if self._stopping:

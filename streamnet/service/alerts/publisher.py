@@ -8,7 +8,7 @@ import msgspec
 
 from streamnet.service.alerts.entry import MODEL_HEADER, Entry
 from streamnet.service.maps import path_of
-from streamnet.service.monitoring.access import ModelId
+from streamnet.service.monitoring.access import ModelId, ModelsMessage
 from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.outbox import FRAMING_BYTES, Outbox
 from streamnet.service.topics import Topic
@@ -29,11 +29,13 @@ class AlertPublisher:
         self._metrics = metrics
         self._uncommitted: list[Entry] = []
 
-    def publish(self, model: ModelId, messages: Iterable[bytes]) -> None:
+    def publish(self, model: ModelId, messages: Iterable[bytes], *, write: bool = True) -> None:
+        """Unless `write`, the topic is taken to have them already."""
         for value in messages:
-            entry = Entry(msgspec.json.decode(value), model, time.time())
+            message = ModelsMessage(msgspec.json.decode(value), model.partition)
+            entry = Entry(message, model, time.time())
             self._uncommitted.append(entry)
-            if topic := self._outbox.topics.alerts:
+            if write and (topic := self._outbox.topics.alerts):
                 self._write(topic, entry, value)
 
     def _write(self, topic: Topic, entry: Entry, value: bytes) -> None:

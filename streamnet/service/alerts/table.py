@@ -25,12 +25,14 @@ class AlertTable:
         open: the open alerts; past the limit, the newest.
         recent: the alerts that closed last.
         closed: all closed alerts; past the limit, the oldest, since they are deleted first.
+        has_all_open: whether the limit has never pushed out an open alert.
     """
 
     def __init__(self) -> None:
         self.open: OrderedDict[str, Entry] = OrderedDict()
         self.recent: OrderedDict[str, Entry] = OrderedDict()
         self.closed: dict[str, Closed] = {}
+        self.has_all_open = True
         self._left_out = False
 
     def update(self, changes: Iterable[Entry | str]) -> None:
@@ -44,6 +46,7 @@ class AlertTable:
     def _add(self, entry: Entry) -> None:
         self._remove(entry.id)
         if entry.is_open:
+            self.has_all_open &= len(self.open) < MOST_OPEN
             _append(self.open, entry, MOST_OPEN)
             return
         _append(self.recent, entry, MOST_RECENT)

@@ -34,6 +34,11 @@ class AlertView:
                 )
             return self._shown
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has every open alert of the topic."""
+        return not self.limitation and self._table.has_all_open
+
     def _changed(self) -> None:
         self._revision += 1
         self._shown = None
@@ -58,9 +63,9 @@ class AlertView:
             self._table.update(changes)
             self._changed()
 
-    def open_entries(self) -> list[Entry]:
+    def entries(self) -> list[Entry]:
         with self._lock:
-            return list(self._table.open.values())
+            return [*self._table.recent.values(), *self._table.open.values()]
 
     def closed_before(self, moment: float) -> dict[str, Closed]:
         with self._lock:

@@ -61,6 +61,9 @@ def translated(what: str) -> Iterator[None]:
     except _DENIALS as error:
         raise refusal(what, str(error)) from error
     except (errors.KafkaError, OSError) as error:
+        # After a denial within a transaction, it raises plain errors that only quote that.
+        if any(denial.__name__ in str(error) for denial in _DENIALS):
+            raise refusal(what, str(error)) from error
         raise BrokerError(f"{what} failed: {error}") from error
 
 

@@ -1,8 +1,8 @@
 """The interface on confluent-kafka, which wraps librdkafka."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -139,7 +139,7 @@ class _Writer:
         headers: Sequence[Headers],
     ) -> None:
         produce: Any = self._producer.produce
-        with translated(f"writing to {topic}"):
+        with self._writing(topic):
             self._look_up(topic)
             for partition, key, value, extra in zip(partitions, keys, values, headers, strict=True):
                 try:
@@ -158,7 +158,7 @@ class _Writer:
             self._delivered(error, message)
             receipt.offset = None if error else message.offset()
 
-        with translated(f"writing to {topic}"):
+        with self._writing(topic):
             self._look_up(topic)
             try:
                 self._producer.produce(topic, value, key, partition, on_delivery=delivered)
@@ -167,6 +167,18 @@ class _Writer:
                 self._producer.produce(topic, value, key, partition, on_delivery=delivered)
             self._producer.poll(0)
         return receipt
+
+    @contextmanager
+    def _writing(self, topic: str) -> Iterator[None]:
+        """In a transaction that has failed, `produce` only says that the state is wrong."""
+        with translated(f"writing to {topic}"):
+            try:
+                yield
+            except KafkaException as error:
+                if self._in_transaction and error.args[0].code() == KafkaError._STATE:
+                    with translated("a transaction"):
+                        self._producer.begin_transaction()  # It cannot, and gives the cause.
+                raise
 
     def _look_up(self, topic: str) -> None:
         """Left to itself, librdkafka can take a second to look up a topic that is new to it."""

@@ -85,7 +85,7 @@ class _Answer(msgspec.Struct):
     expires_in: Annotated[float, msgspec.Meta(gt=0)] | None = None
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
+class NoRedirects(urllib.request.HTTPRedirectHandler):
     """A redirect would take the secret to a host that the user has not named."""
 
     def redirect_request(self, *_: object) -> None:
@@ -109,7 +109,7 @@ def request_token(options: ConnectionOptions) -> Token:
 
 def _post(options: ConnectionOptions) -> bytes:
     https = urllib.request.HTTPSHandler(context=_trust(options))
-    opener = urllib.request.build_opener(_NoRedirects, https)
+    opener = urllib.request.build_opener(NoRedirects, https)
     try:
         with opener.open(_request(options), timeout=_REQUEST_SECONDS) as response:
             return bytes(response.read(_LONGEST_ANSWER))

@@ -30,6 +30,21 @@ class Health:
     reason: str
 
 
+class ModelsMessage(dict[str, Any]):
+    """An alert message that knows its model's partition, which is no part of its JSON."""
+
+    def __init__(self, message: dict[str, Any], partition: int) -> None:
+        super().__init__(message)
+        self.partition = partition
+
+
+def partition_of(message: dict[str, Any]) -> int:
+    """Where an alert's model is. After a repartition, its `source` names another partition."""
+    if isinstance(message, ModelsMessage):
+        return message.partition
+    return int(message["source"].get("partition", 0))
+
+
 @dataclass(frozen=True)
 class Alerts:
     """The group's committed alerts, newest first, as decoded messages that must not be changed.

@@ -17,6 +17,7 @@ _FEATURE = ("partition", "feature")
 _GAUGES = {
     "models": ("Models of this worker's partitions.", ("place",)),
     "model_memory_bytes": ("Memory held by models.", ()),
+    "sources": ("Sources that the models of this worker's partitions know.", ()),
     "energy": ("A map's energy, in scaled units.", (*_LEVEL, "term")),
     "map_error": ("Recent residual length after a map, in scaled units.", _LEVEL),
     "topographic_error_ratio": ("Recent share of unstable records.", _LEVEL),
@@ -37,6 +38,7 @@ class Survey:
     stored: int = 0
     nbytes: int = 0
     qualities: dict[int, list[Quality]] = field(default_factory=dict)
+    sources: int = 0
 
 
 class ModelGauges(Collector):
@@ -60,6 +62,7 @@ class ModelGauges(Collector):
         yield "models", ("memory",), survey.in_memory
         yield "models", ("stored",), survey.stored
         yield "model_memory_bytes", (), survey.nbytes
+        yield "sources", (), survey.sources
         for partition, qualities in survey.qualities.items():
             for quality in qualities:
                 yield from _by_level(str(partition), quality)

@@ -16,6 +16,7 @@ class Lag:
     Attributes:
         topic_id: the input's id when this was made.
         ends: the stable end of each partition, as last heard.
+        ends_asked_at: when those were asked for, by the monotonic clock.
         unrouted: the offsets that wait to be repartitioned, by the partition whose owner routes.
         trouble: why the last question went unanswered; empty if it was answered.
     """
@@ -23,6 +24,7 @@ class Lag:
     def __init__(self, admin: Admin, topic: str, metrics: Metrics) -> None:
         self.topic_id = admin.topic_id(topic)
         self.ends: dict[int, int] = {}
+        self.ends_asked_at = 0.0
         self.unrouted: dict[int, int] = {}
         self.trouble = ""
         self._admin = admin
@@ -51,7 +53,9 @@ class Lag:
 
     def _ask(self, partitions: list[int]) -> None:
         try:
+            asked_at = time.monotonic()
             self.ends = self._admin.offsets(self._topic, partitions, "stable")
+            self.ends_asked_at = asked_at
             topic_id = self._admin.topic_id(self._topic)
         except BrokerError as error:
             if not self.trouble:

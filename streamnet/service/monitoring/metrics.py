@@ -14,6 +14,7 @@ from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
+from streamnet.online.alerts.alert import Kind
 from streamnet.online.answers import STATUS_NAMES
 from streamnet.online.reports import Event
 from streamnet.records.errors import REJECTION_KINDS
@@ -90,6 +91,14 @@ class Metrics:
         events = get_args(get_type_hints(Event)["kind"])
         self._records = counter("records", "Records.", status=(*STATUS_NAMES, "rejected"))
         self._anomalies = counter("anomalies", "Records flagged as anomalies.")
+        self._alerts = counter("alerts", "Alerts that have opened.", kind=get_args(Kind))
+        self._open_alerts = gauge("open_alerts", "Open alerts of this worker's partitions.", "kind")
+        self._silent = gauge("silent_sources", "Sources with an open alert for having stopped.")
+        self.count_open(Counts(), 0)
+        self._alertmanagers = gauge(
+            "alertmanagers", "Alertmanagers, by their last answer.", "state"
+        )
+        self.count_alertmanagers(0, 0)
         self._filled = counter("gaps_filled", "Gaps that were given a value.")
         self._gaps = counter("gaps", "Gaps in records.", cause=("absent", "infinite", "text"))
         self._bad_times = counter("bad_times", "Records with no usable value in the time field.")
@@ -145,6 +154,17 @@ class Metrics:
             self._events.labels(kind).inc(count)
         if tally.scored:
             self._count_answers(tally.scored)
+        for alert in (alert for each in tally.scored for alert in each.alerts):
+            self._alerts.labels(alert.kind).inc(alert.state == "open")
+
+    def count_open(self, alerts: Counts[str], silent_sources: int) -> None:
+        for kind in get_args(Kind):
+            self._open_alerts.labels(kind).set(alerts[kind])
+        self._silent.set(silent_sources)
+
+    def count_alertmanagers(self, named: int, failing: int) -> None:
+        self._alertmanagers.labels("ok").set(named - failing)
+        self._alertmanagers.labels("failing").set(failing)
 
     def _count_answers(self, batches: list[Scored]) -> None:
         statuses = np.concatenate([each.answers.status for each in batches])

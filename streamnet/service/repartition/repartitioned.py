@@ -83,6 +83,9 @@ class RepartitionedRoute(Route):
     def heard_until(self, partition: Partition) -> float:
         return self._progress.heard_until(partition.number, partition.here.offset)
 
+    def end_of(self, partition: int, *, now: bool = False) -> tuple[int, float] | None:
+        return self._progress.end_of(partition, now=now)
+
     def _purge(self) -> None:
         """Every checkpoint has been committed by now, so no replay will go back before it."""
         self._purged_at = time.monotonic()

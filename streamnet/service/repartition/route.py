@@ -39,6 +39,13 @@ class Route:
         """Until when, on the monotonic clock, a partition at its end has had all that was sent."""
         return time.monotonic()
 
+    def end_of(self, partition: int, *, now: bool = False) -> tuple[int, float] | None:
+        """An offset and a monotonic time: all that was sent by then lies before it."""
+        if now:
+            self._lag.update(self._partitions, now=True)
+        end = self._lag.ends.get(partition)
+        return None if end is None else (end, self._lag.ends_asked_at)
+
     def leave(self) -> None:
         """The models have been stored, and the worker stops."""
 

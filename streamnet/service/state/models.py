@@ -84,6 +84,11 @@ class Models:
     def all_keys(self) -> list[Key]:
         return list(dict.fromkeys([*self.held, *self._store.model_keys()]))
 
+    def count_sources(self) -> int:
+        """A model with no named source has one, and so has any that is not in memory."""
+        named = (len(held.scorer.model.source_table) for held in self.held.values())
+        return len(self.all_keys()) + sum(max(count - 1, 0) for count in named)
+
     def next_offset(self, key: Key) -> int:
         """The offset from which this key's records are new to its model."""
         if held := self.held.get(key):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from streamnet.records.options import KAFKA_KEY
-from streamnet.service.monitoring.access import Alerts
+from streamnet.service.monitoring.access import Alerts, partition_of
 from streamnet.web.fleet.roster import Name
 
 Message = dict[str, Any]
@@ -52,7 +52,7 @@ def _rank(message: Message) -> tuple[int, float]:
 def name_of(message: Message) -> Name:
     """The source that an alert is about."""
     key, model = message["key"], message["labels"].get(KAFKA_KEY)
-    return Name(message["source"].get("partition", 0), key, None if model == key else model)
+    return Name(partition_of(message), key, None if model == key else model)
 
 
 def is_gone(message: Message) -> bool:
