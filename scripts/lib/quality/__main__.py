@@ -78,7 +78,7 @@ def gaps(paths: list[Path]) -> None:
 
 
 def contributions(labelled: list[Path], gappy: list[Path]) -> None:
-    header("", "ROC-AUC", "average precision", "fill error", *faults.KINDS)
+    header("model", "ROC-AUC", "average precision", "fill error", *faults.KINDS)
     for name, switch, options in [
         ("**the table model**", nullcontext, {}),
         ("without any map", parts.without_maps, {}),
@@ -106,7 +106,7 @@ def sensors(paths: list[Path]) -> None:
 
 def in_time(folder: Path) -> None:
     servers, web = (sorted(folder.glob(f"{group}/*.csv.gz")) for group in ("servers", "web"))
-    header("", "servers: precision", "F1", "flagged", "web: precision", "F1", "flagged")
+    header("model", "servers: precision", "F1", "flagged", "web: precision", "F1", "flagged")
     for name, switch, undo, options in [
         ("**streamnet**", nullcontext, None, {}),
         ("without the day and week rings", nullcontext, series.no_day_ring, {}),
