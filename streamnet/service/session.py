@@ -212,6 +212,7 @@ class Session:
         except StalledScanError:
             self._outbox.abort_hanging(state_only=True)
             raise
+        self._route.confirm()
         starts = self._admin.offsets(self._options.input, numbers, "start")
         for number in numbers:
             with self._status.lock:

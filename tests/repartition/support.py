@@ -25,8 +25,8 @@ def scattered(messages, partitions=3, run=1, seed=0):
 class _Reader:
     """Gives all of the lowest partition before anything of the next."""
 
-    def __init__(self, logs):
-        self._logs, self._positions = logs, {}
+    def __init__(self, logs, key_of):
+        self._logs, self._key_of, self._positions = logs, key_of, {}
 
     def assign(self, positions):
         self._positions = dict(positions)
@@ -36,7 +36,8 @@ class _Reader:
             if values := self._logs[number][start : start + 20]:
                 end = self._positions[number] = start + len(values)
                 nones, stamps = [None] * len(values), [0] * len(values)
-                return [Batch(number, [*range(start, end)], nones, values, nones, stamps, end)]
+                keys = list(map(self._key_of, offsets := [*range(start, end)]))
+                return [Batch(number, offsets, keys, values, nones, stamps, end)]
         return []
 
     def close(self):
@@ -51,6 +52,7 @@ class Cluster:
         self.metrics, self.tally = Metrics(), Tally()
         self.commits, self.sent = {}, defaultdict(list)
         self.most_held = 0
+        self.by_key, self.key_of = False, lambda offset: None
         routed, rejected = Topic("routed", partitions, limit), Topic("rejected", 1, 2**20)
         self.topics = SimpleNamespace(input=routed, output=rejected, rejected=rejected)
 
@@ -61,7 +63,7 @@ class Cluster:
         return {n: 0 if edge == "start" else len(self.inputs[topic][n]) for n in partitions}
 
     def reader(self, topic):
-        return _Reader(self.inputs[topic])
+        return _Reader(self.inputs[topic], self.key_of)
 
     def send(self, topic, partitions, *columns):
         for partition, *message in zip(partitions, *columns, strict=True):
@@ -76,7 +78,7 @@ class Cluster:
             own = {n: commit for (topic, n), commit in self.commits.items() if topic == name}
             splitters.append(Splitter(new_scorer(**self.options), stored_format(own), splitters))
             inputs.append(Input(name, len(logs), own, splitters[-1], self, self.metrics))
-        return Router(inputs, self, self, self.metrics, by_key=False)
+        return Router(inputs, self, self, self.metrics, by_key=self.by_key)
 
     def route(self, restart_every=None):
         """Route everything, with a new router after so many steps."""

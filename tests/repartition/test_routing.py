@@ -157,6 +157,17 @@ def test_a_message_too_large_for_the_internal_topic_is_rejected():
     assert (value, headers["streamnet.kind"]) == (large, b"limit")
 
 
+@pytest.mark.parametrize("is_readings", [False, True])
+def test_a_key_stays_in_one_partition_for_its_own_model_or_without_by(is_readings):
+    values = fleet("collectd", 4) if is_readings else [b'{"x": 1}'] * 36
+    cluster = Cluster({"in": scattered(values)}, partitions=3)
+    cluster.by_key, cluster.key_of = is_readings, lambda offset: b"%d" % (offset % 7)
+    keys = [set(batch.keys) for batch in cluster.route().batches()]
+
+    assert len(keys) > 1
+    assert sum(map(len, keys)) == 7
+
+
 def merged(logs):
     """`logs` has each partition's (source, time) pairs."""
     queues = [Queue(Place("in", number), 0) for number in range(len(logs))]

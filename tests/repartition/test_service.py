@@ -9,6 +9,7 @@ from confluent_kafka import TopicPartition
 from scripts.lib.kafka.waiting import PATIENCE
 from streamnet.errors import SettingsError
 from streamnet.records.options import RecordOptions
+from streamnet.service.repartition.topic import prepare_repartition
 from streamnet.service.state.scorers import Scorers
 from tests.readings.feeds import HOSTS, fleet
 from tests.readings.support import MONDAY
@@ -87,7 +88,9 @@ def test_two_workers_on_an_empty_topic_agree_when_the_first_records_come(new_pip
     assert [message.headers() for message in found] == [[("trace", b"7")]] * 140
 
 
-def test_a_keyed_feed_is_read_directly_and_its_group_stays_so(new_pipeline, kafka, caplog):
+def test_a_keyed_feed_is_read_directly_and_its_group_stays_so(
+    new_pipeline, kafka, caplog, monkeypatch
+):
     pipeline, messages = new_pipeline(kafka), fleet("collectd", 12)
     pipeline.create(3)
     pipeline.send(messages[:36], [json.loads(message)[0]["host"] for message in messages[:36]])
@@ -112,3 +115,10 @@ def test_a_keyed_feed_is_read_directly_and_its_group_stays_so(new_pipeline, kafk
     assert len(results) == before + 12
     with pytest.raises(SettingsError, match="cannot go on with --repartition never"):
         run(pipeline, state_topic=state, repartition="never")
+
+    # A worker that connected before the group decided follows it, when it joins at last.
+    def as_if_early(*arguments, is_known):
+        return is_known and prepare_repartition(*arguments, is_known=is_known)
+
+    monkeypatch.setattr("streamnet.service.worker.prepare_repartition", as_if_early)
+    assert run(pipeline, state_topic=state).worker.topic == f"{state}.repartition"

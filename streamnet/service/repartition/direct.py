@@ -37,6 +37,15 @@ class DirectRoute(Route):
         self._looked = -math.inf
         self._deadline = math.inf
 
+    def confirm(self) -> None:
+        """The group may have decided, and stored models, since this worker connected."""
+        options = self._context.options
+        if options.repartition == "never":
+            return
+        exists = options.repartition_name in self._admin.partition_counts()
+        if exists and is_repartitioned(self._admin, options):
+            raise RepartitionedError
+
     def admits(self, waiting: Sequence[Batch]) -> bool:
         if self._is_decided:
             self._watch(waiting)

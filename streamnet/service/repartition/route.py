@@ -28,6 +28,9 @@ class Route:
         self._client, self._admin, self._membership, self._lag = connections
         self._context, self._partitions = context, partitions
 
+    def confirm(self) -> None:
+        """Stored models have been read, and are about to be taken for those of this input."""
+
     def step(self) -> None:
         """Work between two transactions of the session."""
 
