@@ -7,6 +7,7 @@ set aside, or if no record came for that model any more.
 import math
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
@@ -55,7 +56,12 @@ class Reconciler:
     def is_due(self) -> bool:
         ledger = self._ledger
         is_ready = ledger.has_inherited and ledger.has_caught_up and not self._partition.replaying
-        return is_ready and time.monotonic() >= self._next_pass
+        return is_ready and not self._is_saving and time.monotonic() >= self._next_pass
+
+    @property
+    def _is_saving(self) -> bool:
+        """Meanwhile no model may change, and its latest alerts may wait for the snapshot's end."""
+        return self._partition.models.saving
 
     def work(self, deadline: float, *, topic_is_read: bool) -> None:
         """Go on until the deadline. All that the models have done must be committed."""
@@ -67,7 +73,7 @@ class Reconciler:
             unknown = held if not (self.passes and topic_is_read) else held & {None}
             self._waiting = {*published, *unknown}
             self._pauses = {key: each for key, each in self._pauses.items() if key in published}
-        while self._waiting and time.monotonic() < deadline:
+        while self._waiting and not self._is_saving and time.monotonic() < deadline:
             key = self._waiting.pop()
             if not self._is_known_to_pause(key):
                 self._reconcile(key, published[key], topic_is_read)
@@ -80,18 +86,21 @@ class Reconciler:
         return bool(pause and time.time() < pause.until and key not in self._partition.models.held)
 
     def _reconcile(self, key: Key, published: dict[str, Entry], topic_is_read: bool) -> None:
-        partition, held = self._partition, self._model(key)
+        held = self._model(key)
         real = {alert.id for alert in held.scorer.model.open_alerts()} if held else set()
         if held and real and self._is_gone(held):
             held.scorer.model.forget_alerts()
-            partition.store_now(held)  # The wall clock decided this, so no replay would.
-            real = set()
-        for entry in published.values():
-            if entry.id not in real:
-                self._publisher.publish(entry.model, [_forgotten(entry)])
-                partition.touch()
+            # The wall clock decided this, so no replay would.
+            self._partition.store_now(held, lambda: self._close(published.values()))
+            return
+        self._close(entry for entry in published.values() if entry.id not in real)
         if held and real - published.keys():
             self._publish_missing(held, published, topic_is_read)
+
+    def _close(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            self._publisher.publish(entry.model, [_forgotten(entry)])
+            self._partition.touch()
 
     def _publish_missing(self, held: Held, published: dict[str, Entry], write: bool) -> None:
         """They opened with no topic to write to, or in the records that a --model file learnt."""
