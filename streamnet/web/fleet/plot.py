@@ -32,7 +32,8 @@ def plot(view: MapView, survey: Survey, found: list[int] | None, trail: Rows) ->
         **net_shape(view, scene),
         "placed": len(slots),
         "slots": own,
-        "places": scene.rows[shown].round(_DECIMALS),
+        # By axis: a list for each point would set off Python's garbage collector.
+        "places": scene.rows[shown].T.round(_DECIMALS),
         "states": survey.states[own],
         "unusual": np.flatnonzero(table["anomaly"][own]),
         "found": None if found is None else np.flatnonzero(is_found[shown]),

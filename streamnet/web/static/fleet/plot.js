@@ -32,7 +32,8 @@ export function showPlot(overview) {
   points = [];
   if (!map || !canvas.clientWidth) return;
   const theme = readTheme();
-  const scene = { ...map, records: [...map.places.slice(0, CROWD), ...map.trail] };
+  const places = map.slots.map((_, index) => map.places.map((axis) => axis[index]));
+  const scene = { ...map, records: [...places.slice(0, CROWD), ...map.trail] };
   const camera = cameraFor(scene, firstTurn(map), canvas.clientWidth, canvas.clientHeight);
   const ramp = theme.ramp.slice(0, overview.hasManyMaps ? 1 : BANDS);
   paintNet(
@@ -42,7 +43,7 @@ export function showPlot(overview) {
     colouringOf({ colour: "density", values: map.counts }, ramp).heights,
     { ...theme, ramp },
   );
-  points = pointsOf(map, camera);
+  points = pointsOf(map, places, camera);
   const own = points.find(({ slot }) => slot === chosen?.slot);
   paintPlain(context, theme, !!own || !!map.found);
   paintPast(context, map, camera, theme);
@@ -58,9 +59,9 @@ export function showPlot(overview) {
   canvas.ariaLabel = `A map with ${format.plural(map.placed, "source")}, ${format.count(alerted)} with an open alert`;
 }
 
-function pointsOf(map, camera) {
+function pointsOf(map, places, camera) {
   const [unusual, found] = [new Set(map.unusual), new Set(map.found)];
-  return map.places.map((place, index) => {
+  return places.map((place, index) => {
     const at = camera.toEdge(place);
     const [state, isUnusual, isFound] = [map.states[index], unusual.has(index), found.has(index)];
     const isPlain = state >= NORMAL && !isUnusual && !isFound;

@@ -6,6 +6,8 @@ import * as format from "../format.js";
 const SILENCE = 120_000; // Milliseconds without a record, and
 const SILENT_STEPS = 5; // usual steps of a source, after which the feed is called stale.
 
+const DAY = 86_400_000;
+
 const sum = (counts) => Object.values(counts).reduce((total, count) => total + count, 0);
 
 export const openCount = ({ alerts }) => sum(alerts.kinds);
@@ -17,7 +19,7 @@ export function showSummary(overview) {
   const facts = [
     ["Sources here", format.count(sourceCount(overview))],
     sourceCount(overview) > 1 && ["Silent", format.count(states.silent)],
-    ["Latest record", format.ago(latest, now)],
+    ["Latest record", now - latest > DAY ? format.day(latest) : format.ago(latest, now)],
   ];
   const { words, ...verdict } = judge(overview);
   const doubts = [acceptance(overview), limitation(overview), staleness(overview)];
@@ -67,11 +69,11 @@ const limitation = ({ alerts }) =>
 const latestRecord = ({ time, stamp }) => (time === null ? stamp : time * 1000);
 
 function staleness({ feed, now }) {
-  const latest = latestRecord(feed);
   const patience = Math.max(SILENCE, SILENT_STEPS * 1000 * feed.step);
-  return (
-    format.isTime(latest) &&
-    now - latest > patience &&
-    `The latest record is from ${format.moment(latest)}: the feed has stopped, or the worker is reading old records.`
-  );
+  const isOld = (time) => format.isTime(time) && now - time > patience;
+  if (!isOld(latestRecord(feed))) return null;
+  const when = format.moment(latestRecord(feed));
+  return format.isTime(feed.stamp) && !isOld(feed.stamp)
+    ? `Messages are coming, but with records from ${when}.`
+    : `The latest record is from ${when}: the feed has stopped, or the worker is reading a backlog.`;
 }
