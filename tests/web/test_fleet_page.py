@@ -128,6 +128,13 @@ def test_a_lone_stream_without_times_and_then_models_by_key(page, worker, start)
     page.mouse.click(box["x"] + place[0], box["y"] + place[1])
     expect(page.locator("#source-name")).to_have_text(re.compile(r"pump\\xff|Partition 0"))
 
+    worker.add(b"tenant", partition=2, by=("host",))
+    records = fleet(HOSTS[:3], 200, 1_700_000_000, **{"web-2": from_minute(190, disk=99.5)})
+    worker.feed(records, b"tenant", partition=2)
+    page.evaluate("location.hash = 'source=web-2&partition=2'")
+    expect(page.locator("#source-state")).to_contain_text("tenant")
+    expect(page.locator("#charts figure").first).to_contain_text("disk99.5")
+
 
 FIND_ALERT_MARK = """() => {
   const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");

@@ -137,7 +137,9 @@ def _chosen(query: Query, survey: Survey) -> Name | None:
     """The source that the address names, or the only one that there is."""
     key, partition = query.text("source") or None, query.number("partition")
     if partition is not None:
-        return Name(partition, key, query.text("within") or None)
+        name = Name(partition, key, query.text("within") or None)
+        # Alertmanager's links leave out `within`, but the source's alerts have it.
+        return next(map(name_of, survey.alerts.of(name)), name)
     if key is not None:
         own = (name for name in map(survey.name, survey.slots.tolist()) if name.key == key)
         return next(iter(survey.alerts.named(key)), None) or next(own, Name(0, key))
