@@ -202,15 +202,18 @@ def test_after_a_crash_the_fleet_page_still_shows_why(page, kafka, new_pipeline)
     pipeline, hosts = new_pipeline(kafka), [f"web-{number}" for number in range(20)]
     faults = {"web-3": from_minute(180, disk=99.5), "web-7": from_minute(170)}
     records = list(fleet(hosts, 200, 1_700_000_000, **faults))
-    pipeline.send(records)
-    first = pipeline.start("--by", "host")
-    pipeline.results(len(records))
+    pipeline.create(partitions=3)
+    pipeline.send(records, [str(record["timestamp"]) for record in records])
+    flags = "--by", "host", "--repartition", "always"  # An alert's `source` is then elsewhere.
+    first = pipeline.start(*flags)
+    first.wait_for(lambda: json.loads(first.get("/api/alerts")[1] or "{}").get("total", 0) >= 2)
     first.kill()
-    worker = pipeline.start("--by", "host")
+    worker = pipeline.start(*flags)
     worker.wait_until_ready()
     page.goto(worker.url)
     expect(page.locator("#open .sentence")).to_contain_text(["web-3: disk", "web-7 has stopped"])
     expect(page.locator("#source-count")).to_have_text("20")
+    expect(page.locator("#sources li")).to_contain_text(["web-3Alert", "web-7Silent"])
     page.locator("#open a").first.click()
     expect(page.locator("#causes")).to_contain_text("disk99.5")
     if worker.metric("streamnet_replayed_records_total"):

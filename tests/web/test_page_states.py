@@ -65,6 +65,7 @@ def test_an_incident_that_is_over_keeps_its_times_and_its_cause(page, worker, st
     worker.add(freeze_after=600, alarm_rate=1e-5)
     records = pump(600) + pump(20, seed=1, temperature=-4000) + pump(100, seed=2)
     worker.feed(records, times=[NIGHT + 1000 * second for second in range(len(records))])
+    worker.messages.clear()  # An alert may outlast its anomalies, and would take the headline.
     page.goto(start() + "/map")
     expect(page.locator("#headline")).to_contain_text("03:10:00 to")
     expect(page.locator("#headline")).to_contain_text("Silent now")

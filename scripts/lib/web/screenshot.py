@@ -18,12 +18,12 @@ from scripts.lib.kafka.waiting import PATIENCE
 from scripts.lib.kafka.worker import STREAMNET, default_environment
 from scripts.lib.web.browser import chromium
 from streamnet.clock import rfc3339
-from streamnet.demo.fleet.faults import INTERVAL, LEAK, Plan
+from streamnet.demo.fleet.faults import INTERVAL, Plan
 from streamnet.demo.options import DemoOptions
 
 FOLDER = Path(__file__).resolve().parents[3] / "docs" / "images"
 RECORDS = 10_000
-DAYS = 7
+DAYS = 4  # Of the fleet's history. It ends before the first weekend, which is news to a model.
 LARGEST = 300_000
 LONGEST_WAIT = 1_200.0  # Seconds.
 
@@ -78,12 +78,12 @@ def _until(
 
 
 def _fleet(page: Page, until: Until) -> None:
-    """The end of the simulated day, with the leaking host chosen."""
+    """The end of the simulated day, with the worst alert chosen."""
     plan = Plan(DemoOptions(fleet=True, days=DAYS))
     last_round = rfc3339(plan.end - 2 * INTERVAL) or ""  # Later ones may wait for readings.
     until("/api/sources", lambda a: any((s["time"] or "") >= last_round for s in a["sources"]))
-    host = next(fault.host for fault in plan.faults_until(plan.end) if fault.kind == LEAK)
-    page.goto(f"/#source={host}&partition=0")
+    page.goto("/")
+    page.locator("#open a").first.click()
     page.wait_for_selector("#charts figure")
 
 

@@ -46,7 +46,7 @@ def draw(
 ) -> Drawn:
     """`series` must not be empty. `now` is the feed's time, and `ahead` the --forecast."""
     end = float(series.x[-1])
-    if series.is_timed and (starts := [_seconds(m["start"]) for m in alerts if _is_silence(m)]):
+    if series.is_timed and (starts := [seconds(m["start"]) for m in alerts if _is_silence(m)]):
         end = max(end, now or end, *(start for start in starts if start is not None))
     spans = {each["id"]: span for each in alerts if (span := _span_of(each, series, end))}
     window = _window(series, spans.get(wishes.alert["id"]) if wishes.alert else None, wishes, end)
@@ -90,15 +90,16 @@ def _is_silence(message: Message) -> bool:
     return is_gone(message) and message["state"] == "open"
 
 
-def _seconds(time: str | None) -> float | None:
+def seconds(time: str | None) -> float | None:
+    """An alert's time as Unix seconds."""
     return None if time is None else datetime.fromisoformat(time).timestamp()
 
 
 def _span_of(message: Message, series: Series, end: float) -> Window | None:
     """Where an alert lies on the axis. Without times, only its records can tell."""
-    start = _seconds(message["start"])
+    start = seconds(message["start"])
     if series.is_timed and start is not None:
-        return Window(start, _seconds(message["end"]) or max(end, start))
+        return Window(start, seconds(message["end"]) or max(end, start))
     own = series.x[series.records["alert"] == int(message["id"], 16)]
     return Window(float(own[0]), float(own[-1])) if len(own) else None
 

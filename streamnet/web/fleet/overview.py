@@ -13,7 +13,7 @@ from streamnet.records.scorer import Scorer
 from streamnet.service.monitoring.access import ModelId, WorkerAccess
 from streamnet.web.bodies import SourceEntry
 from streamnet.web.fleet.alerts import Message, matching, name_of
-from streamnet.web.fleet.detail import Wishes, draw
+from streamnet.web.fleet.detail import Wishes, draw, seconds
 from streamnet.web.fleet.history import History, Past
 from streamnet.web.fleet.plot import plot
 from streamnet.web.fleet.roster import Name
@@ -30,6 +30,7 @@ OVERVIEW_PARAMETERS = (
 LISTED, MOST_LISTED = 30, 500
 CHARTS, MOST_CHARTS = 12, 120
 CLOSED_LISTED = 10
+RECENT_SECONDS = 86_400.0
 REUSE_SECONDS = 10.0
 
 
@@ -87,7 +88,7 @@ class Overviews:
         if name is None:
             return None, trail
         alerts = survey.alerts.of(name)
-        wishes = _wishes(query, alerts)
+        wishes = _wishes(query, alerts, now)
         focus = [wishes.alert] if wishes.alert else []
         others = [each for each in alerts if each is not wishes.alert][:CLOSED_LISTED]
         chosen = name._asdict() | {"alerts": focus + others, "focus": bool(focus)}
@@ -146,12 +147,14 @@ def _chosen(query: Query, survey: Survey) -> Name | None:
     return survey.name(survey.slots[0]) if len(survey.slots) == 1 else None
 
 
-def _wishes(query: Query, alerts: list[Message]) -> Wishes:
+def _wishes(query: Query, alerts: list[Message], now: float | None) -> Wishes:
     """A link from a page names only the source, and its alert may have closed meanwhile."""
     pinned = [each for each in alerts if each["id"] == query.text("alert")]
     is_linked = query.number("partition") is not None or bool(query.text("source"))
     pressing = [each for each in alerts if each["ended_by"] in (None, "accepted")]
-    alert = next(iter(pinned or pressing or (alerts if is_linked else [])), None)
+    since = (now or 0.0) - RECENT_SECONDS
+    recent = [each for each in alerts if is_linked and (seconds(each["end"]) or since) >= since]
+    alert = next(iter(pinned or pressing or recent), None)
     charts = _limit(query, "features", CHARTS, MOST_CHARTS)
     return Wishes(alert, bool(pinned), query.number("span"), query.text("feature"), charts)
 

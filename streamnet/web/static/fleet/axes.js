@@ -31,9 +31,11 @@ export function timeTicks(low, high, most) {
   const lead = -MINUTE * new Date(high * 1000).getTimezoneOffset();
   return multiples(low + lead, high + lead, step, most).map((local) => {
     const time = (local - lead) * 1000;
-    return [local - lead, local % DAY ? format.clock(time, step < MINUTE) : format.day(time)];
+    return [local - lead, local % DAY ? format.clock(time, step < MINUTE) : dayOf(time)];
   });
 }
+
+const dayOf = (time) => format.day(time).replace(/ \d{4}$/, "");
 
 function multiples(low, high, step, most) {
   const first = Math.ceil(low / step);
