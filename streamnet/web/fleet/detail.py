@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Ints
 from streamnet.online.baseline.timing import RECORD_SECONDS
 from streamnet.web.fleet.alerts import Message, is_gone
 from streamnet.web.fleet.series import Series, Window, chart_of
-from streamnet.web.fleet.tables import CONTEXT, RATE, Rows
+from streamnet.web.fleet.tables import CONTEXT, FILLED, RATE, Rows
 
 LATEST_RECORDS = 240  # What the charts show at least.
 EVERYTHING = 0
+_FAR = 3  # Half-widths of the band.
 
 
 class Wishes(NamedTuple):
@@ -120,14 +120,16 @@ def _window(series: Series, alert: Window | None, wishes: Wishes, end: float) ->
 
 
 def _in_order(features: list[str], cells: Rows, wishes: Wishes) -> list[int]:
-    """The alert's causes, then any feature that has been far outside its band, then the rest."""
+    """The alert's causes, then features that are or were far outside their band, then the rest."""
     causes = [cause["feature"] for cause in wishes.alert["causes"]] if wishes.alert else []
     with np.errstate(invalid="ignore", over="ignore"):
-        is_far: Ints = (abs(cells["value"] - cells["usual"]) > 3 * cells["margin"]).any(axis=0)
+        is_far = abs(cells["value"] - cells["usual"]) > _FAR * cells["margin"]
+    is_far &= cells["kind"] != FILLED
+    is_far &= (cells["kind"] == RATE) | ~(cells["kind"] == RATE).any(axis=0)  # Not totals.
 
-    def rank(f: int) -> tuple[int, bool]:
+    def rank(f: int) -> tuple[int, bool, bool]:
         place = causes.index(features[f]) if features[f] in causes else len(causes)
-        return place, len(features) > wishes.features and not is_far[f]
+        return place, not is_far[-1:, f].any(), not is_far[:, f].any()
 
     wanted = wishes.feature.casefold()
     return sorted((f for f, name in enumerate(features) if wanted in name.casefold()), key=rank)
