@@ -127,9 +127,12 @@ function paintLabels(context, names, { width }, theme) {
   const taken = [];
   for (const [slot, name] of names) {
     const point = points.find((each) => each.slot === slot);
-    const isBeneath = ({ state, at }) => state < ACCEPTED && Math.hypot(at[0] - point.at[0], at[1] - point.at[1]) < OVERLAP;
+    const isBeneath = ({ state, at }) =>
+      state < ACCEPTED && Math.hypot(at[0] - point.at[0], at[1] - point.at[1]) < OVERLAP;
     const hidden = points.filter((each) => each !== point && isBeneath(each)).length;
-    const text = shortened(sourceName(name), LONGEST_LABEL) + (hidden ? ` and ${format.count(hidden)} more` : "");
+    const text =
+      shortened(sourceName(name), LONGEST_LABEL) +
+      (hidden ? ` and ${format.count(hidden)} more` : "");
     const [length, [x, y]] = [context.measureText(text).width, point.at];
     const left = x + 15 + length < width ? x + 15 : x - 15 - length;
     if (
