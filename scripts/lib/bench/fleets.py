@@ -1,5 +1,6 @@
 """Fleets on one worker, from topic to topic: speed, snapshots, and the time from a kill."""
 
+import functools
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -13,6 +14,7 @@ from scripts.lib.kafka.topics import Topics
 # Each run is a little longer than a whole number of the intervals between its snapshots.
 ONE_SOURCE, SMALL_RUN, LARGE_RUN, MILLION_RUN = 620_000, 1_050_000, 1_640_000, 2_450_000
 LONGEST_REPLAY = 760_000  # With the end of the run before it, just short of the next snapshot.
+REHEARSED = 60_000
 QUIX_KEYS, QUIX_RUN = 1_000, 105_000  # As many records for each as in the small run.
 
 
@@ -69,7 +71,15 @@ def _small_fleet(kafka: Topics, folder: Path) -> Speed:
     return speed
 
 
+@functools.cache
+def _rehearse(kafka: Topics, folder: Path) -> None:
+    """Some kernels are compiled only when records need them, which must not be timed."""
+    with ExitStack() as cleanup:
+        _digest(Streamnet(kafka, folder, cleanup, "--by", "host"), Hosts(100), REHEARSED)
+
+
 def _ready(kafka: Topics, folder: Path, cleanup: ExitStack, *flags: object) -> Streamnet:
+    _rehearse(kafka, folder)
     worker = Streamnet(kafka, folder, cleanup, *flags)
     worker.worker.wait_until_ready()
     return worker
