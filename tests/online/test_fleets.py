@@ -62,7 +62,7 @@ def test_a_thousand_keys_of_twenty_records_get_scores_and_no_alerts(order):
     last = list(dict(zip(keys, itertools.count())).values())
     assert np.isfinite(answers.score[last]).mean() > 0.95
     assert answers.anomaly.mean() < 0.005
-    assert [alert for alert in model.take_alerts() if alert.kind != "silent"] == []
+    assert model.take_alerts() == []
 
 
 def test_a_feature_of_one_source_is_judged_there_and_is_no_gap_elsewhere():
@@ -97,10 +97,20 @@ def test_a_pause_of_the_whole_feed_is_no_silence_and_forgets_nobody(pause):
     assert silences(records, forget_after="1h") == []
 
 
-def test_a_backlog_that_comes_host_by_host_is_no_silence():
+def test_a_backlog_that_comes_host_by_host_is_no_silence_and_forgets_nobody():
     backlog = sorted(in_turn(range(40, 160)), key=lambda record: record[1])
     records = in_turn(range(40)) + backlog + in_turn(range(160, 200))
-    assert silences(records) == []
+    model = new_model(forget_after="3h")
+
+    model.process(*columns(records))
+
+    assert [alert for alert in model.take_alerts() if alert.kind == "silent"] == []
+    assert set(model.source_table.tables.sources["records"][1:31]) == {200}
+
+
+def test_one_of_two_hosts_can_be_silent():
+    records = in_turn(range(40), HOSTS[:2]) + in_turn(range(40, 60), HOSTS[1:2])
+    assert silences(records) == [("web-0", None)]
 
 
 def test_a_backlog_that_each_agent_sends_in_batches_is_no_silence():

@@ -5,6 +5,8 @@ time enters it, so a clock that says 2099 does no harm. A step counts for at mos
 only if sources are taking turns, so a pause of the feed or one host's backlog hardly moves it.
 """
 
+import math
+
 from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import MINUTE, State, rate_for, structure
 
@@ -17,6 +19,8 @@ _REGULAR = 0.35  # The most that a source's steps may differ from its spacing, o
 _STEP_MEMORY = 64.0
 _PAUSE = 10.0  # In spacings: after a step this long, the feed may be coming back bit by bit,
 _GRACE = 10.0  # and for so many spacings no source is called silent.
+_NO_TURNS_YET = math.inf  # A grace that lasts until some source is heard again after another.
+_CATCHING_UP = 2.0  # How fast a source that takes its turns makes up for lagging the calendar.
 
 FEED = structure(
     clock="f8",
@@ -42,18 +46,39 @@ PRESENCE = structure(
 @inline_kernel
 def hear(feed: State, presence: State, source: int, moment: State, in_turn: bool) -> None:
     """Note a record. `in_turn` says that the fleet is too small for a backlog to be told apart."""
-    is_new = not presence.time
-    if is_new and feed.last_was_new:
-        feed.calendar += min(max(moment.time - feed.last_time, 0.0), MINUTE)
-    elif not is_new:
+    is_new, takes_turn = not presence.time, source != feed.last_source
+    if is_new:
+        _note_arrival(feed, moment, in_turn)
+        presence.heard_date = feed.calendar
+    else:
+        if takes_turn and feed.grace == _NO_TURNS_YET:
+            feed.grace = 0.0
         _note_silence(feed, presence, moment)
         step = min(moment.step, _LONGEST_STEP * moment.spacing)
-        if source != feed.last_source or in_turn:
+        if takes_turn or (in_turn and feed.grace != _NO_TURNS_YET):
             feed.clock = max(feed.clock, presence.heard + step)
         feed.calendar = max(feed.calendar, presence.heard_date + step)
+        presence.heard_date = _date_of(feed, presence, moment, takes_turn)
     feed.last_source, feed.last_time, feed.last_was_new = source, moment.time, is_new
-    presence.heard, presence.heard_date = feed.clock, feed.calendar
-    presence.time, presence.spacing = moment.time, moment.spacing
+    presence.heard, presence.time, presence.spacing = feed.clock, moment.time, moment.spacing
+
+
+@inline_kernel
+def _note_arrival(feed: State, moment: State, in_turn: bool) -> None:
+    if feed.last_was_new:
+        feed.calendar += min(max(moment.time - feed.last_time, 0.0), MINUTE)
+    elif in_turn and moment.time < feed.last_time - MINUTE:  # As in a file sorted by source.
+        feed.grace = _NO_TURNS_YET
+
+
+@inline_kernel
+def _date_of(feed: State, presence: State, moment: State, takes_turn: bool) -> float:
+    """A source with a backlog stays behind the calendar, or each host's would move it on again."""
+    elapsed = moment.time - presence.time
+    if takes_turn and elapsed <= 0:  # Its clock is of no use, but it is alive.
+        return float(feed.calendar)
+    own = presence.heard_date + max(elapsed, 0.0) * (_CATCHING_UP if takes_turn else 1.0)
+    return float(min(own, feed.calendar))
 
 
 @inline_kernel
