@@ -81,7 +81,7 @@ def test_the_fleets_of_two_partitions_pool_their_maps(new_pipeline, kafka, monke
     pooled_by, pool = set(), Model.pool
     monkeypatch.setattr(Model, "pool", lambda *given: (pool(*given), pooled_by.add(given[1])))
     monkeypatch.setattr("streamnet.service.state.models._BYTES_PER_COMMIT", 1)
-    settings = {"scorers": Scorers(OPTIONS, BY_HOST), "scope": "topic"}
+    settings = {"scorers": Scorers(OPTIONS, BY_HOST), "scope": "topic", "repartition": "never"}
     pipeline.create(2)
     for number in (0, 1):
         pipeline.send(messages[number:1_000:2], partition=number)

@@ -86,7 +86,8 @@ def run_soak(soak: Soak, folder: Path) -> Report:
     """Raises RuntimeError if a worker ends by itself, and TimeoutError if the group stalls."""
     is_agent = soak.feed == "agent"
     records = agent.AgentRecords(soak.records) if is_agent else Records(soak.records, soak.sources)
-    flags = agent.FLAGS if is_agent else records.flags
+    # Each host stays in one partition, although the Kafka keys do not show it.
+    flags = agent.FLAGS if is_agent else [*records.flags, "--repartition", "never"]
     score_lines(map(records.value, range(REHEARSED)))  # Or each first worker would compile.
     settings = {"controlled.shutdown.enable": str(soak.controlled_shutdown).lower()}
     with Broker(folder / "kafka", settings) as broker:
