@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 16
+_QUARTER = WIDTH // 4
 TAG_BITS = (1 << 16) - 1
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -74,6 +75,11 @@ def _masked(builder: Any, row: Any, start: Any) -> tuple[Any, Any]:
     return address, builder.icmp_signed("<", _places(builder, start), length)
 
 
+def _has_room(builder: Any, row: Any, start: Any, count: int) -> Any:
+    end = builder.add(start, start.type(count))
+    return builder.icmp_signed("<=", end, builder.extract_value(row.shape, 0))
+
+
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     signature = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
@@ -100,15 +106,32 @@ def every(builder: Any, value: Any) -> Any:
 def load(builder: Any, row: Any, start: Any) -> Any:
     """`row[start : start + WIDTH]`, with zeros past the row's end."""
     address, inside = _masked(builder, row, start)
-    name = "llvm.masked.load.v16f64.p0"
-    return _call(builder, name, _FLOATS, address, _SMALL(8), inside, _FLOATS(None))
+    name, lanes = "llvm.masked.load.v16f64.p0", cgutils.alloca_once(builder, _FLOATS)
+    with builder.if_else(_has_room(builder, row, start, WIDTH)) as (whole, part):
+        with whole:
+            builder.store(builder.load(address, align=8), lanes)
+        with part:
+            values = _call(builder, name, _FLOATS, address, _SMALL(8), inside, _FLOATS(None))
+            builder.store(values, lanes)
+    return builder.load(lanes)
 
 
 @_operation(types.void, types.float64[::1], types.int64, _LANES)
 def store(builder: Any, row: Any, start: Any, lanes: Any) -> None:
-    """Write `row[start : start + WIDTH]`, up to the row's end."""
-    address, inside = _masked(builder, row, start)
-    _call(builder, "llvm.masked.store.v16f64.p0", ir.VoidType(), lanes, address, _SMALL(8), inside)
+    """Write `row[start : start + WIDTH]`, up to the row's end. Masked stores are slow on AMD."""
+    for first in range(0, WIDTH, _QUARTER):
+        places = range(first, first + _QUARTER)
+        with builder.if_else(_has_room(builder, row, start, places.stop)) as (whole, part):
+            with whole:
+                chosen = ir.VectorType(_SMALL, _QUARTER)(list(places))
+                values = builder.shuffle_vector(lanes, lanes, chosen)
+                address = builder.gep(builder.gep(row.data, [start]), [_SMALL(first)])
+                builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=8)
+            with part:
+                for lane in places[:-1]:
+                    with builder.if_then(_has_room(builder, row, start, lane + 1)):
+                        address = builder.gep(builder.gep(row.data, [start]), [_SMALL(lane)])
+                        builder.store(builder.extract_element(lanes, _SMALL(lane)), address)
 
 
 @_operation(_LANES, _LANES, types.int64, types.int64)

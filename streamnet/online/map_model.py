@@ -28,6 +28,7 @@ from streamnet.online.state.schema import State, size_of
 
 Timer = Callable[[], AbstractContextManager[Any]]
 Review = Callable[[Batch, int, int], bool]
+_LONGEST_STRETCH = 1024  # Rows that may wait for their fills; a bound on memory.
 _MOST_EVENTS = 256  # A caller that never takes the events must not make the model grow.
 
 
@@ -82,20 +83,30 @@ class MapModel:
         A weight multiplies the row's own learning weight. A row with weight 0 is answered for and
         becomes the last value of its features, but nothing is learnt from it, and it brings
         neither the end of the warm-up nor a drift nearer. `timer` wraps each re-solve.
-        `review` is shown each stretch of rows once it is answered, and may put off a drift.
+        `review` is shown all answered rows, in stretches, and may put off a drift.
         """
         batch = self._batch(rows, np.ones(len(rows)) if weights is None else weights, explain_above)
         counted = None if weights is None else np.cumsum(batch.weights > 0, dtype=np.int64)
-        done = self._warm_up(batch)
+        finished = done = self._warm_up(batch)
         if review and done:
             review(batch, 0, done)
+
+        def finish() -> bool:
+            """Fills and the review cost less in long stretches, so they wait until they matter."""
+            nonlocal finished
+            start, finished = finished, done
+            if self.parts and start < done:
+                self._fill(self.parts, batch.part(start, done))
+            return review(batch, start, done) if review else False
+
         while done < len(rows):
             parts = self.parts or self._start()
             stop = min(self._next_stop(parts, done, counted), len(rows))
             self._step(parts, batch.part(done, stop), all_counted=counted is None)
-            hold = review(batch, done, stop) if review else False
-            self._run_due_tasks(parts, timer or nullcontext, hold)
             done = stop
+            if done == len(rows) or done - finished >= _LONGEST_STRETCH:
+                finish()
+            self._run_due_tasks(parts, timer or nullcontext, finish)
         return batch
 
     def score(self, rows: Floats, explain_above: Floats | None = None) -> Batch:
@@ -248,21 +259,23 @@ class MapModel:
         return stop
 
     def _step(self, parts: Parts, batch: Batch, all_counted: bool) -> None:
-        """Score, learn, fill and remember rows among which no task is due."""
+        """Score, learn and remember rows among which no task is due."""
         rows, given, recent, frozen = batch.rows, batch.weights, self.recent, self.frozen
         smoothed = self._smoothed(rows)
         mapped = rows if smoothed is None else smoothed
         found, raw_scores, weights = parts.score_and_learn(mapped, batch, 0.0 if frozen else 1.0)
-        self._predict(parts, batch)
-        parts.schedule.gaps_seen |= fill_gaps(self.history, parts.imputer, batch)
-
         kept = slice(None) if all_counted else given > 0
         places = recent.put(rows[kept], None if smoothed is None else smoothed[kept], given[kept])
         recent.taxons[places] = found.node[kept]
-        write_outcomes(batch.answers, raw_scores, weights, given, recent.outcomes[places])
+        scores, outcomes = batch.answers.score, recent.outcomes[places]
+        write_outcomes(scores, found.instability, raw_scores, weights, given, outcomes)
         self.seen += len(rows)
         if frozen:  # If learning is resumed, these rows must not seem to be waiting for it.
             parts.schedule.last_resolve = parts.schedule.last_training = recent.clock
+
+    def _fill(self, parts: Parts, batch: Batch) -> None:
+        self._predict(parts, batch)
+        parts.schedule.gaps_seen |= fill_gaps(self.history, parts.imputer, batch)
 
     def _predicted(self, parts: Parts) -> list[int]:
         """The places of the features to predict, of those that the imputer knows."""
@@ -275,7 +288,8 @@ class MapModel:
         for feature in self._predicted(parts):
             parts.imputer.predict(batch.rows, feature, batch.answers)
 
-    def _run_due_tasks(self, parts: Parts, timer: Timer, hold: bool) -> None:
+    def _run_due_tasks(self, parts: Parts, timer: Timer, finish: Callable[[], bool]) -> None:
+        """`finish` completes the answers so far, and says whether a fault is going on."""
         clock, schedule = self.recent.clock, parts.schedule
         freezing = self.seen == self.options.freeze_after
         learning = freezing or not self.frozen
@@ -283,11 +297,12 @@ class MapModel:
             parts.maps.decay_usage(clock - schedule.last_check)
             if not learning:
                 schedule.last_check = clock
-            elif repair := checks.check(parts, hold):
+            elif repair := checks.check(parts, finish):
                 self.note(*repair)
                 self.resolves += 1
         due = clock > schedule.last_resolve if freezing else clock >= parts.next_resolve()
         if learning and due:
+            finish()
             with timer():
                 periodic.resolve(parts)
                 periodic.train_imputer(parts, self._predicted(parts), urgent=freezing)

@@ -74,7 +74,7 @@ class Parts:
         left = Residuals(scaled - rebuilt, rebuilt, measured.weights, batch.weights, answers.errors)
         maps.learn_residuals(left, answers.reconstruction)
 
-        rows = self._signal_rows(batch.rows, scaled, rebuilt, batch.advance)
+        rows = self._signal_rows(batch.rows, scaled, batch.advance)
         findings = self.signals.judge_and_learn(rows, batch.weights * rate)
         above = _NO_SCORES if batch.explain_above is None else batch.explain_above
         threshold = self.options.threshold
@@ -83,14 +83,14 @@ class Parts:
             self.scorer.explain(maps, scaled, measured.found, causes, answers)
         return measured
 
-    def _signal_rows(self, rows: Floats, scaled: Floats, rebuilt: Floats, advance: bool) -> Rows:
+    def _signal_rows(self, rows: Floats, scaled: Floats, advance: bool) -> Rows:
         values = np.ascontiguousarray(rows[:, : scaled.shape[1]])
-        return Rows(values, scaled, rebuilt, self.maps.scaling.scale, advance)
+        return Rows(values, scaled, self.maps.scaling.scale, advance)
 
     def accept_in_signals(self, places: Ints) -> None:
         """Teach the signals that these rows of the ring, which the maps now hold, are normal."""
         scaled = self.maps.scaling.scaled(self.recent.mapped[places])
-        rows = self._signal_rows(self.recent.rows[places], scaled, self.maps.rebuilt(scaled), True)
+        rows = self._signal_rows(self.recent.rows[places], scaled, True)
         self.signals.accept(rows, self.maps.first, self.scorer.scatter)
 
     def refresh_scorer(self, traits: FeatureTraits, change: Rescaling | None) -> None:

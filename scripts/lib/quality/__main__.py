@@ -87,7 +87,7 @@ def contributions(labelled: list[Path], gappy: list[Path]) -> None:
         ("without any signal", parts.without_signals, {}),
         *(
             (f"without the signal `{name}`", partial(parts.without_signals, name), {})
-            for name in ("value", "regression", "map_residual", "taxon_offset")
+            for name in ("value", "regression", "taxon_offset")
         ),
     ]:
         with switch():

@@ -1,6 +1,7 @@
 """At each tick: look for a drift, new features or a map in bad shape, and repair the first."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,14 +20,17 @@ _FEWEST_VALUES, _FEWEST_ROWS = 16, 128  # Before a new feature joins: its values
 _STALE_INTERVAL = 16 * TICK  # Rows. Nodes die slowly, so they are seldom counted.
 
 
-def check(parts: Parts, hold: bool) -> Repair | None:
+def check(parts: Parts, hold: Callable[[], bool]) -> Repair | None:
     """Take in the rows since the last check, and say what was repaired, if anything.
 
-    With `hold`, a fault is going on that must not become normal yet.
+    `hold` is called before any repair. It says whether a fault is going on that must not become
+    normal yet.
     """
     parts.monitor.add(parts.recent, parts.recent.clock - parts.schedule.last_check)
     parts.schedule.last_check = parts.recent.clock
-    if hold:
+    if _is_uneventful(parts):
+        return None
+    if hold():
         return _admit_features(parts)
     return (
         _forget_stuck_sensor(parts)
@@ -34,6 +38,18 @@ def check(parts: Parts, hold: bool) -> Repair | None:
         or _admit_features(parts)
         or _repair_shape(parts)
     )
+
+
+def _is_uneventful(parts: Parts) -> bool:
+    """Whether no repair has anything to look at."""
+    monitor = parts.monitor
+    steady = monitor.calm and not monitor.instability.high_blocks and parts.age > SETTLING
+    return steady and parts.recent.clock % _STALE_INTERVAL != 0 and _are_all_mapped(parts)
+
+
+def _are_all_mapped(parts: Parts) -> bool:
+    scale = parts.maps.scaling.scale
+    return len(scale) == parts.recent.rows.shape[1] and not math.isnan(scale.max())
 
 
 def _forget_stuck_sensor(parts: Parts) -> Repair | None:
@@ -65,9 +81,9 @@ def _accept_drift(parts: Parts) -> Repair | None:
 
 def _admit_features(parts: Parts) -> Repair | None:
     """Bring in features that have had values for long enough to be scaled."""
-    recent, scale = parts.recent, parts.maps.scaling.scale
-    if len(scale) == recent.rows.shape[1] and not math.isnan(scale.max()):
+    if _are_all_mapped(parts):
         return None
+    recent, scale = parts.recent, parts.maps.scaling.scale
     waiting = np.isnan(widened(scale, recent.rows.shape[1], np.nan))
     known = ~np.isnan(recent.rows[recent.latest(_MOST_BLOCKS * BLOCK)][:, waiting])
     ages = len(known) - known.argmax(axis=0)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamnet.arrays import Floats
+from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
-from streamnet.online.answers import MapAnswers
 from streamnet.online.drift.detector import BLOCK, RiseDetector
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.recent import RAW_SCORE, SURPRISE, UNSTABLE, WEIGHT, RecentRows
@@ -84,7 +83,12 @@ class DriftMonitor:
 
 @lean_kernel
 def write_outcomes(
-    answers: MapAnswers, raw_scores: Floats, weights: Floats, given: Floats, outcomes: Floats
+    scores: Floats,
+    instability: Ints,
+    raw_scores: Floats,
+    weights: Floats,
+    given: Floats,
+    outcomes: Floats,
 ) -> None:
     """Write what the model made of each row that was given weight, for the ring."""
     place = 0
@@ -95,5 +99,5 @@ def write_outcomes(
         outcome[RAW_SCORE] = raw_scores[i]
         outcome[WEIGHT], outcome[SURPRISE], outcome[UNSTABLE] = 0.0, np.nan, np.nan
         if not np.isnan(raw_scores[i]):
-            outcome[WEIGHT], outcome[UNSTABLE] = weights[i], answers.instability[i] > 0
-            outcome[SURPRISE] = min(answers.score[i], _WORST_SURPRISE)
+            outcome[WEIGHT], outcome[UNSTABLE] = weights[i], instability[i] > 0
+            outcome[SURPRISE] = min(scores[i], _WORST_SURPRISE)

@@ -18,6 +18,8 @@ _RECENT_WEIGHT = 0.25  # Of the newest step, so liveliness follows the last few 
 _GAP_WEIGHT = 0.1  # For each row of an outage, the liveliness returns this far to the usual.
 _WIDTH = 1.3  # In root mean square errors: at the usual liveliness, just below what tests find.
 _MOST_EXTRA = 2.0  # Steps that are larger than usual come in bursts, whose tails are heavy.
+_CHANCE_CORRELATION = 3.5  # Standard errors of the correlation between neighbouring rows.
+_LEAST_VARIATION = 1e-12  # Squared scaled units; less is the rounding of a constant's mean.
 
 
 @dataclass
@@ -61,12 +63,31 @@ class Volatility:
         total = past * self.table[:, USUAL] + np.nansum(squares, axis=0)
         self.table[:, USUAL], self.table[:, STEPS] = total / np.maximum(steps, 1), steps
         usual = np.sqrt(np.maximum(self.table[:, USUAL], TINY))
-        self.table[:, SHARE] = np.minimum(np.nan_to_num(errors) / usual, 1.0)
+        shares = np.minimum(np.nan_to_num(errors) / usual, 1.0)
+        self.table[:, SHARE] = 0.0 if _is_unordered(rows) else shares
 
     def rescale(self, change: Rescaling) -> None:
         """Carry what is learnt over to new units."""
         self.table[:, [USUAL, RECENT]] *= change.ratio[:, None] ** 2
         self.table[:, LAST] = change.applied(self.table[:, LAST])
+
+
+def _is_unordered(rows: Floats) -> bool:
+    """Whether the rows vary, and yet none says anything of the next, in its values or their sizes.
+
+    The last few steps are then large or small by chance, and say nothing of the next gap.
+    """
+    offsets = _centred(rows)
+    series = np.nan_to_num(np.hstack([offsets, _centred(abs(offsets))]))
+    products, squares = (series[1:] * series[:-1]).sum(axis=0), (series * series).sum(axis=0)
+    varying = squares > _LEAST_VARIATION
+    correlated = products * np.sqrt(len(rows)) > _CHANCE_CORRELATION * squares
+    return bool(varying.any() and not correlated[varying].any())
+
+
+def _centred(rows: Floats) -> Floats:
+    known = np.maximum((~np.isnan(rows)).sum(axis=0), 1)
+    return np.asarray(rows - np.nansum(rows, axis=0) / known)
 
 
 @lean_kernel

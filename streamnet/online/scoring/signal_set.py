@@ -10,15 +10,15 @@ from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.measures import Scatter
 from streamnet.online.scoring.signals.jump import Jump
-from streamnet.online.scoring.signals.plain import MapResidual, Value
 from streamnet.online.scoring.signals.regression import Regression
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.scoring.signals.taxon import TaxonOffset
+from streamnet.online.scoring.signals.value import Value
 from streamnet.online.scoring.tails import Tails, judge_and_learn, learn_all
 from streamnet.online.scoring.verdicts import Findings
 from streamnet.online.state.schema import State
 
-SIGNALS: tuple[type[Signal], ...] = (Value, Regression, MapResidual, TaxonOffset, Jump)
+SIGNALS: tuple[type[Signal], ...] = (Value, Regression, TaxonOffset, Jump)
 
 _SHORTEST_GENERATION = 2500  # Rows. After a drift, the map too remembers the past about this long.
 _GENERATION_PER_AGE = 0.5  # An old map's tails remember longer, up to its half-life.

@@ -96,17 +96,22 @@ def judge_and_learn(
     extremes, sums, steps = tails
     allowance = np.log10(2 * sums.shape[0] * sums.shape[1] / _ALARM_SHARE)
     for i in range(len(values)):
+        learn = weights[i] > 0
         for f in range(len(steps)):
-            step = _smallest_step(steps[f], values[i, f], weights[i] > 0)
+            step = _smallest_step(steps[f], values[i, f], learn)
             for s in range(len(signals)):
                 signal = signals[s, i, f]
                 if not np.isfinite(signal):
+                    continue
+                if _is_ordinary(extremes[s, f], sums[s, f], signal):
+                    if learn:
+                        _count_ordinary(sums[s, f], signal)
                     continue
                 surprise = _surprise(extremes[s, f, OLD], sums[s, f], signal, step) - allowance
                 if surprise > _NOTABLE:
                     surprises[s, i, f] = surprise
                     worst[i] = max(worst[i], _as_score(surprise, sums[s, f, REFUSED]))
-                if weights[i] > 0 and not _refuse(sums[s, f], surprise > GROSS):
+                if learn and not _refuse(sums[s, f], surprise > GROSS):
                     _learn(extremes[s, f], sums[s, f], signal)
 
 
@@ -130,6 +135,23 @@ def _smallest_step(state: Floats, value: float, learn: bool) -> float:
     if learn and not np.isnan(value):
         state[LAST], state[STEP] = value, step
     return float(step) if step > 0 else 0.0
+
+
+@inline_kernel
+def _is_ordinary(extremes: Floats, sums: Floats, value: float) -> bool:
+    """Whether it lies in no tail of either generation, as nearly all values do."""
+    highest = min(extremes[OLD, UPPER, _KEPT - 1], extremes[YOUNG, UPPER, _KEPT - 1])
+    lowest = -min(extremes[OLD, LOWER, _KEPT - 1], extremes[YOUNG, LOWER, _KEPT - 1])
+    return bool((lowest <= value) & (value <= highest) & (sums[COUNT] >= 2 * _KEPT))
+
+
+@inline_kernel
+def _count_ordinary(sums: Floats, value: float) -> None:
+    """All that `_refuse` and `_learn` would do with an ordinary value."""
+    sums[COUNT + OLD] += 1
+    sums[COUNT + YOUNG] += 1
+    sums[CENTRE] += _CENTRE_WEIGHT * (value - sums[CENTRE])
+    sums[IN_RUN] = 0.0
 
 
 @inline_kernel

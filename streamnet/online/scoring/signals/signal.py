@@ -20,14 +20,12 @@ class Rows(NamedTuple):
     Attributes:
         values: (n, d) as they came, in the user's units, with NaN for gaps.
         scaled: (n, d) as the maps see them.
-        rebuilt: (n, d) the maps' reconstruction, in scaled units.
         scale: (d,) the size of a scaled unit.
         advance: whether they become the stream's recent past; if not, each is taken as the next.
     """
 
     values: Floats
     scaled: Floats
-    rebuilt: Floats
     scale: Floats
     advance: bool
 
