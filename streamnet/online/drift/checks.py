@@ -30,14 +30,13 @@ def check(parts: Parts, hold: Callable[[], bool]) -> Repair | None:
     parts.schedule.last_check = parts.recent.clock
     if _is_uneventful(parts):
         return None
-    if hold():
+    is_held = hold()
+    # A sensor's return from an error code looks like a fault too, but is the end of one.
+    if repair := _forget_stuck_sensor(parts):
+        return repair
+    if is_held:
         return _admit_features(parts)
-    return (
-        _forget_stuck_sensor(parts)
-        or _accept_drift(parts)
-        or _admit_features(parts)
-        or _repair_shape(parts)
-    )
+    return _accept_drift(parts) or _admit_features(parts) or _repair_shape(parts)
 
 
 def _is_uneventful(parts: Parts) -> bool:
