@@ -88,6 +88,10 @@ def _forest(features: int) -> Cost:
     rows, times, _ = Hosts(FORESTS, features, 5 * MINUTE).batch(range(FORESTS * FOREST_RECORDS))
     lines = (" ".join(map(str, [time, *row])) for time, row in zip(times, rows, strict=True))
     jars = classpath(PEERS / "forest.xml")
-    command = ["java", "-XX:+UseSerialGC", "-cp", jars, PEERS / "Forest.java", str(FORESTS)]
+    # By default, a full collection leaves some dead objects in the heap's used bytes.
+    collector = "-XX:+UseSerialGC", "-XX:MarkSweepAlwaysCompactCount=1"
+    command = ["java", *collector, "-cp", jars, PEERS / "Forest.java", str(FORESTS)]
     output = subprocess.check_output(command, input="\n".join(lines), text=True)
-    return Cost(*map(float, output.split()))
+    if (cost := Cost(*map(float, output.split()))).resident_bytes <= 0:
+        raise RuntimeError(f"the detector's memory could not be measured: {output}")
+    return cost

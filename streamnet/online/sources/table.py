@@ -16,7 +16,7 @@ from streamnet.online.sources.layout import FLEET, OTHERS, SERIES, SOURCE, Rows,
 
 Keys = Sequence[str | None]
 Array = TypeVar("Array", bound=NDArray[Any])
-_SPARE = 128  # An array grows by this part of its size. More would be resident for nothing.
+_SPARE = 512  # An array grows by this part of its size. More would be resident for nothing.
 _KEY_BYTES = 160  # Of Python objects, for each source.
 
 
