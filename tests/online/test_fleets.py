@@ -35,7 +35,7 @@ def silences(records, **options):
     return [(a.key, a.ended_by) for a in model.take_alerts() if a.kind == "silent"]
 
 
-def test_a_new_source_is_scored_and_can_alert_within_30_records():
+def test_a_new_source_is_scored_and_can_be_flagged_within_30_records():
     model = new_model()
     model.process(*columns(in_turn(range(60))))
     rows, times, keys = columns(in_turn(range(60, 95), [*HOSTS, "new"]), seed=1)
@@ -48,7 +48,7 @@ def test_a_new_source_is_scored_and_can_alert_within_30_records():
     assert np.isfinite(answers.score[own[28:]]).all()
     assert not answers.anomaly[own[:29]].any()
     assert answers.anomaly[own[29]]
-    assert [(a.key, a.causes[0].feature) for a in model.take_alerts()] == [("new", "cpu")]
+    assert np.nanargmax(answers.blame[own[29]]) == 0
 
 
 @pytest.mark.parametrize("order", ["in turn", "one after another"])

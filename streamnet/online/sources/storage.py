@@ -90,7 +90,8 @@ def flat_dtype(name: str) -> np.dtype[np.void]:
         "formats": [(column.dtype, column.shape[1:]) for column in columns.values()],
         "offsets": [column.ctypes.data - row.ctypes.data for column in columns.values()],
     }
-    return np.zeros(0, form | {"itemsize": row.itemsize}).dtype
+    flat: np.dtype[np.void] = np.dtype(form | {"itemsize": row.itemsize})
+    return flat
 
 
 def check_tables(tables: Tables, keys: list[str | None]) -> None:
