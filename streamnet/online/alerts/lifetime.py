@@ -50,12 +50,12 @@ def is_accepted(lifetime: State, episode: State, size: float, age: float, after:
         return False
     lifetime.period_records += 1
     lifetime.period_size += (size - lifetime.period_size) / lifetime.period_records
-    is_ending = lifetime.calm or size < _ENDING * lifetime.period_size
-    if age - lifetime.period_start < after / 2 or is_ending:
+    if age - lifetime.period_start < after / 2 or lifetime.calm:
         return False
+    is_ending = size < _ENDING * lifetime.period_size
     lasted, before = age - episode.age, min(lifetime.last_size, lifetime.earlier_size)
     is_worse = lifetime.period_size > before + _WORSE
-    if lasted >= (_LONGEST * after if is_worse else after):
+    if lasted >= (_LONGEST * after if is_worse or is_ending else after):
         lifetime.grace = _GRACE
         return True
     lifetime.earlier_size, lifetime.last_size = lifetime.last_size, lifetime.period_size

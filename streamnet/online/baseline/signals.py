@@ -30,6 +30,7 @@ _SLOW_CLIP = 3.0
 _SIZE_CLIP = 10.0  # In usual sizes. Any change in a constant feature counts as this, too.
 _UNCLIPPED = 20  # So many first values count in full.
 _LARGEST = 1_000.0  # In usual sizes.
+_WILD = _LARGEST / 2
 _KNEE = 18.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
 _FADING, _MOST_FADED = 180.0, 25.0  # A square is halved after so many values held, and so on.
 _DOUBTED = 40.0  # Values.
@@ -91,10 +92,21 @@ def measure(signals: State, value: float, cell: State, held: int, fading: bool) 
     signals.shift = smoothed(signals.shift, (value - signals.level) * share, _SMOOTHING)
     signals.drift = smoothed(signals.drift, (value - anchor - signals.offset) * share, _SMOOTHING)
     floor = _ROUNDING * abs(signals.level)
+    if signals.strength >= _WILD:
+        _bound(signals, value)
     signals.jump_z = _over((value - signals.fast) * share, signals.jump_size, floor)
     signals.shift_z = _over(signals.shift, signals.shift_size, floor)
     signals.drift_z = _over(signals.drift, signals.drift_size, floor)
     _combine(signals, held if fading else 0)
+
+
+@inline_kernel
+def _bound(signals: State, value: float) -> None:
+    """After a wild value, the averages would take hundreds of values to come back."""
+    if signals.shift_size > 0:
+        signals.shift = clipped(signals.shift, _LARGEST * signals.shift_size)
+        signals.drift = clipped(signals.drift, _LARGEST * signals.drift_size)
+        signals.fast = value + clipped(signals.fast - value, _LARGEST * signals.jump_size)
 
 
 @inline_kernel

@@ -62,7 +62,10 @@ def measure_feature(watch: State, cell: State, moment: State, summary: State) ->
     if cell.state == NEVER_HAD:
         return
     if moment.in_line:
+        was_stuck = watch.repeats.state != runs.NORMAL
         _count_runs(watch, cell)
+        # The map may have accepted an error code, which has now ended.
+        summary.moved |= was_stuck and watch.in_alert and watch.repeats.state == runs.NORMAL
     summary.missing += watch.gaps.state == runs.TOO_LONG
     summary.stuck += watch.repeats.state == runs.TOO_LONG
     summary.known += cell.state != GAP
