@@ -8,6 +8,8 @@ from streamnet.online.baseline.running import TINY, State, structure
 _LEAST_PEAK = 7.5  # In usual sizes: noise does not reach this.
 _PEAK_MARGIN = 0.6  # The more features are watched, the likelier one sets a record by chance:
 _RANGE_MARGIN = 7.0  # both limits grow by this much for each e-fold in their number.
+_NOISE_PEAK = 3.5  # The first margin is on what lies beyond the peaks of normal noise,
+_LIGHT_TAIL = 0.2  # and only this share of it is on the least peak.
 _PEAK_KEEP = 0.999  # For each block: a fault must not blunt its feature for ever.
 _RANGE_SHARE = 0.05  # A value is news if it leaves the range by this share of the range,
 _RANGE_SIZES = 0.5  # and by this many usual jumps.
@@ -34,7 +36,8 @@ def margins_for(watched: float) -> tuple[float, float]:
 @inline_kernel
 def peak_evidence(extremes: State, strength: float, margin: float) -> float:
     """A signal's strength as a share of what makes it news."""
-    return float(strength / (margin * max(extremes.peak, _LEAST_PEAK)))
+    least = _LEAST_PEAK * (1 + _LIGHT_TAIL * (margin - 1))
+    return float(strength / max(_NOISE_PEAK + margin * (extremes.peak - _NOISE_PEAK), least))
 
 
 @inline_kernel

@@ -29,6 +29,7 @@ _LEAST_CORRELATION = 0.45  # At the period and at twice the period,
 _LEAST_DIP = 0.5  # and this much above the lowest at a shorter lag, which a slow drift lacks.
 _HARMONIC = 0.8  # The shortest lag with this share of the best correlation is the period.
 _ROUND_PERIODS = (HOUR, 15 * MINUTE, 5 * MINUTE, MINUTE)
+_UNTIMED = 60.0  # Records. Without times, what comes more seldom is no schedule, but a fault.
 _REST = 2.0  # After a fruitless search, wait this many times as long as it took.
 _MEMORY = 8.0  # Cycles.
 _CLIP = 4.0  # In mean errors.
@@ -114,7 +115,7 @@ def _end_search(cycle: State, buffer: State, moment: State) -> None:
     if lag:
         period = _rounded(lag * cycle.width, doubt * cycle.width, moment.spacing)
         _start_ring(cycle, buffer, moment, period, values.sum() / BINS)
-    elif cycle.width * _LONGEST_LAG > DAY / 4:
+    elif cycle.width * _LONGEST_LAG > (DAY / 4 if moment.timed else _UNTIMED * moment.spacing):
         _rest(cycle, moment.age + _REST * BINS * cycle.width)
     else:
         for k in range(BINS // 2):

@@ -24,6 +24,7 @@ _WEEK_PRIOR = 0.01  # In visits: pulls an hour that has had none to 0.
 _SHARP = 6.0  # A taxon this many times the typical distance from the ring is a job, not noise.
 _JOB = 4.0  # It must also be this many mean errors away, unlike the mean of a few chance spikes.
 _STEADY = 0.5  # A job is steady if its values stray by less than this share of its height.
+_END, _LONGEST_END = 2.0, 12  # A job's end varies this many times as usual, for up to an hour.
 _TYPICAL_ROUNDS = 3
 _SHIFT_HOURS = 12  # A day's residuals are a shift of level if at least so many hours
 _SHIFT_SHARE = 0.3  # all have this share of their mean.
@@ -132,7 +133,22 @@ def _note_spreads(rhythm: State, rings: State) -> None:
     for k in range(DAY_NODES):
         total += spread_of(rings.day_spreads[k])
         count += rings.day_flags[k] & VISITS > 1
-    set_lively_spread(rhythm, total / max(count, 1.0))
+    usual = total / max(count, 1.0)
+    set_lively_spread(rhythm, usual)
+    for k in range(DAY_NODES):
+        if rings.day_flags[k - 1] & rings.day_flags[k] & (SHARP | STEADY) == SHARP | STEADY:
+            _mark_end(rings, k - 1, -1, usual)
+            _mark_end(rings, k, 1, usual)
+
+
+@allocating_kernel
+def _mark_end(rings: State, job: int, side: int, usual: float) -> None:
+    """A job that is longer on some days makes the taxons beside it vary."""
+    for distance in range(1, _LONGEST_END):
+        k = (job + side * distance) % DAY_NODES
+        if rings.day_flags[k] & STEADY or spread_of(rings.day_spreads[k]) <= _END * usual:
+            return
+        rings.day_flags[k] |= STEADY
 
 
 @allocating_kernel

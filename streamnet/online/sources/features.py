@@ -34,6 +34,7 @@ SUMMARY = structure(
     size="f8",  # The largest lasting signal.
     jump="f8",
     displaced="?",
+    in_job="?",  # Some feature has more room just now, which the map cannot know.
     moved="?",  # Some feature's normal has just been moved, which the map cannot know.
     status="i8",  # The record's answer: first the map's, then the final one.
     score="f8",
@@ -53,7 +54,7 @@ def clear(summary: State) -> None:
     summary.known = summary.judged = summary.ordered = summary.stuck = summary.missing = 0
     summary.error = summary.peak_evidence = summary.range_evidence = summary.pair_evidence = 0.0
     summary.size, summary.jump, summary.oddness = 0.0, 0.0, 1.0
-    summary.displaced = summary.moved = False
+    summary.displaced = summary.in_job = summary.moved = False
 
 
 @inline_kernel
@@ -101,6 +102,7 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
     if own.values < FEWEST_VALUES:
         return
     summary.judged += 1
+    summary.in_job |= cell.leeway > 1
     summary.ordered += cell.has_rhythm or signals.is_ordered(own)
     if watch.repeats.state != runs.NORMAL and not watch.in_alert:
         own.oddness = 1.0  # It has an alert of its own, and will leave its rhythm behind.
@@ -116,7 +118,7 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
     peak = extremes.peak_evidence(watch.extremes, own.strength, summary.peak_margin)
     summary.peak_evidence = max(summary.peak_evidence, peak)
     if not cell.is_angle and own.strength > _RANGE_STRENGTH:
-        size = own.jump_size * (1 + _RANGE_CAUTION / own.values)
+        size = own.jump_size * cell.leeway * (1 + _RANGE_CAUTION / own.values)
         beyond = extremes.range_evidence(watch.extremes, cell.reading, size, summary.range_margin)
         summary.range_evidence = max(summary.range_evidence, beyond)
 

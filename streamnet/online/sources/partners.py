@@ -42,6 +42,8 @@ def _compare(now: Current, watch: State, cell: State, other: State) -> None:
         pair.pairs, watch.pair_peak = 0.0, 0.0
         spread = now.series[other.slot].watch.signals.spread
         agreement.begin_regression(pair, watch.signals.spread, spread)
+    if summary.in_job and max(cell.leeway, other.leeway) > 1:
+        return
     apart = agreement.disagreement(pair, cell.reading, other.reading)
     if apart > _FREE:
         oddness = 1 + (apart - _FREE) ** 2 / _KNEE

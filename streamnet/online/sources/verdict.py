@@ -8,7 +8,7 @@ from streamnet.online.alerts.lifetime import HOLD
 from streamnet.online.alerts.threshold import BLOCK, end_block, margin_for, threshold_of
 from streamnet.online.alerts.unrest import end_unrest, end_unrest_block, unrest_evidence
 from streamnet.online.answers import OK
-from streamnet.online.baseline.running import DAY, TINY, State, smoothed
+from streamnet.online.baseline.running import DAY, TINY, WEEK, State, smoothed
 from streamnet.online.baseline.scales import FEWEST_VALUES
 from streamnet.online.baseline.surprise import count_error, fit_knots, log_error, surprise_of
 from streamnet.online.sources import alerting, causes, further
@@ -24,6 +24,8 @@ _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
 _RARE = 2.8  # A record's error opens an alert only with this surprise: some sources spike often.
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
+_YOUNG = 600.0  # Records. A new source needs twice the evidence, and then ever less.
+_SATURDAY_TO_EPOCH = 5 * DAY  # Unix time began on a Thursday.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
 _STILL_OFF = 9.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
@@ -75,7 +77,8 @@ def _map_signal(source: State, summary: State) -> tuple[float, float]:
         source.map_muted = MAP_CALM
     elif source.map_muted:
         source.map_muted = MAP_CALM if score > _MAP_FLOOR else source.map_muted - 1
-    counts = score > _MAP_FLOOR and source.width > 1 and not (source.map_muted or summary.stuck)
+    is_left_out = source.map_muted or summary.stuck or summary.in_job
+    counts = score > _MAP_FLOOR and source.width > 1 and not is_left_out
     signal = _MAP_SIZES * (min(score, _MAP_CAP) - _MAP_FLOOR) if counts else 0.0
     source.map_signal = smoothed(source.map_signal, signal, _MAP_SMOOTHING)
     if source.map_signal < 1e-3:
@@ -129,7 +132,8 @@ def _weigh_evidence(
         of_map,
         summary.range_evidence,
     )
-    opening = may_open and alerting.opens(now, max(gain * news, of_unrest))
+    caution = 1 + max(1 - source.records / _YOUNG, 0.0)
+    opening = may_open and alerting.opens(now, max(gain * news, of_unrest) / caution)
     if opening:
         source.lifetime.by_unrest = gain * news <= 1
     if opening or alerting.is_worst(source, evidence):
@@ -165,8 +169,9 @@ def _look_further(now: Current, limit: float) -> None:
 
 @inline_kernel
 def _may_open(source: State, moment: State, disagreement: float) -> bool:
-    """On its first day a source cannot tell a slow rise from its daily rhythm."""
-    knows_day = moment.age > DAY or not moment.timed
+    """On its first day, and its first weekend, a source cannot tell a slow change from a rhythm."""
+    is_first_weekend = moment.age < WEEK and (moment.local + _SATURDAY_TO_EPOCH) % WEEK < 2 * DAY
+    knows_day = not moment.timed or (moment.age > DAY and not is_first_weekend)
     return bool(knows_day or source.sudden > 0 or disagreement > 1)
 
 
