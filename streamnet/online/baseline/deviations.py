@@ -18,6 +18,7 @@ from streamnet.online.baseline.rhythms import (
     phase_of,
     read_rings,
 )
+from streamnet.online.baseline.ring import MOST_UNITS
 from streamnet.online.baseline.ring_solving import solve_if_due
 from streamnet.online.baseline.running import DAY, State, between, structure
 from streamnet.online.baseline.scales import SCALE, learn_scale, unit_of, unwrapped_angle
@@ -39,6 +40,7 @@ CELL = structure(
     is_angle="?",
     restarted="?",  # It has just turned out to be a counter, or not to be one.
     has_rhythm="?",
+    has_moved="?",  # It has just gone back to its former level.
     rhythm_gained="?",  # A ring has just come to take out much of it, for the first time.
     base="f8",
     span="f8",
@@ -49,6 +51,7 @@ CELL = structure(
     seasonal_ahead="f8",  # `seasonal` at the time of the forecast.
     deviation="f8",  # NaN unless the state is KNOWN. It still includes the feature's level.
     anchor="f8",  # The deviations' mean over the last few days.
+    swing="f8",  # From the top of the daily rhythm to its bottom, at most.
     leeway="f8",  # How many times the usual deviation is normal just now.
     center="f8",
     unit="f8",
@@ -144,6 +147,9 @@ def _describe(
         if not np.isnan(value):
             seasonal = between(value - scale.center, seasonal, present)
     cell.seasonal, cell.deviation = seasonal, value - seasonal
-    cell.has_rhythm = seasonal != 0
+    cell.has_rhythm, cell.swing = (
+        seasonal != 0,
+        2 * MOST_UNITS * rhythm.day_unit * rhythm.day_weight,
+    )
     cell.anchor = rhythm.anchor if rhythm.values else scale.center
     cell.center, cell.unit = scale.center, unit_of(scale)

@@ -40,9 +40,9 @@ _MOST_LEEWAY = 100.0  # up to this many times as much.
 _SPREAD_STEPS = 256.0  # A spread is kept as a 16-bit logarithm, with so many steps to a doubling.
 
 # A taxon's flags hold its visits, its streak of visits that were off to one side, and whether its
-# node is sharp, as for a nightly job, and so not to be smoothed; and whether that job is steady: it
-# fills the taxon, day after day. The taxons in which a steady job may start or end have that flag too.
-VISITS, STREAK, ABOVE, SHARP, STEADY = 0b111, 0b11000, 0b100000, 0b1000000, 0b10000000
+# node is sharp, as for a nightly job, and so not to be smoothed; and whether it belongs to a long
+# job, which may vary in size and in length.
+VISITS, STREAK, ABOVE, SHARP, LONG_JOB = 0b111, 0b11000, 0b100000, 0b1000000, 0b10000000
 _STREAK_STEP = 0b1000
 
 RINGS = structure(
@@ -120,7 +120,7 @@ def read_rings(rhythm: State, rings: State, phase: Phase) -> tuple[float, float]
     """What the day ring and the week ring add to the anchor."""
     if not rhythm.solved:
         return 0.0, 0.0
-    node, share = (phase.slot, 0.0) if _is_near_job(rings, phase.slot) else phase.in_day
+    node, share = (phase.slot, 0.0) if _is_near(rings, phase.slot, SHARP) else phase.in_day
     day = rhythm.day_unit * interpolated(rings.day_nodes, node, share)
     if not rings.week_visits[phase.hour]:
         return day, 0.0
@@ -129,18 +129,9 @@ def read_rings(rhythm: State, rings: State, phase: Phase) -> tuple[float, float]
 
 
 @inline_kernel
-def _is_near_job(rings: State, slot: int) -> bool:
+def _is_near(rings: State, slot: int, flag: int) -> bool:
     flags = rings.day_flags
-    return bool((flags[slot - 1] | flags[slot] | flags[slot + 1 - DAY_NODES]) & SHARP)
-
-
-@inline_kernel
-def _is_near_long_job(rings: State, slot: int) -> bool:
-    """Whether two steady taxons in a row touch this one. A lone one may be a recurring fault."""
-    flags = rings.day_flags
-    before = flags[slot - 1] & (flags[slot - 2] | flags[slot])
-    after = flags[slot + 1 - DAY_NODES] & (flags[slot + 2 - DAY_NODES] | flags[slot])
-    return bool((before | after) & STEADY)
+    return bool((flags[slot - 1] | flags[slot] | flags[slot + 1 - DAY_NODES]) & flag)
 
 
 @inline_kernel
@@ -151,8 +142,8 @@ def blended(rhythm: State, day: float, week: float) -> float:
 
 @inline_kernel
 def job_at(rhythm: State, rings: State, slot: int, day: float) -> float:
-    """What `blended` leaves out of a steady job, which counts in full however short it is."""
-    is_job = rhythm.solved and rings.day_flags[slot] & (SHARP | STEADY) == SHARP | STEADY
+    """What `blended` leaves out of a job, which counts in full however short it is."""
+    is_job = rhythm.solved and rings.day_flags[slot] & SHARP
     return float((1 - rhythm.day_weight) * day) if is_job else 0.0
 
 
@@ -170,7 +161,7 @@ def has_gained(rhythm: State) -> bool:
 @inline_kernel
 def leeway_at(rhythm: State, rings: State, slot: int) -> float:
     """How many times the usual deviation is normal here. A job varies in size and in timing."""
-    if not rhythm.lively_spread or not _is_near_long_job(rings, slot):
+    if not rhythm.lively_spread or not _is_near(rings, slot, LONG_JOB):
         return 1.0
     spreads = rings.day_spreads
     excess = int(max(spreads[slot - 1], spreads[slot])) - rhythm.lively_spread

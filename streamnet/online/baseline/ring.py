@@ -22,7 +22,7 @@ _STRETCH = 0.02  # λ as a share of μ: just enough to keep a long gap from over
 _OVERLAP = 48  # Nodes. The ring is solved as a line that runs this far past both of its ends.
 _LEAST_WEIGHT = 1e-9
 _EDGE = 1e-4  # In taxons: a time on a border belongs to the later one, despite rounding.
-_MOST_UNITS = 32_767
+MOST_UNITS = 32_767
 
 
 @allocating_kernel
@@ -59,7 +59,7 @@ def store_nodes(values: Floats, nodes: Nodes) -> float:
     largest = 0.0
     for value in values:
         largest = max(largest, abs(value))
-    unit = largest / _MOST_UNITS
+    unit = largest / MOST_UNITS
     for k in range(len(values)):
         nodes[k] = round(values[k] / unit) if unit > 0 else 0
     return unit

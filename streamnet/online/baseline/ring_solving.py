@@ -8,7 +8,7 @@ from streamnet.online.baseline.rhythms import (
     DAY_MEMORY,
     DAY_NODES,
     SHARP,
-    STEADY,
+    LONG_JOB,
     STREAK,
     VISITS,
     WEEK_NODES,
@@ -25,6 +25,7 @@ _SHARP = 6.0  # A taxon this many times the typical distance from the ring is a 
 _JOB = 4.0  # It must also be this many mean errors away, unlike the mean of a few chance spikes.
 _STEADY = 0.5  # A job is steady if its values stray by less than this share of its height.
 _END, _LONGEST_END = 2.0, 12  # A job's end varies this many times as usual, for up to an hour.
+_LONG = 4.0  # It is long with so many steady taxons within an hour; a brief burst may be a fault.
 _TYPICAL_ROUNDS = 3
 _SHIFT_HOURS = 12  # A day's residuals are a shift of level if at least so many hours
 _SHIFT_SHARE = 0.3  # all have this share of their mean.
@@ -91,10 +92,10 @@ def _solve_around_jobs(rings: State, weights: Floats, means: Floats, least: floa
     for k in range(DAY_NODES):
         flags = rings.day_flags[k]
         confirmed = weights[k] > 1 and (flags & SHARP or not flags & STREAK)
-        height, flags = abs(means[k] - nodes[k]), flags & ~(SHARP | STEADY)
+        height, flags = abs(means[k] - nodes[k]), flags & ~(SHARP | LONG_JOB)
         if confirmed and height > limit:
             is_steady = spread_of(rings.day_spreads[k]) < _STEADY * height
-            flags, nodes[k] = flags | SHARP | STEADY * is_steady, means[k]
+            flags, nodes[k] = flags | SHARP | LONG_JOB * is_steady, means[k]
         rings.day_flags[k] = flags
     return nodes
 
@@ -129,6 +130,7 @@ def _solve_week(rhythm: State, rings: State, day_weights: Floats, day_nodes: Flo
 
 @allocating_kernel
 def _note_spreads(rhythm: State, rings: State) -> None:
+    """Find the usual spread, and the long jobs among the taxons that were marked as steady."""
     total = count = 0.0
     for k in range(DAY_NODES):
         total += spread_of(rings.day_spreads[k])
@@ -136,9 +138,20 @@ def _note_spreads(rhythm: State, rings: State) -> None:
     usual = total / max(count, 1.0)
     set_lively_spread(rhythm, usual)
     for k in range(DAY_NODES):
-        if rings.day_flags[k - 1] & rings.day_flags[k] & (SHARP | STEADY) == SHARP | STEADY:
-            _mark_end(rings, k - 1, -1, usual)
+        if rings.day_flags[k] & LONG_JOB and _steady_taxons_around(rings, k) < _LONG:
+            rings.day_flags[k] &= ~LONG_JOB
+    for k in range(DAY_NODES):
+        if rings.day_flags[k] & (SHARP | LONG_JOB) == SHARP | LONG_JOB:
+            _mark_end(rings, k, -1, usual)
             _mark_end(rings, k, 1, usual)
+
+
+@allocating_kernel
+def _steady_taxons_around(rings: State, job: int) -> int:
+    count = 0
+    for k in range(job - _LONGEST_END, job + _LONGEST_END + 1):
+        count += rings.day_flags[k % DAY_NODES] & LONG_JOB != 0
+    return count
 
 
 @allocating_kernel
@@ -146,9 +159,9 @@ def _mark_end(rings: State, job: int, side: int, usual: float) -> None:
     """A job that is longer on some days makes the taxons beside it vary."""
     for distance in range(1, _LONGEST_END):
         k = (job + side * distance) % DAY_NODES
-        if rings.day_flags[k] & STEADY or spread_of(rings.day_spreads[k]) <= _END * usual:
+        if rings.day_flags[k] & LONG_JOB or spread_of(rings.day_spreads[k]) <= _END * usual:
             return
-        rings.day_flags[k] |= STEADY
+        rings.day_flags[k] |= LONG_JOB
 
 
 @allocating_kernel

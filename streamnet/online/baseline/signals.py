@@ -30,7 +30,7 @@ _SLOW_CLIP = 3.0
 _SIZE_CLIP = 10.0  # In usual sizes. Any change in a constant feature counts as this, too.
 _UNCLIPPED = 20  # So many first values count in full.
 _LARGEST = 1_000.0  # In usual sizes.
-_WILD = _LARGEST / 2
+_WILD, _BOUND = 500.0, 1e6  # In usual sizes: from the first, averages are kept within the second.
 _KNEE = 18.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
 _FADING, _MOST_FADED = 180.0, 25.0  # A square is halved after so many values held, and so on.
 _DOUBTED = 40.0  # Values.
@@ -104,9 +104,9 @@ def measure(signals: State, value: float, cell: State, held: int, fading: bool) 
 def _bound(signals: State, value: float) -> None:
     """After a wild value, the averages would take hundreds of values to come back."""
     if signals.shift_size > 0:
-        signals.shift = clipped(signals.shift, _LARGEST * signals.shift_size)
-        signals.drift = clipped(signals.drift, _LARGEST * signals.drift_size)
-        signals.fast = value + clipped(signals.fast - value, _LARGEST * signals.jump_size)
+        signals.shift = clipped(signals.shift, _BOUND * signals.shift_size)
+        signals.drift = clipped(signals.drift, _BOUND * signals.drift_size)
+        signals.fast = value + clipped(signals.fast - value, _BOUND * signals.jump_size)
 
 
 @inline_kernel

@@ -34,6 +34,7 @@ SUMMARY = structure(
     size="f8",  # The largest lasting signal.
     jump="f8",
     displaced="?",
+    past_swing="?",  # Some feature is farther off than its whole daily rhythm could explain.
     in_job="?",  # Some feature has more room just now, which the map cannot know.
     moved="?",  # Some feature's normal has just been moved, which the map cannot know.
     status="i8",  # The record's answer: first the map's, then the final one.
@@ -54,7 +55,7 @@ def clear(summary: State) -> None:
     summary.known = summary.judged = summary.ordered = summary.stuck = summary.missing = 0
     summary.error = summary.peak_evidence = summary.range_evidence = summary.pair_evidence = 0.0
     summary.size, summary.jump, summary.oddness = 0.0, 0.0, 1.0
-    summary.displaced = summary.in_job = summary.moved = False
+    summary.displaced = summary.past_swing = summary.in_job = summary.moved = False
 
 
 @inline_kernel
@@ -89,11 +90,12 @@ def _count_runs(watch: State, cell: State) -> None:
 
 @inline_kernel
 def _measure_value(watch: State, cell: State, moment: State, summary: State) -> None:
-    own, value = watch.signals, cell.deviation
+    own, value, cell.has_moved = watch.signals, cell.deviation, False
     if moment.resumed and own.values:
         own.fast = own.level + (own.fast - own.level) / 2
     if watch.former.known:
-        summary.moved |= follow_return(watch.former, own, value, cell.anchor, moment.age)
+        cell.has_moved = follow_return(watch.former, own, value, cell.anchor, moment.age)
+        summary.moved |= cell.has_moved
     if cell.rhythm_gained:
         signals.doubt_sizes(own)
     if cell.rhythm_step:
@@ -113,6 +115,7 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
     summary.size = max(summary.size, abs(own.shift_z))
     summary.jump = max(summary.jump, abs(own.jump_z))
     summary.displaced |= abs(value - own.level) > _DISPLACED * own.spread * cell.leeway
+    summary.past_swing |= own.strength > _DISPLACED and abs(own.drift) > cell.swing
     if extremes.is_small_step(watch.extremes, value - own.level):
         return
     peak = extremes.peak_evidence(watch.extremes, own.strength, summary.peak_margin)

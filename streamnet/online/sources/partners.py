@@ -38,7 +38,7 @@ def compare_partners(now: Current) -> None:
 @inline_kernel
 def _compare(now: Current, watch: State, cell: State, other: State) -> None:
     pair, summary = watch.agreement, now.summary
-    if not pair.pairs or summary.moved:
+    if not pair.pairs or other.restarted or cell.has_moved or other.has_moved:
         pair.pairs, watch.pair_peak = 0.0, 0.0
         spread = now.series[other.slot].watch.signals.spread
         agreement.begin_regression(pair, watch.signals.spread, spread)

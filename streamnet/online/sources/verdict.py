@@ -24,7 +24,7 @@ _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
 _RARE = 2.8  # A record's error opens an alert only with this surprise: some sources spike often.
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
-_YOUNG = 600.0  # Records. A new source needs twice the evidence, and then ever less.
+_YOUNG = 300.0  # Records. A new source needs twice the evidence, and then ever less.
 _SATURDAY_TO_EPOCH = 5 * DAY  # Unix time began on a Thursday.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
 _STILL_OFF = 9.0  # In usual sizes: a feature this far from its level has not recovered.
@@ -123,7 +123,7 @@ def _weigh_evidence(
     of_record = np.sqrt(error) / limit
     of_features = max(of_record, summary.peak_evidence, summary.pair_evidence)
     evidence = gain * max(of_features, of_map)
-    may_open = is_ready and _may_open(source, now.moment, max(of_map, summary.pair_evidence))
+    may_open = is_ready and _may_open(now, max(of_map, summary.pair_evidence))
     of_unrest = gain * unrest_evidence(source.unrest, error, source.threshold.typical, source.width)
     news = max(
         _if_rare(now, error, limit),
@@ -168,11 +168,14 @@ def _look_further(now: Current, limit: float) -> None:
 
 
 @inline_kernel
-def _may_open(source: State, moment: State, disagreement: float) -> bool:
-    """On its first day, and its first weekend, a source cannot tell a slow change from a rhythm."""
-    is_first_weekend = moment.age < WEEK and (moment.local + _SATURDAY_TO_EPOCH) % WEEK < 2 * DAY
-    knows_day = not moment.timed or (moment.age > DAY and not is_first_weekend)
-    return bool(knows_day or source.sudden > 0 or disagreement > 1)
+def _may_open(now: Current, disagreement: float) -> bool:
+    """On its first day and first weekend, a source cannot tell a slow change from a rhythm."""
+    moment = now.moment
+    if not moment.timed or now.source.sudden > 0 or moment.age >= WEEK:
+        return True
+    if moment.age > DAY and (moment.local + _SATURDAY_TO_EPOCH) % WEEK < 2 * DAY:
+        return bool(now.summary.past_swing)
+    return bool(moment.age > DAY or disagreement > 1)
 
 
 @inline_kernel
