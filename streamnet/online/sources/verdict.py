@@ -26,6 +26,7 @@ _RARE = 2.8  # A record's error opens an alert only with this surprise: some sou
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
 _YOUNG = 300.0  # Records. A new source needs twice the evidence, and then ever less.
 _SATURDAY_TO_EPOCH = 5 * DAY  # Unix time began on a Thursday.
+_FURTHER = 1.25  # The evidence for a second alert, when someone is looking already.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
 _STILL_OFF = 9.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
@@ -163,7 +164,7 @@ def _if_rare(now: Current, error: float, limit: float) -> float:
 @inline_kernel
 def _look_further(now: Current, limit: float) -> None:
     error, peak = further.uninvolved_evidence(now)
-    if now.settings.gain * max(_if_rare(now, error, limit), peak) > 1:
+    if now.settings.gain * max(_if_rare(now, error, limit), peak) > _FURTHER:
         further.open_further(now)
 
 
