@@ -6,7 +6,7 @@ from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import TINY, State, structure
 
 _LEAST_PEAK = 7.5  # In usual sizes: noise does not reach this.
-_PEAK_MARGIN = 0.6  # The more features are watched, the likelier one sets a record by chance:
+_PEAK_MARGIN = 0.7  # The more features are watched, the likelier one sets a record by chance:
 _RANGE_MARGIN = 7.0  # both limits grow by this much for each e-fold in their number.
 _NOISE_PEAK = 3.5  # The first margin is on what lies beyond the peaks of normal noise,
 _LIGHT_TAIL = 0.2  # and only this share of it is on the least peak.

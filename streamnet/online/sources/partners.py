@@ -12,7 +12,7 @@ _FREE = 3.0  # In usual residuals. Only what lies beyond this adds to the error.
 _KNEE = 20.0  # As for a feature's signals.
 _WEIGHT = 0.5  # Both features of a pair tell of the same fault.
 _PEAK_MARGIN = 1.3  # A disagreement is news at this many times the largest so far,
-_LEAST_PEAK = 10.0  # and at this many usual residuals.
+_LEAST_PEAK = 11.0  # and at this many usual residuals.
 _PEAK_KEEP = 0.999  # For each block.
 _HELD = 4.0  # While an alert is open, a pair that is this far apart is not learnt.
 

@@ -22,17 +22,17 @@ _MAP_CAP = 12.0  # up to here,
 _MAP_SIZES = 3.0  # as a signal of so many usual sizes for each unit.
 _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
-_RARE = 2.8  # A record's error opens an alert only with this surprise: some sources spike often.
+_RARE = 2.85  # A record's error opens an alert only with this surprise: some sources spike often.
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
 _YOUNG = 300.0  # Records. A new source needs twice the evidence, and then ever less.
 _SATURDAY_TO_EPOCH = 5 * DAY  # Unix time began on a Thursday.
 _FURTHER = 1.25  # The evidence for a second alert, when someone is looking already.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
-_STILL_OFF = 9.0  # In usual sizes: a feature this far from its level has not recovered.
+_STILL_OFF = 11.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
 _FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
 _FLEET_MEMORY = 100.0  # Blocks.
-_COUNTED = 0.9  # In an open alert, an error with more evidence than this is not a normal one.
+_COUNTED = 0.87  # In an open alert, an error with more evidence than this is not a normal one.
 
 
 @inline_kernel
