@@ -60,6 +60,7 @@ def main(settings: Settings) -> int:
         log.info("live map and metrics: %s", url)
         # `serve` says localhost only if it listens everywhere, and links are for other machines.
         own_url = url.replace("//localhost:", f"//{socket.gethostname()}:")
+        LiveView.load_kernels(scorers.load_kernels())
         worker.run(settings.save, settings.public_url or own_url)
     log.info("stopped")
     return 0

@@ -34,25 +34,30 @@ class LeadingModel(Model):
         return super().process(rows, times, keys)
 
     def add_features(self, names: Sequence[str]) -> None:
-        for model in (super(), *self.mirrors):
+        super().add_features(names)
+        for model in self.mirrors:
             model.add_features(names)
 
     def drop_features(self, names: Sequence[str]) -> None:
-        for model in (super(), *self.mirrors):
+        super().drop_features(names)
+        for model in self.mirrors:
             model.drop_features(names)
 
     def declare_counters(self, names: Iterable[str]) -> None:
         names = list(names)
-        for model in (super(), *self.mirrors, *self.listeners):
+        super().declare_counters(names)
+        for model in (*self.mirrors, *self.listeners):
             model.declare_counters(names)
 
     def declare_gauges(self, names: Iterable[str]) -> None:
         names = list(names)
-        for model in (super(), *self.mirrors, *self.listeners):
+        super().declare_gauges(names)
+        for model in (*self.mirrors, *self.listeners):
             model.declare_gauges(names)
 
     def declare_sparse(self) -> None:
-        for model in (super(), *self.mirrors, *self.listeners):
+        super().declare_sparse()
+        for model in (*self.mirrors, *self.listeners):
             model.declare_sparse()
 
 

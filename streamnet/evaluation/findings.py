@@ -1,6 +1,6 @@
 """A report as lines and tables of plain text, which the terminal and the HTML file both show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from streamnet.evaluation.events import Event, EventReport
@@ -26,7 +26,7 @@ class Grid(NamedTuple):
 
     title: str
     headers: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     left_out: int = 0
     figures: bool = False
 

@@ -57,6 +57,11 @@ class LiveView:
             elif trace.add(batch, timestamps):
                 self._keep(name, trace)
 
+    @classmethod
+    def load_kernels(cls, batch: Scored) -> None:
+        """Show a batch to a throw-away view, so that nothing compiles inside a transaction."""
+        cls().scored(ModelId("", 0), batch, [0] * len(batch.results))
+
     def replayed(self, model: ModelId, batch: Scored, timestamps: Sequence[int]) -> None:
         """Add a batch to the history alone. A trace needs the results, which a replay lacks."""
         self.history.add(model, batch, timestamps)

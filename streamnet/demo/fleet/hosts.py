@@ -118,7 +118,9 @@ class Hosts:
         iowait = np.minimum((0.05 + 0.2 * written / _MB) * self._noise(0.25), 100 - user - system)
         memory = self._memory(load, backup, self._with(LEAK, faults))
         temperature = self._temperature(user + system, self._with(STUCK, faults))
-        return Readings(user, system, iowait, memory, disk, *np.floor(self._totals), temperature)
+        return Readings._make(
+            [user, system, iowait, memory, disk, *np.floor(self._totals), temperature]
+        )
 
     def _with(self, kind: str, faults: list[Fault]) -> Bools:
         struck = {fault.host for fault in faults if fault.kind == kind}

@@ -7,8 +7,8 @@ from streamnet.compiled import allocating_kernel
 from streamnet.online.baseline.rhythms import (
     DAY_MEMORY,
     DAY_NODES,
-    SHARP,
     LONG_JOB,
+    SHARP,
     STREAK,
     VISITS,
     WEEK_NODES,

@@ -18,7 +18,7 @@ from streamnet.records.formats.interface import ReadingsFormat
 from streamnet.records.intake import Intake
 from streamnet.records.options import RecordOptions, RegistryOptions
 from streamnet.records.readings.rehearsal import rehearse
-from streamnet.records.scorer import Scorer
+from streamnet.records.scorer import Scored, Scorer
 from streamnet.service.state.settings import Settings, settings_of
 
 Group = TypeVar("Group", bound=Options)
@@ -94,7 +94,7 @@ class Scorers:
             }
             self._intake.decode(list(one_of_each.values()))
 
-    def load_kernels(self) -> None:
+    def load_kernels(self) -> Scored:
         """Run a throw-away model, so that compiling cannot outlast a transaction or a session."""
         rows = np.random.default_rng(0).normal(size=(400, 3))
         rows[::7, 0] = np.nan
@@ -103,7 +103,7 @@ class Scorers:
             msgspec.json.encode(dict(zip("abc", row, strict=True))) for row in rows.tolist()
         ]
         quick = self._options.model_copy(update={"warmup": 32, "predict": (), "freeze_after": None})
-        Scorer(Model((), quick), _SilentIntake()).process_messages(
+        return Scorer(Model((), quick), _SilentIntake()).process_messages(
             messages, "", 0, range(len(rows))
         )
 
