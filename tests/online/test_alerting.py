@@ -26,6 +26,14 @@ def test_noise_on_a_rhythm_pages_no_one(step, features):
     assert run.answers.anomaly.mean() < 0.004
 
 
+def test_a_huge_fault_closes_soon_after_its_end():
+    columns = host(3000)
+    columns["memory"][2000:2030] += 5000
+    _, closed = watch(columns, 60).messages
+    assert (closed.ended_by, closed.record < 2120) == ("recovered", True)
+    assert closed.causes[0].expected == pytest.approx(60, abs=3)
+
+
 @pytest.mark.parametrize("step", [1, 60, None])
 def test_a_lasting_fault_is_one_alert_and_its_recovery_is_none(step):
     columns = {"cpu": 30 + noise(4000), "memory": 60 + noise(4000, 1)}

@@ -34,7 +34,7 @@ _REST = 2.0  # After a fruitless search, wait this many times as long as it took
 _MEMORY = 8.0  # Cycles.
 _CLIP = 4.0  # In mean errors.
 _HELPFUL = 0.85  # The ring is used while it leaves less than this share of the error.
-_FEWEST_TRIAL_VALUES = 64.0
+_FEWEST_TRIAL_VALUES, _TRIAL_CYCLES = 64.0, 2.0  # It is tried on so many first.
 
 CYCLE_BINS = structure(bins=("f4", BINS))
 
@@ -42,7 +42,7 @@ CYCLE = structure(
     period="f8",  # Seconds; 0 while searching.
     width="f8",  # Of a bin or a taxon, in seconds; 0 while resting.
     start="f8",  # When the search or the ring began; while resting, the age at which to go on.
-    level="f8",  # The residuals' mean.
+    level="f8",  # The residuals' middle.
     size="i4",  # The ring's taxons.
     place="i4",  # The present bin or taxon.
     count="f4",
@@ -61,6 +61,8 @@ def read_cycle(cycle: State, buffer: State, time: float, spacing: float, value: 
     lie anywhere between its taxon's neighbours.
     """
     if not cycle.period or not cycle.ring_error < _HELPFUL * cycle.flat_error:
+        return 0.0
+    if cycle.trials < max(_FEWEST_TRIAL_VALUES, _TRIAL_CYCLES * cycle.period / spacing):
         return 0.0
     k, bins = taxon_at(time, cycle.width, cycle.size), buffer.bins
     if np.isnan(value) or abs(cycle.width - spacing) < 1e-3 * spacing:
@@ -103,7 +105,7 @@ def _gather(cycle: State, buffer: State, moment: State, residual: float) -> None
 
 @inline_kernel
 def _rest(cycle: State, until: float) -> None:
-    cycle.period, cycle.width, cycle.start = 0.0, 0.0, until
+    cycle.period, cycle.width, cycle.start, cycle.place = 0.0, 0.0, until, 0
 
 
 @allocating_kernel
@@ -114,7 +116,7 @@ def _end_search(cycle: State, buffer: State, moment: State) -> None:
     lag, doubt = find_period(values)
     if lag:
         period = _rounded(lag * cycle.width, doubt * cycle.width, moment.spacing)
-        _start_ring(cycle, buffer, moment, period, values.sum() / BINS)
+        _start_ring(cycle, buffer, moment, period, _median(values))
     elif cycle.width * _LONGEST_LAG > (DAY / 4 if moment.timed else _UNTIMED * moment.spacing):
         _rest(cycle, moment.age + _REST * BINS * cycle.width)
     else:
@@ -144,6 +146,19 @@ def find_period(values: Floats) -> tuple[float, float]:
         lean = clipped((after - before) / (2 * (2 * here - before - after) + TINY), 0.5)
         period = lag + clipped((peak + lean) / cycles - lag, 0.5)
     return period, 0.4 / cycles
+
+
+@inline_kernel
+def _median(values: Floats) -> float:
+    """A mean that spikes had pulled aside would make any ring look better than none."""
+    median, least = 0.0, np.inf
+    for candidate in values:
+        distance = 0.0
+        for value in values:
+            distance += abs(value - candidate)
+        if distance < least:
+            median, least = candidate, distance
+    return median
 
 
 @inline_kernel

@@ -279,7 +279,11 @@ def _learn_slot(rhythm: State, rings: State) -> None:
     visits, error = flags & VISITS, rhythm.slot_sum / rhythm.slot_count - mean
     if visits:
         spread = spread_of(rings.day_spreads[k])
-        limit = _CLIP * max(rhythm.day_error, spread) if visits > 1 else np.inf
+        limit = (
+            _CLIP * max(rhythm.day_error, spread)
+            if visits > 1
+            else _second_limit(rhythm, mean, error)
+        )
         seen = min(rhythm.slot_spread / rhythm.slot_count, limit)
         rings.day_spreads[k] = code_of(spread + (seen - spread) / visits)
         height = abs(mean + rhythm.origin - rhythm.anchor)
@@ -292,6 +296,15 @@ def _learn_slot(rhythm: State, rings: State) -> None:
     rings.day_flags[k] = flags + (visits < VISITS)
     rhythm.slot_count = rhythm.slot_sum = rhythm.slot_spread = 0.0
     rhythm.slot_flat = rhythm.slot_day = rhythm.slot_week = 0.0
+
+
+@inline_kernel
+def _second_limit(rhythm: State, mean: float, error: float) -> float:
+    """Either of two visits may be the fault. Believe in full the one that is nearer the anchor."""
+    height = mean + rhythm.origin - rhythm.anchor
+    if abs(height + error) < abs(height) or rhythm.day_trials <= _FIRST_TRIALS:
+        return np.inf
+    return float(abs(height) + _WILD * max(rhythm.flat_error, rhythm.day_error))
 
 
 @inline_kernel

@@ -146,7 +146,9 @@ def follow(signals: State, value: float, leeway: float) -> None:
     """Move the fast level, which goes on even while nothing is learnt."""
     step = value - signals.fast if leeway == 1 else (value - signals.fast) / leeway
     if signals.values > _UNCLIPPED and signals.spread > 0:
-        step = clipped(step, _FAST_CLIP * max(signals.spread, abs(signals.shift) / 2))
+        limit = _FAST_CLIP * max(signals.spread, abs(signals.shift) / 2)
+        back = signals.level - signals.fast  # The way back from a fault is never cut short.
+        step = between(step, min(back, -limit), max(back, limit))
     signals.fast += rate_for(signals.values + 1, _FAST_MEMORY) * step
     square = min(abs(signals.jump_z), _SIZE_CLIP) ** 2
     signals.liveliness += rate_for(signals.values, _LIVELY_MEMORY) * (square - signals.liveliness)

@@ -61,8 +61,11 @@ def opens(now: Current, evidence: float) -> bool:
 
 @inline_kernel
 def is_worst(source: State, evidence: float) -> bool:
-    """Whether this is the strongest record so far of an open anomaly alert."""
-    return bool(source.anomaly.id and evidence > source.lifetime.strongest)
+    """Whether this is the strongest record so far of an open anomaly alert.
+
+    The jump back to normal is strong too, but is not the fault.
+    """
+    return bool(source.anomaly.id and source.displaced and evidence > source.lifetime.strongest)
 
 
 @inner_kernel

@@ -164,7 +164,7 @@ def usual_deviation(watch: State, cell: State) -> float:
         return np.nan
     if not np.isnan(cell.by_partner):
         return float(cell.by_partner)
-    if abs(own.jump_z) >= max(abs(own.shift_z), abs(own.drift_z)):
+    if not watch.held and abs(own.jump_z) >= max(abs(own.shift_z), abs(own.drift_z)):
         return float(own.fast)
     leaking = abs(own.drift_z) > 1.5 * abs(own.shift_z) and not cell.is_angle
     return float(cell.anchor + own.offset if leaking else own.level)
