@@ -21,7 +21,7 @@ from streamnet.records.rows import Block
 from tests.records.helpers import encoded, new_scorer, readings, score, send
 
 FEATURES = ("a", 'q"\\\n\0', "é\u2028", "d", "e", "f", "g")
-Answers = namedtuple("Answers", ResultColumns._fields[5:])
+Answers = namedtuple("Answers", ResultColumns._fields[ResultColumns._fields.index("status") :])
 
 
 class WithAttributes(tuple):

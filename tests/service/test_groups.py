@@ -117,9 +117,10 @@ def test_a_rebalance_during_a_replay_loses_nothing(pipeline, monkeypatch):
     slow.set()
     replay = Scorer.replay_messages
 
-    def replay_slowly(scorer, values):
-        replay(scorer, values)
+    def replay_slowly(scorer, values, *rest):
+        scored = replay(scorer, values, *rest)
         time.sleep(len(values) * 0.02 if slow.is_set() else 0)
+        return scored
 
     monkeypatch.setattr(Scorer, "replay_messages", replay_slowly)
     monkeypatch.setattr("streamnet.service.feed._BATCH", 16)

@@ -32,7 +32,7 @@ def read(path: Path) -> Series:
         header, *lines = csv.reader(file)
     columns = dict(zip(header, zip(*lines, strict=True), strict=True))
     times = np.array([text[:19] for text in columns.pop("timestamp")], "datetime64[s]")
-    labels = np.array(columns.pop("label"), np.int64)
+    labels = np.array([int(float(cell or -1)) for cell in columns.pop("label")])
     columns.pop("causes", None)
     rows = np.array([[float(cell or "nan") for cell in cells] for cells in columns.values()]).T
     return Series(times.astype(np.float64), rows, labels)
