@@ -1,1 +1,1 @@
-"""The quality figures of docs/method.md."""
+"""Measures the figures in docs/quality.md."""

@@ -1,4 +1,4 @@
-"""Print the tables of docs/method.md, or those of docs/time.md."""
+"""Print the tables of docs/quality.md."""
 
 import argparse
 from contextlib import nullcontext
@@ -132,14 +132,14 @@ def main() -> None:
     data = given.data
     if given.time:
         if not any(data.glob("series/servers/*")):
-            parser.error(f"{data} has no series/; docs/time.md says what belongs there")
+            parser.error(f"{data} has no series/; docs/quality.md says what belongs there")
         in_time(data / "series")
         return
     sets = {
         pattern: sorted(data.glob(pattern)) for pattern in ("anomaly/*", "gaps/*", "skab/*/*.csv")
     }
     for pattern in (pattern for pattern, paths in sets.items() if not paths):
-        parser.error(f"{data} has no {pattern}; docs/method.md says what belongs there")
+        parser.error(f"{data} has no {pattern}; docs/quality.md says what belongs there")
     labelled, gappy, pumps = sets.values()
     anomalies(labelled)
     sensors(pumps)

@@ -1,4 +1,4 @@
-"""The figures of docs/time.md: labelled telemetry in time order, with and without each part."""
+"""The figures of docs/quality.md: labelled telemetry in time order, with and without each part."""
 
 import csv
 import gzip
