@@ -10,7 +10,7 @@ from streamnet.service.options import ServiceOptions
 from streamnet.web.live import LiveView
 from streamnet.web.options import WebOptions
 from streamnet.web.server import application
-from tests.surface.reference import names, rows
+from tests.surface.reference import names, rows, tables
 
 
 def test_a_result_has_the_listed_fields_and_parts():
@@ -36,7 +36,8 @@ def test_the_topics_have_the_listed_names():
     options = ServiceOptions(bootstrap_servers="localhost:9092", input="IN", output="OUTPUT")
     others = [options.rejected_name, options.maps_name, options.alerts_name]
     others += [options.state_name, options.shares_name, options.repartition_name]
-    assert [options.output, *others] == [names(row[0])[0] for row in rows("Topics")]
+    listed = [names(row[0])[0].replace("STATE", "OUTPUT.state") for row in rows("Topics")]
+    assert [options.output, *others] == listed
     assert options.model_copy(update={"group": "GROUP"}).state_name == "OUTPUT.state.GROUP"
 
 
@@ -67,6 +68,7 @@ def test_a_scrape_has_the_listed_metrics_types_and_labels():
     }
     assert real == {
         f"streamnet_{name}": (kind, set(names(labels)))
-        for listed, kind, labels in rows("Metrics")
+        for _, table in tables("Metrics")
+        for listed, kind, labels, _ in table
         for name in names(listed)
     }
