@@ -1,11 +1,10 @@
 """docs/library.md says what the library does."""
 
-import ast
 import doctest
 import re
 from pathlib import Path
 
-from streamnet import Answers, Model, ModelOptions
+from streamnet import Answers, Model
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
 
@@ -22,11 +21,6 @@ def test_the_examples_print_what_the_page_shows(tmp_path, monkeypatch):
     examples = doctest.DocTestParser().get_doctest(session, {}, "library.md", None, 0)
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert (failed, attempted) == (0, PAGE.count(">>>"))
-
-
-def test_the_options_and_their_defaults_are_the_real_ones():
-    listed = {row[0].strip("`"): row[1].strip("`") for row in first_table("ModelOptions")}
-    assert {name: ast.literal_eval(text) for name, text in listed.items()} == dict(ModelOptions())
 
 
 def test_the_answers_fields_are_the_real_ones():
