@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from streamnet.clock import DAY
 from streamnet.evaluation.events import Event, EventReport
 from streamnet.evaluation.fills import FillErrors
 from streamnet.evaluation.pages import Page, Span
 from streamnet.evaluation.paging import PageReport
-from streamnet.evaluation.period import DAY
 from streamnet.evaluation.report import LabelReport, Report
 from streamnet.evaluation.trials import OUTAGE_ROWS
 from streamnet.evaluation.wording import counted, duration, moment, percent

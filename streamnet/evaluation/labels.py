@@ -23,7 +23,7 @@ _WORDS = dict.fromkeys(_NORMAL_WORDS, NORMAL) | dict.fromkeys(_ANOMALY_WORDS, AN
 _NEGATIONS = {"no", "not", "non"}
 _WHOLE_NUMBER = re.compile(r"\+?(-?\d+)(?:[.,]0{1,2}|\.0*)?")
 _MOST_LISTED = 6
-_MEND = "name the labels with --anomalous VALUE or --normal VALUE"
+_ADVICE = "name the labels with --anomalous VALUE or --normal VALUE"
 
 
 class Labels:
@@ -74,7 +74,7 @@ class Labels:
         if meaning is None:
             raise InputError(
                 f"row {row}: the label {label[:40]!r} in {self.column!r} could mean a normal "
-                f"record or an anomaly; {_MEND}"
+                f"record or an anomaly; {_ADVICE}"
             )
         return meaning
 

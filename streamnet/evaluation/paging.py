@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
+from streamnet.clock import DAY
 from streamnet.evaluation.copies import LeadingModel, other_settings
 from streamnet.evaluation.events import EventReport, Marked, by_source, judge
 from streamnet.evaluation.pages import Page, PageLog
-from streamnet.evaluation.period import DAY, Calendar, Period, seconds_of
+from streamnet.evaluation.period import Calendar, Period, seconds_of
 from streamnet.records.scored import Scored
 
 

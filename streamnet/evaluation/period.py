@@ -6,9 +6,8 @@ from datetime import datetime
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.clock import rfc3339
+from streamnet.clock import DAY, rfc3339
 
-DAY = 86_400.0
 _LONGEST_GAP, _GAP_IN_STEPS = 30 * DAY, 10  # A gap past both is no part of the period.
 
 

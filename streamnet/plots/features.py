@@ -32,9 +32,8 @@ def draw_features(path: Path, net: Net, points: Floats, names: Sequence[str]) ->
         labels=None,
         taxons=found.node,
         positions=found.position,
-        distances=np.zeros(
-            len(points)
-        ),  # Or points would stand off a curve, away from their names.
+        # With their true distances, points would stand off a curve, away from their names.
+        distances=np.zeros(len(points)),
     )
     chart = chart_of(net.graph)
     with picture(path, *page_size(scene, "map")) as figure:

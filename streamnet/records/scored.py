@@ -22,8 +22,6 @@ from streamnet.records.values import Message, Record
 _BY_FEATURE = (
     "reconstruction",
     "blame",
-    "usual",
-    "margin",
     "expected",
     "estimate",
     "low",
@@ -120,12 +118,12 @@ def join_parts(parts: Sequence[Part]) -> Part:
         ]
         is_by_feature = name in _BY_FEATURE or (name == "forecast" and tables[-1][0].shape[1])
         return np.concatenate(
-            [_align(t, own, features) if is_by_feature else t for t, own in tables]
+            [aligned(t, own, features) if is_by_feature else t for t, own in tables]
         )
 
     whole = Block(
         features,
-        np.concatenate([_align(block.values, block.features, features) for block in blocks]),
+        np.concatenate([aligned(block.values, block.features, features) for block in blocks]),
         np.concatenate([block.times for block in blocks]),
         None if blocks[0].keys is None else [key for block in blocks for key in block.keys or ()],
         b"".join(block.fields for block in blocks),
@@ -134,7 +132,8 @@ def join_parts(parts: Sequence[Part]) -> Part:
     return whole, Answers.of([joined(name) for name in Answers._fields], extras)
 
 
-def _align(table: Floats, own: tuple[str, ...], features: tuple[str, ...]) -> Floats:
+def aligned(table: Floats, own: tuple[str, ...], features: tuple[str, ...]) -> Floats:
+    """The table, whose columns are `own`, with those of `features`; NaN for any that it lacks."""
     columns = {name: column for column, name in enumerate(own)}
     padded = np.concatenate([table, np.full((len(table), 1, *table.shape[2:]), np.nan)], axis=1)
     return np.ascontiguousarray(padded[:, [columns.get(name, -1) for name in features]])

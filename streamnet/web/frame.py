@@ -12,6 +12,7 @@ from streamnet.errors import InputError
 from streamnet.online.reports import MapView
 from streamnet.records.fields.sources import texts
 from streamnet.records.options import KAFKA_KEY
+from streamnet.records.scored import aligned
 from streamnet.records.scorer import Scorer
 from streamnet.service.monitoring.access import Alerts, ModelId, WorkerAccess, partition_of
 from streamnet.web.incident import latest_incident
@@ -22,7 +23,6 @@ from streamnet.web.timeline import chart_series
 from streamnet.web.trace import ANOMALY, END, FEATURES, Anomaly, Trace
 
 FRAME_PARAMETERS = (*MODEL_PARAMETERS, "view", "level", "colour", "range")
-TAIL = 0.01  # The share of records on each side of a feature's usual range.
 REUSE_SECONDS = 30.0
 
 encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
@@ -80,7 +80,6 @@ class Frames:
             "trouble": None if health.alive and health.ready else health.reason,
             "model": {"topic": name.topic, "partition": name.partition, "key": key_text(name.key)},
             "features": model.features,
-            "usual": _usual_ranges(model.maps[0]) if model.maps else None,
             "seen": model.seen,
             "warmup": {"size": model.warmup, "left": model.warmup_left},
             "threshold": model.threshold,
@@ -111,10 +110,9 @@ class Frames:
         view, level = view_of(query), min(query.number("level") or 0, len(model.maps) - 1)
         numbers, records = model.trace.records()
         kept = model.trace.anomalies
-        rows = np.full((len(records) + len(kept), len(model.features)), np.nan)
-        _copy_columns(records[:, FEATURES:], rows[: len(records)])
-        for anomaly, row in zip(kept, rows[len(records) :], strict=True):
-            _copy_columns(anomaly.row, row)
+        recent = aligned(records[:, FEATURES:], model.trace.features, model.features)
+        odd = (aligned(each.row[None], each.features, model.features) for each in kept)
+        rows = np.vstack([recent, *odd])
         every = np.array([*numbers.tolist(), *(anomaly.number for anomaly in kept)], dtype=np.int64)
         stage = stage_at(model.maps[: level + 1], model.center, model.scale, rows)
         scene = self._scenes.make(view, (name, level), stage, every)
@@ -150,15 +148,6 @@ def _alerts_of(model: ModelId, alerts: Alerts) -> dict[str, int]:
     return {"open": sum(map(is_its, alerts.open)), "accepted": sum(map(is_its, accepted))}
 
 
-def _usual_ranges(view: MapView) -> Floats:
-    """(d, 2) for each feature, where the nodes' means lie for all but a few of the records."""
-    means = np.where(np.isnan(view.means), view.nodes, view.means)
-    order = np.argsort(means, axis=0)
-    shares = np.cumsum(view.counts[order], axis=0) / (view.counts.sum() or 1.0)
-    ends = np.array([(shares >= share).argmax(axis=0) for share in (TAIL, 1 - TAIL)])
-    return np.take_along_axis(means, np.take_along_axis(order, ends, 0), 0).T
-
-
 def _colouring(view: MapView, features: tuple[str, ...], colour: str) -> dict[str, Any]:
     """A feature that this model lacks falls back to density, as after a change of key."""
     kind, _, feature = colour.partition(":")
@@ -176,16 +165,13 @@ def _described(anomaly: Anomaly) -> dict[str, Any]:
     fields = msgspec.json.decode(result["fields"], type=dict[str, msgspec.Raw])
     texts = [(name, _text(bytes(value))) for name, value in fields.items()]
     shown = {name: result[name] for name in ("source", "score", "causes", "filled")}
-    return shown | {"number": anomaly.number, "time": anomaly.time, "fields": texts}
+    causes = msgspec.json.decode(result["causes"])
+    bands = [anomaly.band[anomaly.features.index(cause["feature"])] for cause in causes]
+    return shown | {"number": anomaly.number, "time": anomaly.time, "fields": texts, "bands": bands}
 
 
 def _text(value: bytes) -> str:
     return msgspec.json.decode(value, type=str) if value.startswith(b'"') else value.decode()
-
-
-def _copy_columns(source: Floats, target: Floats) -> None:
-    width = min(source.shape[-1], target.shape[-1])
-    target[..., :width] = source[..., :width]
 
 
 def _rounded(places: Floats) -> Floats:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from pathlib import Path
+from string import Template
+from typing import NamedTuple
 
 from aiohttp import web
 
@@ -16,23 +18,32 @@ from streamnet.web.live import LiveView
 from streamnet.web.query import Query
 
 # Spelt out, because the system's own table may give scripts a type that browsers refuse.
-_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
+_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
-def page_files() -> dict[str, Path]:
-    """The page's files, by the path that serves each. They hold no data."""
-    folder = Path(__file__).with_name("static")
+class File(NamedTuple):
+    text: str
+    type: str
+
+
+def page_files() -> dict[str, File]:
+    """The pages and their files, by the path that serves each. They hold no data."""
+    static = Path(__file__).with_name("static")
     files = {
-        f"/static/{file.relative_to(folder).as_posix()}": file
-        for file in folder.rglob("*")
+        f"/static/{file.relative_to(static).as_posix()}": File(
+            file.read_text("utf-8"), _TYPES[file.suffix]
+        )
+        for file in static.rglob("*")
         if file.suffix in _TYPES
     }
-    return {"/": files.pop("/static/index.html"), "/map": files.pop("/static/map.html"), **files}
+    return {"/": _page("fleet"), "/map": _page("map"), **files}
+
+
+def _page(name: str) -> File:
+    """With the parts that both pages share."""
+    folder = Path(__file__).with_name("pages")
+    parts = {file.stem: file.read_text("utf-8") for file in folder.glob("*.html")}
+    return File(Template(parts[name]).substitute(parts), "text/html")
 
 
 class Page:
@@ -44,7 +55,7 @@ class Page:
         live: LiveView,
         surveys: Surveys,
         readers: Executor,
-        files: Mapping[str, Path],
+        files: Mapping[str, File],
     ) -> None:
         self._files = files
         self._frames = Frames(access, live)
@@ -63,8 +74,7 @@ class Page:
 
     async def _file(self, request: web.Request) -> web.Response:
         file = self._files[request.path]
-        body = file.read_bytes()
-        return web.Response(body=body, content_type=_TYPES[file.suffix], charset="utf-8")
+        return web.Response(text=file.text, content_type=file.type, charset="utf-8")
 
     async def _frame(self, request: web.Request) -> web.Response:
         query = Query(request.rel_url.raw_query_string, FRAME_PARAMETERS)

@@ -36,11 +36,16 @@ BRIEF = Capacity(records=12, tiers=3, points=12, notes=4)
 
 
 class Anomaly(NamedTuple):
-    """`number` counts the trace's records before this one, and `time` is in milliseconds."""
+    """`number` counts the trace's records before this one, and `time` is in milliseconds.
+
+    `band` is (d, 2): what was usual for its source at its time; for a counter, as a rate.
+    """
 
     number: int
     time: int
+    features: tuple[str, ...]
     row: Floats
+    band: Floats
     result: bytes
 
 
@@ -74,7 +79,7 @@ class Trace:
     @property
     def nbytes(self) -> int:
         """About how much memory it holds, with Python's own overhead."""
-        kept = sum(len(anomaly.result) + anomaly.row.nbytes + 300 for anomaly in self.anomalies)
+        kept = sum(len(a.result) + a.row.nbytes + a.band.nbytes + 400 for a in self.anomalies)
         return self.recent.nbytes + self.timeline.nbytes + kept + 400 * len(self.events) + 600
 
     def add(self, batch: Scored, timestamps: Sequence[int]) -> bool:
@@ -144,12 +149,15 @@ class Trace:
         self.features, self.recent = features, recent
 
     def _keep_anomalies(self, batch: Scored, timestamps: Sequence[int], first: int) -> None:
-        rows, latest = batch.answers.anomaly.nonzero()[0], []
+        rows, extras, latest = batch.answers.anomaly.nonzero()[0], batch.answers.extras, []
         self._heat, self._heated_at = self.heat + len(rows), self.count
         for row in rows[-self.capacity.notes :].tolist():
             message = batch.accepted[row]
             result = _shortened(batch.results[message] or b"{}")
-            latest.append(Anomaly(first + row, timestamps[message], batch.rows[row].copy(), result))
+            with np.errstate(over="ignore"):  # The page leaves out a band that is not finite.
+                band = extras.usual[row, :, None] + extras.margin[row, :, None] * [-1, 1]
+            when, values = (first + row, timestamps[message]), batch.rows[row].copy()
+            latest.append(Anomaly(*when, batch.features, values, band, result))
         self.anomalies = (self.anomalies + latest)[-self.capacity.notes :]
 
 

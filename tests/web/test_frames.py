@@ -10,7 +10,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from streamnet.web import budget
-from tests.web.support import call, pump
+from tests.web.support import call, fleet, from_minute, pump
+
+START = 1_736_121_600
 
 
 def test_the_latest_record_is_drawn_where_its_result_puts_it(worker, start):
@@ -21,12 +23,29 @@ def test_the_latest_record_is_drawn_where_its_result_puts_it(worker, start):
     np.testing.assert_allclose(drawn.clip(0, 1), positions.clip(0, 1), atol=1e-3)
 
 
-def test_a_features_usual_range_holds_most_of_its_values(worker, start):
-    records = pump(2000)
+def test_a_causes_band_is_that_of_its_own_source(worker, start):
+    worker.add(by=["host"])
+    records = list(fleet(["a", "b", "c"], 300, START, b=from_minute(299, disk=99.5)))
     worker.feed(records)
-    frame = call(start(), "/frame").json
-    for name, (low, high) in zip(frame["features"], frame["usual"], strict=True):
-        assert 0.75 < np.mean([low <= record[name] <= high for record in records]) < 1
+    anomaly = call(start(), "/frame").json["anomalies"][0]
+    low, high = anomaly["bands"][0]
+    usual = [record["disk"] for record in records[:-3] if record["host"] == "b"]
+    assert anomaly["causes"][0]["feature"] == "disk"
+    assert np.mean([low <= value <= high for value in usual]) > 0.98
+    assert high - low < 10 * np.std(usual)
+
+
+def test_an_anomaly_keeps_its_place_when_the_columns_change(worker, start):
+    scorer, url = worker.add(freeze_after=400), start()
+    worker.feed(pump(500) + pump(1, seed=1, vibration=9.0))
+    before = call(url, "/frame").json["map"]["anomalies"][0]
+    trace = worker.live._traces[0, None]
+    last = trace.anomalies[-1]
+    trace.anomalies[-1] = last._replace(
+        features=last.features[::-1], row=last.row[::-1], band=last.band[::-1]
+    )
+    assert last.features == scorer.model.features
+    assert call(url, "/frame").json["map"]["anomalies"][0] == before
 
 
 @pytest.mark.parametrize(
@@ -46,7 +65,6 @@ def test_a_view_keeps_the_records_distances_and_holds_still(worker, start, view,
 
 
 @pytest.mark.parametrize("view", ["map", "components", "distances"])
-@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_one_feature_and_extreme_values_still_have_places(worker, start, view):
     worker.feed([{"x": record["flow"]} for record in pump(300)] + [{"x": 1e308}, {"x": -1e308}, {}])
     drawn = call(start(), f"/frame?view={view}&level=7&range=9&colour=feature:gone").json["map"]

@@ -120,7 +120,7 @@ def in_time(folder: Path) -> None:
         with switch():
             found = [series.figures(group, undo, **options) for group in (servers, web)]
         row(name, *(cell for *ranks, flagged in found for cell in (*ranks, f"{flagged:.2%}")))
-    header("six like servers, one by one", "as one fleet")
+    header("six similar servers, one by one", "as one fleet")
     row(*series.as_one_fleet([path for path in servers if path.name.startswith("omi")]))
 
 

@@ -21,7 +21,7 @@ export function showAnomalies(frame) {
   markOption(list, list, selectedIndex());
   byId("list-head").hidden = !listed.length;
   byId("follow").hidden = !isPinned();
-  showDetail(selected(), frame);
+  showDetail(selected());
 }
 
 const selectedIndex = () => listed.findIndex((anomaly) => isSame(anomaly, selected()));

@@ -9,7 +9,7 @@ const SIGNS = { calm: "✓", past: "!", alarm: "!", waiting: "…" };
 export function say({ tone = "waiting", headline, words, facts = [], progress, locked = false }) {
   byId("verdict").dataset.tone = tone;
   byId("sign-in").hidden = !locked;
-  if (byId("warmup")) Object.assign(byId("warmup"), { hidden: !progress, ...progress });
+  Object.assign(byId("warmup"), { hidden: !progress, ...progress });
   show(byId("sign"), SIGNS[tone]);
   show(byId("headline"), headline);
   show(byId("explanation"), words);

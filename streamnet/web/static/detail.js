@@ -8,11 +8,11 @@ import { isPinned, select, selected } from "./selection.js";
 const panel = byId("detail");
 let shown = null;
 
-export function showDetail(anomaly, frame) {
+export function showDetail(anomaly) {
   if (anomaly && anomaly === shown) return;
   shown = anomaly;
   if (!anomaly) return show(panel, html("p", { class: "empty muted" }, "No anomalies so far."));
-  const { time, score, source, causes, filled, fields } = anomaly;
+  const { time, score, source, causes, bands, filled, fields } = anomaly;
   show(
     panel,
     html(
@@ -30,13 +30,9 @@ export function showDetail(anomaly, frame) {
     section(
       "causes",
       "Causes, with share of blame",
-      causes.map((cause) => causeItem(cause, frame)),
+      causes.map((cause, index) => causeItem(cause, bands[index])),
     ),
-    section(
-      "gaps",
-      "Filled gaps",
-      Object.entries(filled).map((gap) => gapItem(...gap, frame)),
-    ),
+    section("gaps", "Filled gaps", Object.entries(filled).map(gapItem)),
     section("fields", "Other fields", fields.map(fieldItem)),
   );
 }
@@ -50,15 +46,21 @@ function rarity(score) {
 const section = (id, title, items) =>
   items.length && [html("h3", {}, title), html("ul", { id }, items)];
 
-function causeItem({ feature, share, value, expected }, frame) {
+function causeItem(cause, band) {
+  const { feature, share } = cause;
+  const [value, expected] = format.judged(cause);
   const grain = Math.abs(value - expected) / 2;
   return item(
-    [featureButton(feature), html("span", { class: "muted" }, ` ${format.percent(share)}`)],
+    [
+      featureButton(feature),
+      html("span", { class: "muted" }, "rate" in cause && " rate", ` ${format.percent(share)}`),
+    ],
     [
       html("strong", {}, format.number(value, grain)),
       html("span", { class: "muted" }, `, expected ${format.number(expected, grain)}`),
     ],
-    gauge(feature, frame, [
+    gauge([
+      ["usual", ...band],
       ["miss", value, expected],
       ["expected", expected],
       ["actual", value],
@@ -66,21 +68,14 @@ function causeItem({ feature, share, value, expected }, frame) {
   );
 }
 
-function gapItem(feature, { value, low, high }, frame) {
+function gapItem([feature, { value, low, high }]) {
   const [estimate, from, to] = [value, low, high].map((each) =>
     format.number(each, (high - low) / 2),
   );
-  return item(
-    featureButton(feature),
-    [
-      html("strong", {}, estimate),
-      html("span", { class: "muted" }, `, 90% within ${from} to ${to}`),
-    ],
-    gauge(feature, frame, [
-      ["interval", low, high],
-      ["expected", value],
-    ]),
-  );
+  return item(featureButton(feature), [
+    html("strong", {}, estimate),
+    html("span", { class: "muted" }, `, 90% within ${from} to ${to}`),
+  ]);
 }
 
 const fieldItem = ([name, text]) =>
@@ -103,11 +98,9 @@ function featureButton(feature) {
   );
 }
 
-/** Points and spans on one axis, over the feature's usual range. */
-function gauge(feature, { features, usual }, marks) {
-  const all = [["usual", ...(usual[features.indexOf(feature)] ?? [NaN])], ...marks].filter(
-    ([, ...values]) => values.every(Number.isFinite),
-  );
+/** Points and spans on one axis. */
+function gauge(marks) {
+  const all = marks.filter(([, ...values]) => values.every(Number.isFinite));
   const ends = all.flatMap(([, ...values]) => values);
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const along = (value) => (100 * (value / 2 - low / 2)) / (high / 2 - low / 2 || 1);

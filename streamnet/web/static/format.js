@@ -73,3 +73,7 @@ export function modelName({ partition, key }) {
 }
 
 export const direction = (high) => (high ? "too high" : "too low");
+
+/** A cause's value and what was expected. A counter is judged by its rate. */
+export const judged = (cause) =>
+  "rate" in cause ? [cause.rate, cause.expected_rate] : [cause.value, cause.expected];

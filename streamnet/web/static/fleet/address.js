@@ -11,7 +11,7 @@ const VALID = {
 
 const given = () => new URLSearchParams(location.hash.slice(1));
 
-/** Whether this is an address of the map page, which used to be the only one. */
+/** Whether this is an address of the map page. Links from the first release have it at the root. */
 export const isForTheMap = () => MAP_CHOICES.some((name) => given().has(name));
 
 export const chosen = () =>

@@ -75,9 +75,7 @@ function causes({ causes, state, start }) {
   const titles = ["Cause", state === "open" ? "On opening" : "At its worst", "Expected", "Blame"];
   const row = (cause) => {
     const isRate = "rate" in cause;
-    const [value, expected] = isRate
-      ? [cause.rate, cause.expected_rate]
-      : [cause.value, cause.expected];
+    const [value, expected] = format.judged(cause);
     const text = (number) =>
       format.number(number, Math.abs(value - expected)) +
       (isRate ? (start ? "/s" : "/record") : "");
