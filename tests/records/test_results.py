@@ -12,33 +12,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamnet.clock import rfc3339
-from streamnet.online.answers import STATUS_NAMES, blank_answers
+from streamnet.online.answers import STATUS_NAMES, Answers, Extras, blank_answers
 from streamnet.records.batch import Batch
-from streamnet.records.results.inputs import ResultColumns
 from streamnet.records.results.json_output import Origin, encode_results, result_shape
 from streamnet.records.results.schema import result_schema
 from streamnet.records.rows import Block
 from tests.records.helpers import encoded, new_scorer, readings, score, send
 
 FEATURES = ("a", 'q"\\\n\0', "é\u2028", "d", "e", "f", "g")
-Answers = namedtuple("Answers", ResultColumns._fields[ResultColumns._fields.index("status") :])
-
-
-class WithAttributes(tuple):
-    """As the model's answers: thirteen in the tuple, and the others beside it."""
-
-    def __new__(cls, answers):
-        made = super().__new__(cls, answers[:13])
-        vars(made).update(answers._asdict())
-        return made
+Answer = namedtuple("Answer", Answers._fields + Extras._fields)
 
 
 def random_batch(seed, count=6):
     random = np.random.default_rng(seed)
     rows = np.zeros((count, len(FEATURES)))
     alerts = random.integers(-(2**63), 2**63, count) * random.integers(0, 2, count)
-    added = rows.copy(), rows.copy(), np.zeros((*rows.shape, 3))
-    answers = Answers(*blank_answers(rows, 2, 3), alerts, *added)
+    extras = Extras.blank(*rows.shape, forecast=True)._replace(alert=alerts)
+    answers = Answers.of(blank_answers(rows, 2, 3), extras)
+    added = extras.rate, extras.expected_rate, extras.forecast
     for table in (rows, answers.position, answers.errors, *answers[7:13], *added):
         table[:] = random.normal(size=table.shape) * 10.0 ** random.integers(-8, 14, table.shape)
     rows[random.random(rows.shape) < 0.3] = np.nan
@@ -108,10 +99,12 @@ def test_the_compiled_encoder_agrees_with_a_plain_one(seed, offset, times, keys)
     shape = result_shape(FEATURES, ("d",), True, True)
     offsets = offset + np.arange(len(rows))
     block = Block(FEATURES, rows, np.array(times), keys, b'{"x":[1]}\n' * len(rows))
-    results = encode_results(Origin('t"', 3), offsets, block, WithAttributes(answers), shape)
+    results = encode_results(Origin('t"', 3), offsets, block, answers, shape)
     assert len(results) == len(rows)
     for at, result in enumerate(results):
-        expected = plain_result(rows[at], type(answers)(*(each[at] for each in answers)))
+        expected = plain_result(
+            rows[at], Answer(*(each[at] for each in (*answers, *answers.extras)))
+        )
         source = {"topic": 't"', "partition": 3, "offset": offset + at}
         expected |= {"time": rfc3339(times[at]), "key": keys[at]}
         assert json.loads(result) == expected | {"source": source, "fields": {"x": [1]}}

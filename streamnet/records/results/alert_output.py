@@ -75,8 +75,10 @@ def _clause(alert: Alert, cause: Cause) -> str:
 
 def _numbers(value: float, expected: float) -> tuple[str, str]:
     """Both to three digits, or to as many as tell them apart. What is not finite is empty."""
-    pairs = [(_rounded(value, digits), _rounded(expected, digits)) for digits in _DIGITS]
-    return next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
+    for digits in _DIGITS:
+        if (found := _rounded(value, digits)) != (usual := _rounded(expected, digits)):
+            return found, usual
+    return _rounded(value, _DIGITS[0]), _rounded(expected, _DIGITS[0])
 
 
 def _rounded(value: float, digits: int) -> str:

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 from streamnet.arrays import Bools, Floats, Ints
+from streamnet.online.answers import Answers, Extras
 from streamnet.records.results.writing import Bytes
 
 
 class ResultColumns(NamedTuple):
-    """What the results of n records hold. All but the first seven are the model's answers.
+    """What the results of n records hold.
 
     Attributes:
         places: (n,) offsets or row numbers.
@@ -25,23 +26,8 @@ class ResultColumns(NamedTuple):
     times: Floats
     keys: Bytes
     fields: Bytes
-    status: Ints
-    score: Floats
-    anomaly: Bools
-    node: Ints
-    position: Floats
-    instability: Ints
-    errors: Floats
-    reconstruction: Floats
-    blame: Floats
-    expected: Floats
-    estimate: Floats
-    low: Floats
-    high: Floats
-    alert: Ints
-    rate: Floats
-    expected_rate: Floats
-    forecast: Floats
+    answers: Answers
+    extras: Extras
 
 
 class ResultShape(NamedTuple):

@@ -11,10 +11,12 @@ from streamnet.arrays import Ints
 from streamnet.online.answers import Answers
 from streamnet.records.results.inputs import ResultColumns, ResultShape
 from streamnet.records.results.kernels import write_results
-from streamnet.records.results.writing import Bytes, splice
+from streamnet.records.results.writing import Bytes, as_bytes, splice
 from streamnet.records.rows import Block
 
 _encoder = msgspec.json.Encoder()
+_split = msgspec.msgpack.Decoder(list[bytes]).decode
+_FIRST_OFFSET, _FIRST_ROW = as_bytes(',"first_offset":'), as_bytes(',"first_row":')
 # Legal in JSON, but they steer terminals or end a line for some readers.
 _UNSAFE = re.compile(rb"\xc2[\x80-\x9f]|\xe2\x80[\xa8\xa9]")
 
@@ -63,15 +65,12 @@ def encode_results(
 ) -> list[bytes]:
     """One result for each of the block's records. `places` are their offsets or row numbers."""
     keys = _encoder.encode_lines(block.keys) if block.keys else b"null\n" * len(places)
-    first_name = _array(b',"first_offset":' if origin else b',"first_row":')
+    first_name = _FIRST_OFFSET if origin else _FIRST_ROW
     covered = places, places[:0] if firsts is None else firsts, first_name
-    records = *covered, block.values, block.times, _array(keys), _array(block.fields)
-    added = answers.alert, answers.rate, answers.expected_rate, answers.forecast
-    data = ResultColumns._make([*records, *answers, *added])
-    text, exact = write_results(_opening(origin), data, shape)
-    if len(exact):
-        text = splice(text, _array(_encoder.encode(exact.tolist())))
-    return _escape(text.tobytes()).split(b"\n")[:-1]
+    lines = _array(_escape(keys)), _array(_escape(block.fields))
+    data = ResultColumns(*covered, block.values, block.times, *lines, answers, answers.extras)
+    text, bounds, exact = write_results(_opening(origin), data, shape)
+    return _split(splice(text, bounds, _array(_encoder.encode(exact.tolist()))).data)
 
 
 def _array(text: bytes) -> Bytes:

@@ -1,10 +1,10 @@
-"""Compiled loops that write a batch of results as JSON, one to a line, with `writing`'s marks."""
+"""Compiled loops that write a batch of results as JSON, with `writing`'s marks."""
 
 import math
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats
+from streamnet.arrays import Bools, Floats, Ints
 from streamnet.compiled import inline_kernel, kernel, lean_kernel
 from streamnet.online.answers import OK, WARMING
 from streamnet.records.results.inputs import ResultColumns, ResultShape
@@ -53,7 +53,7 @@ _RECONSTRUCTION = as_bytes(',"reconstruction":{')
 _RESIDUAL = as_bytes(',"residual":{')
 _ONE_VALUE = as_bytes(":\0,")
 _FIELDS = as_bytes(',"fields":')
-_END = as_bytes("}\n")
+_END = as_bytes("}")
 
 
 @inline_kernel
@@ -91,25 +91,28 @@ def _count_entries(rows: Floats, anomaly: Bools, shape: ResultShape) -> tuple[in
 
 
 @kernel
-def write_results(opening: Bytes, data: ResultColumns, shape: ResultShape) -> tuple[Bytes, Floats]:
-    """The results with marks, and the values that the marks stand for.
+def write_results(
+    opening: Bytes, data: ResultColumns, shape: ResultShape
+) -> tuple[Bytes, Ints, Floats]:
+    """The results with marks, their `bounds` for `splice`, and the values of the marks.
 
     `opening` is each result's start, up to its offset or row number.
     """
-    entries, name_bytes = _count_entries(data.rows, data.anomaly, shape)
-    rounded = 1 + data.position.shape[1] + data.errors.shape[1]
+    entries, name_bytes = _count_entries(data.rows, data.answers.anomaly, shape)
+    rounded = 1 + data.answers.position.shape[1] + data.answers.errors.shape[1]
     per_row = len(opening) + _ROOM_PER_ROW + _ROOM_PER_NUMBER * rounded
     copied = len(data.keys) + len(data.fields) + name_bytes
     out = np.empty(len(data.rows) * per_row + copied + _ROOM_PER_ENTRY * entries, np.uint8)
     exact = np.empty(len(data.rows) * rounded + _NUMBERS_PER_ENTRY * entries)
-    size, count = _put_results(out, exact, opening, data, shape)
-    return out[:size], exact[:count]
+    bounds = np.zeros((len(data.rows) + 1, 2), np.int64)
+    _put_results(out, bounds, exact, opening, data, shape)
+    return out, bounds, exact[: bounds[-1, 1]]
 
 
 @lean_kernel
 def _put_results(
-    out: Bytes, exact: Floats, opening: Bytes, data: ResultColumns, shape: ResultShape
-) -> tuple[int, int]:
+    out: Bytes, bounds: Ints, exact: Floats, opening: Bytes, data: ResultColumns, shape: ResultShape
+) -> None:
     at = count = key = field = int(np.int64(0))  # A bare 0 would compile each helper twice.
     for row in range(len(data.rows)):
         at = put_integer(out, put(out, at, opening), data.places[row])
@@ -117,19 +120,19 @@ def _put_results(
             at = put_integer(out, put(out, at, data.first_name), data.firsts[row])
         at = put_time(out, put(out, at, _TIME), data.times[row])
         at, key = put_line(out, put(out, at, _KEY), data.keys, key)
-        at = put_id(out, put(out, at, _ALERT), data.alert[row])
-        if data.status[row] == OK:
+        at = put_id(out, put(out, at, _ALERT), data.extras.alert[row])
+        if data.answers.status[row] == OK:
             at, count = _put_verdict(out, at, exact, count, row, data, shape)
         else:
-            at = put(out, at, _WARMING if data.status[row] == WARMING else _EMPTY)
+            at = put(out, at, _WARMING if data.answers.status[row] == WARMING else _EMPTY)
         at, count = _put_estimates(out, at, exact, count, row, data, shape)
         if shape.forecast:
-            at, count = _put_forecast(out, at, exact, count, data.forecast[row], shape)
+            at, count = _put_forecast(out, at, exact, count, data.extras.forecast[row], shape)
         if shape.detail:
             at, count = _put_detail(out, at, exact, count, row, data, shape)
         at, field = put_line(out, put(out, at, _FIELDS), data.fields, field)
         at = put(out, at, _END)
-    return at, count
+        bounds[row + 1, 0], bounds[row + 1, 1] = at, count
 
 
 @inline_kernel
@@ -142,31 +145,32 @@ def _put_verdict(
     data: ResultColumns,
     shape: ResultShape,
 ) -> tuple[int, int]:
-    at, count = put_rounded(out, put(out, at, _OK), data.score[row], exact, count)
-    at = put(out, at, _ANOMALY if data.anomaly[row] else _NORMAL)
+    answers, extras = data.answers, data.extras
+    at, count = put_rounded(out, put(out, at, _OK), answers.score[row], exact, count)
+    at = put(out, at, _ANOMALY if answers.anomaly[row] else _NORMAL)
     feature = int(np.int64(-1))
-    for _ in range(MOST_CAUSES if data.anomaly[row] else 0):
-        feature = _next_cause(data.blame[row], feature)
+    for _ in range(MOST_CAUSES if answers.anomaly[row] else 0):
+        feature = _next_cause(answers.blame[row], feature)
         if feature < 0:
             break
         at = _put_name(out, put(out, at, _FEATURE), shape, feature)
         at = put(out, at, _SHARE)
-        at, count = put_rounded(out, at, data.blame[row, feature], exact, count)
+        at, count = put_rounded(out, at, answers.blame[row, feature], exact, count)
         at = put(out, at, _VALUE_AND_EXPECTED)
-        exact[count], exact[count + 1] = data.rows[row, feature], data.expected[row, feature]
+        exact[count], exact[count + 1] = data.rows[row, feature], answers.expected[row, feature]
         count += 2
-        if not math.isnan(data.rate[row, feature]):
+        if not math.isnan(extras.rate[row, feature]):
             at = put(out, at, _RATES)
             exact[count], exact[count + 1] = (
-                data.rate[row, feature],
-                data.expected_rate[row, feature],
+                extras.rate[row, feature],
+                extras.expected_rate[row, feature],
             )
             count += 2
         at = put(out, at, _END_CAUSE)
-    at = put_integer(out, put(out, close(out, at, END_ARRAY), _NODE), data.node[row])
-    at, count = put_list(out, put(out, at, _POSITION), data.position[row], exact, count)
-    at = put_integer(out, put(out, at, _INSTABILITY), data.instability[row])
-    return put_list(out, put(out, at, _ERRORS), data.errors[row], exact, count)
+    at = put_integer(out, put(out, close(out, at, END_ARRAY), _NODE), answers.node[row])
+    at, count = put_list(out, put(out, at, _POSITION), answers.position[row], exact, count)
+    at = put_integer(out, put(out, at, _INSTABILITY), answers.instability[row])
+    return put_list(out, put(out, at, _ERRORS), answers.errors[row], exact, count)
 
 
 @inline_kernel
@@ -187,12 +191,12 @@ def _put_estimates(
         at = put(out, at, _PREDICTED if part else _FILLED)
         for feature in range(data.rows.shape[1]):
             shown = shape.predicted[feature] if part else not math.isfinite(data.rows[row, feature])
-            if shown and not math.isnan(data.estimate[row, feature]):
+            if shown and not math.isnan(data.answers.estimate[row, feature]):
                 at = _put_name(out, at, shape, feature)
                 at = put(out, at, _INTERVAL)
-                exact[count] = data.estimate[row, feature]
-                exact[count + 1] = data.low[row, feature]
-                exact[count + 2] = data.high[row, feature]
+                exact[count] = data.answers.estimate[row, feature]
+                exact[count + 1] = data.answers.low[row, feature]
+                exact[count + 2] = data.answers.high[row, feature]
                 count += 3
         at = close(out, at, END_OBJECT)
     return at, count
@@ -226,7 +230,7 @@ def _put_detail(
     for part in range(2):
         at = put(out, at, _RESIDUAL if part else _RECONSTRUCTION)
         for feature in range(data.rows.shape[1]):
-            rebuilt = data.reconstruction[row, feature]
+            rebuilt = data.answers.reconstruction[row, feature]
             value = data.rows[row, feature] - rebuilt if part else rebuilt
             if math.isfinite(value):
                 at = _put_name(out, at, shape, feature)
