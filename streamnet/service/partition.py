@@ -1,58 +1,28 @@
-"""One input partition: how far it has been read, and its records' way through the models."""
+"""One input partition: how far it has been read, and what is committed and stored of that."""
 
 import logging
-import math
 import os
 import re
 import time
 from bisect import bisect_left
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
 
 from streamnet.errors import ModelFileError
-from streamnet.records.results.json_output import Origin
-from streamnet.records.scorer import Envelopes, Rejection, Scored
-from streamnet.service.alerts.publisher import AlertPublisher
 from streamnet.service.clients.interface import Batch, Commit
-from streamnet.service.maps import MapPublisher
-from streamnet.service.monitoring.access import ModelId, Watcher
-from streamnet.service.monitoring.metrics import Metrics
-from streamnet.service.options import ServiceOptions
-from streamnet.service.outbox import Outbox
+from streamnet.service.context import Context
+from streamnet.service.monitoring.access import ModelId
 from streamnet.service.position import Position
-from streamnet.service.repartition.origins import name_originals, note_originals
-from streamnet.service.results import publish, publish_scored, reject_unreadable
+from streamnet.service.results import reject_unreadable
+from streamnet.service.scoring import Scoring
 from streamnet.service.state.checkpoint import VERSION, Checkpoint, Mark
-from streamnet.service.state.memory import Held, Memory
-from streamnet.service.state.models import Key, Models, SetAsideError
-from streamnet.service.state.scorers import Scorers
+from streamnet.service.state.models import Models
 from streamnet.service.state.settings import AS_STORED, describe_changes
-from streamnet.service.state.store import CHECKPOINT, MAX_KEY_BYTES, Store
+from streamnet.service.state.store import CHECKPOINT, Store
 
 log = logging.getLogger(__name__)
 
 # Stored beside each committed offset: the count of records so far, and a mark of the owner.
 _NOTE = re.compile(r"streamnet/1 (\d+) [0-9a-f]+")
 _SHORTEST_QUIET = 1.0  # Seconds. Until then, the models are not asked whether records are open.
-_LONG_KEY = f"with --scope key, a key may have at most {MAX_KEY_BYTES} bytes"
-
-
-@dataclass(frozen=True)
-class Context:
-    """What all partitions of a worker share."""
-
-    options: ServiceOptions
-    scorers: Scorers
-    metrics: Metrics
-    watcher: Watcher | None
-    outbox: Outbox
-    memory: Memory
-    maps: MapPublisher
-    alerts: AlertPublisher
-    topic_id: str | None
 
 
 class Partition:
@@ -69,10 +39,10 @@ class Partition:
     ) -> None:
         self.number = number
         self.committed, self.needed_from = committed, 0
-        self._by_key = context.options.scope == "key"
+        by_key = context.options.scope == "key"
         source = ModelId(context.options.input, number)
         self.models = Models(
-            source, store, context.scorers, context.memory, context.metrics, by_key=self._by_key
+            source, store, context.scorers, context.memory, context.metrics, by_key=by_key
         )
         self._context = context
         self._store = store
@@ -81,6 +51,7 @@ class Partition:
         self._heard_at, self._close_after = time.monotonic(), _SHORTEST_QUIET
         offset = committed.offset if committed else start
         self._position = Position(offset, context.topic_id, self.models, self._incident)
+        self.scoring = Scoring(number, context, self.models, self._position)
         note = _NOTE.fullmatch(committed.note) if committed else None
         records = int(note[1]) if note else None
         if checkpoint := store.read_checkpoint():
@@ -134,13 +105,13 @@ class Partition:
             self._heard_at, self._close_after = time.monotonic(), _SHORTEST_QUIET
         if self.replaying:
             count = bisect_left(batch.offsets, self.published.offset)
-            self._replay(batch, count)
+            self.scoring.replay(batch, count)
             self._position.advance(batch.end, count)
             if self.replaying:
                 return
             batch = batch.after(count)
         if batch.offsets:
-            self._score(batch)
+            self.scoring.score(batch)
         if batch.end > self.here.offset:
             context = self._context
             if batch.unreadable:
@@ -150,132 +121,15 @@ class Partition:
             self._position.advance(batch.end, len(batch.offsets))
             self.touch()
 
-    def _by_model(self, batch: Batch) -> dict[Key, list[int]]:
-        groups: dict[Key, list[int]] = {}
-        for index, key in enumerate(batch.keys):
-            if key is None or len(key) <= MAX_KEY_BYTES:
-                groups.setdefault(key, []).append(index)
-        return {key: groups[key] for key in self.models.in_loading_order(groups)}
-
-    def _replay(self, batch: Batch, count: int) -> None:
-        """Learn the first `count` records again, each under the settings that it had."""
-        switches = (offset for offset, _ in self.models.history.periods)
-        cuts = {bisect_left(batch.offsets, offset, hi=count) for offset in switches}
-        for start, end in pairwise(sorted({0, *cuts, count})):
-            part = batch.pick(range(start, end))
-            groups = self._by_model(part) if self._by_key else {None: list(range(end - start))}
-            for key, indices in groups.items():
-                with suppress(SetAsideError):
-                    self._replay_with(key, part, indices)
-        self._context.metrics.replayed.inc(count)
-
-    def _replay_with(self, key: Key, batch: Batch, indices: list[int]) -> None:
-        start = self.models.next_offset(key)
-        if new := [index for index in indices if batch.offsets[index] >= start]:
-            held = self.models.get(key, batch.offsets[new[0]])
-            note_originals(held.scorer, part := batch.pick(new))
-            scored = held.scorer.replay_messages(
-                part.values, Envelopes(part.keys, part.timestamps), part.offsets
-            )
-            if watcher := self._context.watcher:
-                watcher.replayed(held.id, scored, part.timestamps)
-            held.scorer.model.take_events()  # They were published the first time.
-            self._learnt(held, batch.offsets[new[-1]])
-
-    def _score(self, batch: Batch) -> None:
-        context = self._context
-        context.metrics.note_keys(batch.keys)
-        if self._by_key:
-            self._score_by_key(batch)
-        else:
-            publish_scored(context.outbox, context.metrics, batch, self._score_with(None, batch))
-        context.outbox.tally.timestamps += batch.timestamps
-
-    def _score_by_key(self, batch: Batch) -> None:
-        outbox, metrics = self._context.outbox, self._context.metrics
-        results: list[bytes | None] = [None] * len(batch.keys)
-        rejections = [
-            Rejection(index, "limit", _LONG_KEY)
-            for index, key in enumerate(batch.keys)
-            if key and len(key) > MAX_KEY_BYTES
-        ]
-        for key, indices in self._by_model(batch).items():
-            try:
-                scored = self._score_with(key, own := batch.pick(indices))
-            except SetAsideError as error:
-                rejections += (Rejection(index, "model", str(error)) for index in indices)
-                continue
-            if scored.origins is not None:
-                publish_scored(outbox, metrics, own, scored)
-                continue
-            for index, result in zip(indices, scored.results, strict=True):
-                results[index] = result
-            rejections += (each._replace(index=indices[each.index]) for each in scored.rejections)
-        publish(outbox, metrics, batch, results, rejections)
-
-    def _score_with(self, key: Key, batch: Batch) -> Scored:
-        held = self.models.get(key, batch.offsets[0])
-        note_originals(held.scorer, batch)
-        scored = held.scorer.process_messages(
-            batch.values,
-            self._context.options.input,
-            self.number,
-            batch.offsets,
-            Envelopes(batch.keys, batch.timestamps),
-            key,
-        )
-        self._report(held, scored, batch.timestamps)
-        self._learnt(held, batch.offsets[-1])
-        return scored
-
-    def _report(self, held: Held, scored: Scored, timestamps: list[int]) -> None:
-        """Tell the metrics, the maps topic and the live page. `timestamps` are the messages'."""
-        context = self._context
-        if context.options.routed_inputs:
-            name_originals(held.scorer, scored)
-        context.outbox.tally.scored.append(scored)
-        context.alerts.publish(held.id, scored.alert_messages)
-        for event in scored.events:
-            context.maps.announce(held.id, event)
-        if context.watcher:
-            if scored.origins is not None:
-                timestamps = [timestamps[at] for at in (*scored.origins.tolist(), -1)]
-            context.watcher.scored(held.id, scored, timestamps)
-
     @property
     def may_close_records(self) -> bool:
         return time.monotonic() - self._heard_at >= self._close_after
 
     def close_records(self, until: float) -> None:
-        """Score the records that wait for readings, if nothing came for long enough by `until`.
-
-        No replay would repeat what the wall clock decides, so the model is stored with the results.
-        """
-        quiet, context = until - self._heard_at, self._context
-        if self.replaying or quiet < self._close_after:
-            return
-        self._close_after = math.inf
-        origin = Origin(context.options.input, self.number)
-        for key, held in list(self.models.held.items()):
-            if (patience := held.scorer.patience) is None:
-                continue
-            if quiet < patience:
-                self._close_after = min(self._close_after, patience)
-                continue
-            closed = list(held.scorer.close_records(origin, key))
-            self.store_now(held, partial(self._publish_closed, held, closed))
-
-    def _publish_closed(self, held: Held, closed: list[Scored]) -> None:
-        now = [round(1000 * time.time())]
-        last = Batch(self.number, [self.here.offset - 1], [held.id.key], [b""], [None], now)
-        for scored in closed:
-            self._report(held, scored, now)
-            publish_scored(self._context.outbox, self._context.metrics, last, scored)
-
-    def _learnt(self, held: Held, last_offset: int) -> None:
-        held.next_offset = last_offset + 1
-        self.models.changed(held, since=self.here)
-        self._context.maps.offer(held)
+        """Score the records that wait for readings, if it was quiet long enough by `until`."""
+        quiet = until - self._heard_at
+        if not self.replaying and quiet >= self._close_after:
+            self._close_after = self.scoring.close_records(quiet)
 
     def keep_within(self, start: int, end: int) -> None:
         """Move to where the log has records, if it does not hold the offset that we need next."""
@@ -290,17 +144,6 @@ class Partition:
     def touch(self) -> None:
         """Something was written for this partition, so its offset must join the transaction."""
         self._touched = True
-
-    def store_now(self, held: Held, publish: Callable[[], None] | None = None) -> None:
-        """Store a model that has changed in a way that no replay would repeat.
-
-        That may take several commits. `publish` is called in the one that makes it count.
-        """
-        for event in held.scorer.model.take_events():
-            self._context.maps.announce(held.id, event)
-        self.models.changed(held, since=self.here)
-        self.models.save(held, publish, in_steps=True)
-        self._context.maps.offer(held)
 
     def end_round(self) -> Commit | None:
         """Write the snapshots that are due, and return the offset to commit, if there is need."""

@@ -8,7 +8,7 @@ ahead of what was committed, so the next session restores them from Kafka.
 import logging
 import math
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
@@ -16,13 +16,12 @@ from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.alerts.keeper import AlertKeeper, AlertParts
 from streamnet.service.alerts.publisher import AlertPublisher
 from streamnet.service.clients.interface import (
-    PATIENCE,
     STALL_SECONDS,
     Assignment,
     BrokerError,
     Client,
-    Commit,
 )
+from streamnet.service.context import Context
 from streamnet.service.feed import Feed
 from streamnet.service.heap import Trimmer
 from streamnet.service.maps import MapPublisher
@@ -32,7 +31,8 @@ from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.monitoring.status import Status
 from streamnet.service.options import ServiceOptions
 from streamnet.service.outbox import Outbox
-from streamnet.service.partition import Context, Partition
+from streamnet.service.ownership import Ownership
+from streamnet.service.partition import Partition
 from streamnet.service.repartition.direct import DirectRoute
 from streamnet.service.repartition.messages import Unwrapping
 from streamnet.service.repartition.repartitioned import RepartitionedRoute
@@ -40,7 +40,6 @@ from streamnet.service.repartition.route import Connections
 from streamnet.service.state.memory import Memory
 from streamnet.service.state.pooling import Pool
 from streamnet.service.state.scorers import Scorers
-from streamnet.service.state.store import Loader, StalledScanError, Store, scan_state
 from streamnet.service.topics import Topics, prepare_topics
 
 log = logging.getLogger(__name__)
@@ -71,13 +70,12 @@ class Session:
         self.partitions: dict[int, Partition] = {}
         limit = options.model_memory * 2**20 if options.scope == "key" else math.inf
         self.memory = Memory(limit, metrics, watcher)
-        self._options, self._client, self._admin = options, client, admin
+        self._options, self._admin = options, admin
         self._metrics, self._status = metrics, status
         self._membership = stack.enter_context(closing(client.membership()))
         reader = stack.enter_context(closing(client.reader(options.input)))
         reader = Unwrapping(reader, options.input) if options.routed_inputs else reader
         self._feed = Feed(reader, by_key=options.scope == "key")
-        self._loader = stack.enter_context(closing(Loader(client, topics.state.name)))
         self._outbox = Outbox(options, client, self._membership, topics, metrics)
         stack.callback(self._outbox.close)
         self._maps = MapPublisher(self._outbox, self.memory, metrics)
@@ -99,10 +97,20 @@ class Session:
         self._route = route(connections, self._context, self.partitions)
         stack.callback(self._route.close)
         self._keeper = AlertKeeper(alert_parts, self._context, self._route, status, self._commit)
-        self._pool = topics.shares and Pool(client, admin, topics.shares, self._outbox)
+        self._pool = Pool(client, admin, topics.shares, self._outbox) if topics.shares else None
         if self._pool:
             stack.callback(self._pool.close)
-        stack.callback(lambda: self._release(list(self.partitions)))
+        self._ownership = Ownership(
+            self.partitions,
+            connections,
+            self._context,
+            route=self._route,
+            keeper=self._keeper,
+            pool=self._pool,
+            status=status,
+            commit=self._commit,
+        )
+        stack.callback(self._ownership.close)
         self._registry_trouble = ""
 
     @property
@@ -132,7 +140,7 @@ class Session:
     def _serve(self, assignment: Assignment) -> Generator[None, None, None]:
         """Work for one generation of the group, pausing wherever it is safe to lose it."""
         self._status.trouble = "restoring models"
-        for _ in self._restore(assignment):
+        for _ in self._ownership.take(assignment):
             if self._status.stopping:
                 return
             yield
@@ -173,68 +181,6 @@ class Session:
         if any(self._route.heard_until(p) - last_record < limit for p in self.partitions.values()):
             return False
         return not self._lag.update(self.partitions, now=True) and not self._lag.trouble
-
-    def _restore(self, assignment: Assignment) -> Iterator[None]:
-        numbers = assignment.partitions
-        log.info("assigned partitions %s of %s", list(numbers), self._options.input)
-        self._metrics.assigned(numbers)
-        self._route.close()
-        self._release([number for number in self.partitions if number not in numbers])
-        self._notice_new_partitions()
-        self._outbox.take_over(assignment)
-        self._keeper.taken_over()
-        if not numbers:
-            return
-        deadline = time.monotonic() + PATIENCE
-        while (commits := self._membership.committed(numbers)) is None:
-            if time.monotonic() > deadline:
-                self._outbox.abort_hanging()
-                raise BrokerError(f"the group's offsets were not to be had for {PATIENCE:g} s")
-            yield
-        held = self.partitions.items()
-        self._release([number for number, each in held if each.committed != commits.get(number)])
-        if missing := [number for number in numbers if number not in self.partitions]:
-            yield from self._open(missing, commits)
-
-    def _notice_new_partitions(self) -> None:
-        known = self.topics.input.partitions
-        if self._admin.partition_counts().get(self._options.input, 0) > known:
-            alerts = self.topics.alerts is not None
-            self._outbox.topics = prepare_topics(self._admin, self._options, alerts=alerts)
-            now = self.topics.input.partitions
-            message = f"{self._options.input} has grown from {known} to {now} partitions"
-            self._metrics.incident("partitions_added", message, always=True)
-
-    def _open(self, numbers: Sequence[int], commits: dict[int, Commit]) -> Iterator[None]:
-        state = self.topics.state.name
-        try:
-            scans = yield from scan_state(self._client, self._admin, state, numbers)
-        except StalledScanError:
-            self._outbox.abort_hanging(state_only=True)
-            raise
-        self._route.confirm()
-        starts = self._admin.offsets(self._options.input, numbers, "start")
-        for number in numbers:
-            with self._status.lock:
-                store = Store(number, scans.pop(number), self._loader, self._outbox)
-                self.partitions[number] = Partition(
-                    number, self._context, store, commits.get(number), starts[number]
-                )
-            self._keeper.own(self.partitions[number])
-            # Loading a model may have pushed out another, whose snapshot needs its commit.
-            self._commit()
-            yield
-        with self._status.lock:
-            if self._options.scope != "key":
-                self._loader.close()
-
-    def _release(self, numbers: Sequence[int]) -> None:
-        with self._status.lock:
-            for number in numbers:
-                self.partitions.pop(number).models.release_all()
-                self._keeper.release(number)
-                if self._pool:
-                    self._pool.forget(number)
 
     def _start_reading(self) -> None:
         topic, numbers = self._options.input, list(self.partitions)

@@ -39,7 +39,7 @@ def test_a_transaction_without_markers_is_aborted_and_its_records_are_answered_o
     new_pipeline,
     monkeypatch,
 ):
-    monkeypatch.setattr("streamnet.service.session.PATIENCE", 3)
+    monkeypatch.setattr("streamnet.service.ownership.PATIENCE", 3)
     broker = new_broker()
     messages = readings(200)
     pipelines = [new_pipeline(Topics(broker.address), client) for client in CLIENTS]

@@ -11,8 +11,9 @@ from streamnet.service.alerts.ledger import Ledger
 from streamnet.service.alerts.notifier import Notifiers
 from streamnet.service.alerts.reconciling import Reconciler
 from streamnet.service.alerts.view import AlertView
+from streamnet.service.context import Context
 from streamnet.service.monitoring.status import Status
-from streamnet.service.partition import Context, Partition
+from streamnet.service.partition import Partition
 from streamnet.service.repartition.route import Route
 
 _REVIEW_SECONDS = 0.2

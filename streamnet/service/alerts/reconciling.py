@@ -91,7 +91,7 @@ class Reconciler:
         if held and real and self._is_gone(held):
             held.scorer.model.forget_alerts()
             # The wall clock decided this, so no replay would.
-            self._partition.store_now(held, lambda: self._close(published.values()))
+            self._partition.scoring.store_now(held, lambda: self._close(published.values()))
             return
         self._close(entry for entry in published.values() if entry.id not in real)
         if held and real - published.keys():
@@ -128,7 +128,7 @@ class Reconciler:
         self._pauses[held.id.key] = _Pause(model.seen, since, until)
         if is_long and now < end < math.inf and _stored_pause(held) != _Pause(model.seen, since):
             model.notes[_PAUSE_NOTE] = [model.seen, since]
-            self._partition.store_now(held)
+            self._partition.scoring.store_now(held)
         return now >= end
 
 

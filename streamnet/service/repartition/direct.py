@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from streamnet.records.fields.names import listing
 from streamnet.service.clients.interface import Batch
-from streamnet.service.partition import Context
+from streamnet.service.context import Context
 from streamnet.service.repartition.need import Evidence, sample
 from streamnet.service.repartition.route import LEADING_PARTITION, Connections, Partitions, Route
 from streamnet.service.repartition.splitting import Splitter

@@ -5,7 +5,8 @@ import math
 import time
 
 from streamnet.service.clients.interface import PATIENCE, BrokerError, RefusedError
-from streamnet.service.partition import Context, Partition
+from streamnet.service.context import Context
+from streamnet.service.partition import Partition
 from streamnet.service.repartition.inputs import Input, stored_format
 from streamnet.service.repartition.progress import Progress
 from streamnet.service.repartition.route import LEADING_PARTITION, Connections, Partitions, Route

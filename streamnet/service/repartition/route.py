@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from streamnet.service.clients.interface import Admin, Batch, Client, Membership
+from streamnet.service.context import Context
 from streamnet.service.monitoring.lag import Lag
-from streamnet.service.partition import Context, Partition
+from streamnet.service.partition import Partition
 
 Partitions = Mapping[int, Partition]
 LEADING_PARTITION = 0  # Its owner decides for the group, and routes for it.

@@ -113,7 +113,7 @@ class Pool:
         pooling = versions != last.versions
         if pooling:
             held.scorer.model.pool(name, {other: self._shares[other] for other in versions})
-            partition.store_now(held)
+            partition.scoring.store_now(held)
         if (news or pooling) and last.echoes:
             self._publish(name, held.scorer.model.share())
             partition.touch()
