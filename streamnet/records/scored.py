@@ -83,7 +83,7 @@ class Scored:
 
     def rejected_places(self) -> list[int]:
         """Where each rejection stands in `results`."""
-        if self.origins is None:
+        if self.origins is None or not self.rejections:
             return [each.index for each in self.rejections]
         return np.setdiff1d(np.arange(len(self.origins)), self.accepted).tolist()  # type: ignore[no-any-return]
 

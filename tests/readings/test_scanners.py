@@ -10,7 +10,9 @@ from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
 
 from streamnet.records import limits
 from streamnet.records.formats import known
-from tests.readings.support import MONDAY, read
+from streamnet.records.formats.agents import scanning
+from streamnet.records.readings import stretches
+from tests.readings.support import MONDAY, line, read, reader_for
 
 NANOSECONDS = MONDAY * 10**9
 _NAME = st.text('ab ,="é', min_size=1, max_size=12).map("n{}".format)
@@ -99,6 +101,23 @@ def test_a_message_of_too_many_readings_or_bad_lines_costs_little():
         found, (refusal,) = read([message, b"m x=2 5"], "influx")
         assert (len(found), refusal.kind, refusal.part) == (1, "limit", None)
     assert len(read([b"bad\n" * 5000], "influx")[1]) == 100
+
+
+@pytest.mark.parametrize("name", ["influx", "otlp-proto"])
+def test_a_large_batch_is_read_as_its_messages_are_one_by_one(name, monkeypatch):
+    """Its readings are dense enough to outgrow the first table, and some messages are unusable."""
+    monkeypatch.setattr(stretches, "_STRETCH_BYTES", 5_000)
+    monkeypatch.setattr(scanning, "_BYTES_PER_ROW", 1_000)
+    write = {
+        "influx": lambda h: line(h, 0, x=1, y=2),
+        "otlp-proto": lambda h: request({"h": h}, "m"),
+    }
+    messages = [write[name](f"h{number}") for number in range(400)]
+    messages[7], messages[250] = None, bytes(limits.MAX_RECORD_BYTES + 1)
+    messages[300] = reader_for(messages, name).split(messages[:1])[0][0].data
+    found, refusals = read(messages, name)
+    assert found == [each for message in messages for each in read([message], name)[0]]
+    assert [(each.index, each.kind) for each in refusals] == [(7, "tombstone"), (250, "limit")]
 
 
 def _attributes(names):

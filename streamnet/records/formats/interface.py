@@ -14,6 +14,7 @@ from streamnet.records.formats.json_files import json_lines
 from streamnet.records.formats.json_records import flatten, parse_json, too_large, unwrap
 from streamnet.records.limits import MAX_RECORD_BYTES
 from streamnet.records.readings.collector import Collector
+from streamnet.records.readings.stretches import Stretch
 from streamnet.records.values import Message, Record
 
 PART_ERRORS = (BadRecordError, msgspec.ValidationError, OverflowError, RecursionError)
@@ -119,9 +120,9 @@ class ReadingsFormat(Format):
         """Whether --by takes for a source what this format would take for the metric."""
         return False
 
-    def read(self, messages: Sequence[Message], out: Collector) -> None:
+    def read(self, stretch: Stretch, out: Collector) -> None:
         """Add the readings to `out`, and refuse there what is bad."""
-        for index, message in enumerate(messages):
+        for index, message in enumerate(stretch.messages):
             out.begin(index)
             start = out.mark()
             try:

@@ -1,5 +1,6 @@
 """The readings of a batch of messages, as arrays, and what the formats gather them with."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -50,13 +51,13 @@ class Collector:
     """Takes readings one at a time, or from a compiled reader all at once.
 
     Args:
-        stamps: each message's own time, for readings that have none; None for a file.
+        timestamps: each message's, as in `Envelopes`, for readings with no time; None for a file.
     """
 
-    def __init__(self, catalog: Catalog, stamps: Floats | None = None) -> None:
+    def __init__(self, catalog: Catalog, timestamps: Sequence[int] | None = None) -> None:
         self.catalog = catalog
         self.refusals: list[Rejection] = []
-        self._stamps = stamps
+        self._timestamps = timestamps
         self._message, self._room = 0, MAX_READINGS
         self._rows: list[tuple[int, float, float, int]] = []
         self._texts: dict[int, str] = {}
@@ -68,10 +69,16 @@ class Collector:
         if message != self._message:
             self._message, self._room = message, len(self._rows) + MAX_READINGS
 
+    @functools.cached_property
+    def _stamps(self) -> Floats:
+        """In seconds. Most feeds never need them."""
+        stamps = np.array(self._timestamps, np.float64)
+        return np.where(stamps < 0, np.nan, stamps / 1e3)
+
     @property
     def stamp(self) -> float:
         """The message's own time; NaN if it has none."""
-        return math.nan if self._stamps is None else float(self._stamps[self._message])
+        return math.nan if self._timestamps is None else float(self._stamps[self._message])
 
     @property
     def is_full(self) -> bool:
@@ -124,16 +131,24 @@ class Collector:
         readings = Readings(series, table[1].copy(), table[2].copy(), messages, self._texts)
         if self._scanned is not None:
             readings = _merged([self._scanned, readings]) if self._rows else self._scanned
-        if self._stamps is not None:
-            timeless = np.flatnonzero(np.isnan(readings.times) | use_stamps)
-            readings.times[timeless] = self._stamps[readings.messages[timeless]]
-        has_time = (readings.times >= EARLIEST) & (readings.times <= LATEST)
-        if not has_time.all():
-            for message in np.unique(readings.messages[~has_time]).tolist():
-                self.refusals.append(Rejection(message, "malformed", _NO_TIME))
-            readings = readings.pick(np.flatnonzero(has_time))
+        times = readings.times
+        if use_stamps or not _are_times(times):
+            readings = self._with_times(readings, np.flatnonzero(np.isnan(times) | use_stamps))
         self.refusals.sort(key=lambda refusal: refusal.index)
         return readings
+
+    def _with_times(self, readings: Readings, timeless: Ints) -> Readings:
+        """Give these readings their messages' times, and refuse any that still have none."""
+        if self._timestamps is not None:
+            readings.times[timeless] = self._stamps[readings.messages[timeless]]
+        has_time = (readings.times >= EARLIEST) & (readings.times <= LATEST)
+        for message in np.unique(readings.messages[~has_time]).tolist():
+            self.refusals.append(Rejection(message, "malformed", _NO_TIME))
+        return readings if has_time.all() else readings.pick(np.flatnonzero(has_time))
+
+
+def _are_times(times: Floats) -> bool:
+    return bool(times.min(initial=LATEST) >= EARLIEST and times.max(initial=EARLIEST) <= LATEST)
 
 
 def _merged(parts: Sequence[Readings]) -> Readings:

@@ -3,7 +3,8 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +48,23 @@ class _Cells(NamedTuple):
 
     def pick(self, which: Any) -> "_Cells":
         return _Cells(self.records[which], self.codes[which], self.values[which])
+
+
+def _release(waiting: list[JoinedBlock]) -> Iterator[JoinedBlock]:
+    """Take out blocks that have the same features, as one."""
+    if not waiting:
+        return
+    blocks, *offsets = zip(*waiting, strict=True)
+    waiting.clear()
+    features, values, times, keys, fields = zip(*blocks, strict=True)
+    whole = Block(
+        features[0],
+        np.concatenate(values),
+        np.concatenate(times),
+        list(chain.from_iterable(keys)),
+        b"".join(fields),
+    )
+    yield JoinedBlock(whole, *map(np.concatenate, offsets))
 
 
 def reader_for(form: ReadingsFormat, settings: Mapping[str, Any], zone: str) -> Reader:
@@ -126,38 +144,44 @@ class Joining:
         readings.values[is_gap] = np.nan
 
     def blocks(self, stretches: Iterable[Joined], most: int | None = None) -> Iterator[JoinedBlock]:
-        """At least one block. A new one starts with each record that brings a feature."""
+        """At least one block. Each goes on until the features change, as calls cost the model."""
         count = 0
+        waiting: list[JoinedBlock] = []
         for joined in stretches:
             count += len(joined.times)
             if most is not None and count > most:
                 raise InputError(f"the readings make over {most:,} records; send fewer at a time")
             if len(joined.times):
-                yield from self._blocks(joined)
-            if joined.features is not None and (ended := self.selection.keep(joined.features)):
-                self._say(f"ended, and dropped: {names.listing(ended, 5)}")
-                count = 0  # The batch's last block must have the model's features.
+                yield from self._gather(joined, waiting)
+            if joined.features is not None:
+                yield from _release(waiting)
+                if ended := self.selection.keep(joined.features):
+                    self._say(f"ended, and dropped: {names.listing(ended, 5)}")
+                    count = 0  # The batch's last block must have the model's features.
+        yield from _release(waiting)
         if not count:
             features, none = self._model.features, np.empty(0, np.int64)
             block = Block(features, np.empty((0, len(features))), np.empty(0), [], b"")
             yield JoinedBlock(block, none, none, none)
 
-    def _blocks(self, joined: Joined) -> Iterator[JoinedBlock]:
+    def _gather(self, joined: Joined, waiting: list[JoinedBlock]) -> Iterator[JoinedBlock]:
+        """Add records to `waiting`, which is released before each that brings a feature."""
         cells = _Cells(joined.records, joined.codes, joined.values)
         if not (is_known := np.isfinite(cells.values)).all():
             cells = cells.pick(is_known)
         columns = self.selection.columns(cells.codes, self.joiner)
         if UNKNOWN not in columns:
-            yield self._block(joined, slice(0, len(joined.times)), cells, columns)
+            waiting.append(self._block(joined, slice(0, len(joined.times)), cells, columns))
             return
         order = cells.records.argsort(kind="stable")
         cells, new = cells.pick(order), cells.pick(order[columns[order] == UNKNOWN])
         firsts = new.records[np.unique(new.codes, return_index=True)[1]]
         for start, stop in pairwise(sorted({0, len(joined.times), *firsts.tolist()})):
             own = cells.pick(slice(*np.searchsorted(cells.records, [start, stop])))
+            yield from _release(waiting)
             self._add_features(own.codes)
             columns = self.selection.columns(own.codes, self.joiner)
-            yield self._block(joined, slice(start, stop), own, columns)
+            waiting.append(self._block(joined, slice(start, stop), own, columns))
 
     def _add_features(self, codes: Ints) -> None:
         new = codes[self.selection.columns(codes, self.joiner) == UNKNOWN]
@@ -172,8 +196,8 @@ class Joining:
             cells, columns = cells.pick(columns >= 0), columns[columns >= 0]
         rows = np.full((own.stop - own.start, len(features)), np.nan)
         rows.reshape(-1)[(cells.records - own.start) * len(features) + columns] = cells.values
-        named = map(self.sources.__getitem__, sources := joined.sources[own])
-        keys, lines = map(list, zip(*named, strict=True))
+        named = list(map(self.sources.__getitem__, sources := joined.sources[own]))
+        keys, lines = list(map(itemgetter(0), named)), list(map(itemgetter(1), named))
         for at, fields in enumerate(passed) if any(passed) else ():
             if fields:
                 lines[at] = encode(dict(sources[at]) | dict(sorted(fields.items()))) + b"\n"

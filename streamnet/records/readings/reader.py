@@ -1,6 +1,7 @@
 """From a batch of messages to readings, and from there to each source's piece of each message."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from streamnet.records.errors import Rejection
 from streamnet.records.fields.sources import texts
 from streamnet.records.formats.agents import pieces
 from streamnet.records.formats.interface import ReadingsFormat
-from streamnet.records.limits import MAX_RECORD_BYTES, MAX_SERIES
+from streamnet.records.limits import MAX_SERIES
 from streamnet.records.options import KAFKA_KEY
 from streamnet.records.readings.collector import Collector, Readings
 from streamnet.records.readings.series import Catalog, Source
+from streamnet.records.readings.stretches import Stretch, stretches
 from streamnet.records.stamps import Envelopes
 from streamnet.records.values import Message
 
@@ -56,15 +58,13 @@ class Reader:
         self, messages: Sequence[Message], envelopes: Envelopes | None = None
     ) -> Iterator[tuple[Readings, list[Rejection]]]:
         """The readings and the refusals of one stretch of the messages after another."""
-        stamps = None
-        if envelopes:
-            stamps = np.array(envelopes.timestamps, np.float64) / 1e3
-            stamps[stamps < 0] = np.nan
-        for start, end, form in self._stretches(messages):
+        end = 0
+        for stretch, form in self._stretches(messages):
+            start, end = end, end + len(stretch.messages)
             if self.catalog.size > 2 * self.series_in_use + _SPARE_SERIES:
                 self._empty_catalog()
-            out = Collector(self.catalog, None if stamps is None else stamps[start:end])
-            form.read(messages[start:end], out)
+            out = Collector(self.catalog, envelopes and envelopes.timestamps[start:end])
+            form.read(stretch, out)
             readings = out.finish(self._use_stamps and form is not pieces.FORMAT)
             readings.messages[:] += start
             if self._by_key and envelopes and form is not pieces.FORMAT:
@@ -99,24 +99,15 @@ class Reader:
             refusals += refused
         return found, refusals
 
-    def _stretches(self, messages: Sequence[Message]) -> Iterator[tuple[int, int, ReadingsFormat]]:
-        """Runs of one format, and of a size that bounds the memory for their readings."""
-        try:
-            joined = b"".join(messages)  # type: ignore[arg-type]
-            if len(joined) <= 2 * MAX_RECORD_BYTES and pieces.MAGIC not in joined:
-                yield 0, len(messages), self.format
-                return
-        except TypeError:
-            pass
-        start, size, form = 0, 0, self.format
-        for index, message in enumerate(messages):
-            data = message if isinstance(message, bytes) else b""
-            own = pieces.FORMAT if data.startswith(pieces.MAGIC) else self.format
-            if index > start and (own is not form or size > MAX_RECORD_BYTES):
-                yield start, index, form
-                start, size = index, 0
-            form, size = own, size + len(data)
-        yield start, len(messages), form
+    def _stretches(self, messages: Sequence[Message]) -> Iterator[tuple[Stretch, ReadingsFormat]]:
+        """Each is of one format: pieces may be mixed with the feed's own messages."""
+        for stretch in stretches(messages):
+            is_piece = stretch.starts_with(pieces.MAGIC)
+            if changes := (np.flatnonzero(np.diff(is_piece)) + 1).tolist():
+                for start, end in pairwise([0, *changes, len(is_piece)]):
+                    yield from self._stretches(stretch.messages[start:end])
+            else:
+                yield stretch, pieces.FORMAT if is_piece.any() else self.format
 
     def _name_by_key(self, readings: Readings, keys: Sequence[bytes | None]) -> None:
         sources = [((KAFKA_KEY, key),) if key else () for key in texts(keys)]

@@ -5,6 +5,7 @@ import numpy as np
 from streamnet.records.formats.interface import ReadingsFormat
 from streamnet.records.readings.collector import Collector
 from streamnet.records.readings.joiner import Joiner
+from streamnet.records.readings.reader import Reader
 from streamnet.records.readings.series import COUNT, Catalog
 from streamnet.records.values import Message
 
@@ -12,7 +13,7 @@ _HOURS = 30  # Long enough for any metric to end.
 
 
 def rehearse(form: ReadingsFormat, message: Message) -> None:
-    form.read([message], Collector(Catalog()))
+    list(Reader(form, Catalog()).read([message]))
     out, joiner = Collector(Catalog()), Joiner()
     out.add(out.catalog.number("ending", {}, COUNT), 0.0, 1.0)
     for hour in range(_HOURS):

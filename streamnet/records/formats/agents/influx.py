@@ -3,7 +3,7 @@
 import math
 import re
 import reprlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from streamnet.records.errors import BadRecordError
 from streamnet.records.formats.agents import influx_kernel as kernel
 from streamnet.records.formats.agents import scanning
 from streamnet.records.formats.interface import ReadingsFormat, Sample
-from streamnet.records.limits import MAX_READINGS, MAX_TEXT_LENGTH
+from streamnet.records.limits import MAX_TEXT_LENGTH
 from streamnet.records.readings.collector import Collector, Readings, too_many_readings
-from streamnet.records.readings.hashes import SEED
 from streamnet.records.readings.series import TEXT, UNTYPED
+from streamnet.records.readings.stretches import Stretch
 from streamnet.records.readings.tables import Table
 from streamnet.records.tables.streams import line_blocks
-from streamnet.records.values import Message, number
+from streamnet.records.values import number
 
 _NAME = rb"(?:\\[ ,=]|[^ ,=\n])++"
 _FIELD = rb'%b=(?:"(?:[^"\\]|\\.)*+"|[-+.\w]++)' % _NAME
@@ -49,11 +49,9 @@ class Influx(ReadingsFormat):
     def cut_file(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[list[bytes]] | None:
         return _whole_lines(line_blocks(chunks))
 
-    def read(self, messages: Sequence[Message], out: Collector) -> None:
-        text, ends = scanning.join(messages, out)
-        most = min(text.count(b"=") + text.count(b"\n"), len(ends) * MAX_READINGS) + 2
-        found = np.empty(most, kernel.FOUND)
-        found = found[: kernel.scan(np.frombuffer(text, np.uint8), ends, SEED, found)]
+    def read(self, stretch: Stretch, out: Collector) -> None:
+        scanning.refuse_unusable(stretch, out)
+        text, found = stretch.text, scanning.scan(kernel.scan, kernel.FOUND, stretch)
         faults: dict[int, BadRecordError] = {}  # By the start of their line.
         found, texts = self._read_unusual(text, found, faults)
         series, nameless = scanning.number_series(
@@ -65,7 +63,7 @@ class Influx(ReadingsFormat):
         readings = Readings(series, *columns, texts)
         if faults:
             readings = readings.pick(np.flatnonzero(~np.isin(found["line"], list(faults))))
-            _refuse_lines(text, ends, faults, out)
+            _refuse_lines(stretch, faults, out)
         out.add_scanned(readings)
 
     def _read_unusual(
@@ -125,13 +123,12 @@ def _number_in(spelt: str) -> float | None:
     return None if found is None or (math.isnan(found) and digits.lower() != "nan") else found
 
 
-def _refuse_lines(
-    text: bytes, ends: Any, faults: dict[int, BadRecordError], out: Collector
-) -> None:
+def _refuse_lines(stretch: Stretch, faults: dict[int, BadRecordError], out: Collector) -> None:
+    _, text, starts, ends = stretch
     counted = line_number = 0
     lines = sorted(faults)
     for line, message in zip(lines, np.searchsorted(ends, lines).tolist(), strict=True):
-        start, end = int(ends[message - 1]) + 1 if message else 0, int(ends[message])
+        start, end = int(starts[message]), int(ends[message])
         if counted <= start:
             counted, line_number = start, 1
         counted, line_number = line, line_number + text.count(b"\n", counted, line)

@@ -32,27 +32,38 @@ _FROM, _UNTIL = 9.4e8, 4.2e9  # The years 2000 to 2100, by which a unit is told.
 
 
 @lean_kernel
-def scan(text: Bytes, ends: Ints, seed: np.uint64, found: Table) -> int:
-    """Fill `found` from the messages that end at `ends`; return how many rows that took."""
-    count = at = 0
-    for message in range(len(ends)):
-        first, end = count, ends[message]
-        while at < end and count - first <= MAX_READINGS:
-            byte = text[at]
-            if byte in (_NEWLINE, _RETURN, _SPACE, _TAB):
-                at += 1
-            elif byte == _COMMENT:
-                at = _line_end(text, at)
-            else:
-                count, at = _read_line(
-                    text, at, end, seed, found[: first + MAX_READINGS + 2], count
-                )
-        if count - first > MAX_READINGS:
-            found[first].kind, found[first].line, count = TOO_MANY, end, first + 1
-        for row in range(first, count):
-            found[row].message = message
-        at = end + 1
-    return count
+def scan(
+    text: Bytes, ends: Ints, seed: np.uint64, found: Table, message: int, count: int
+) -> tuple[int, int]:
+    """See `scanning.Scan`."""
+    while message < len(ends):
+        start = ends[message - 1] + 1 if message else 0
+        room = min(ends[message] - start, MAX_READINGS) + 2
+        if count + room > len(found):
+            break
+        own = found[count : count + room]
+        used = _read_message(text, start, ends[message], seed, own)
+        for row in range(used):
+            own[row].message = message
+        message, count = message + 1, count + used
+    return message, count
+
+
+@inline_kernel
+def _read_message(text: Bytes, at: int, end: int, seed: np.uint64, found: Table) -> int:
+    """Returns the rows used."""
+    used = 0
+    while at < end and used <= MAX_READINGS:
+        byte = text[at]
+        if byte in (_NEWLINE, _RETURN, _SPACE, _TAB):
+            at += 1
+        elif byte == _COMMENT:
+            at = _line_end(text, at)
+        else:
+            used, at = _read_line(text, at, end, seed, found, used)
+    if used > MAX_READINGS:
+        found[0].kind, found[0].line, used = TOO_MANY, end, 1
+    return used
 
 
 @inline_kernel

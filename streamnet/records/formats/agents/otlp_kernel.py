@@ -52,10 +52,7 @@ _ONE_COUNT, _ONE_BOUND = _tag(6, _FIXED64), _tag(7, _FIXED64)
 def scan(
     text: Bytes, ends: Ints, seed: np.uint64, found: Table, message: int, count: int
 ) -> tuple[int, int]:
-    """Read on from `message` into `found`, of which `count` rows are used; return the same two.
-
-    It stops early if `found` may not hold the next message. Its last row is for working.
-    """
+    """See `scanning.Scan`. The last row of `found` is for working."""
     while message < len(ends):
         start, first = ends[message - 1] + 1 if message else 0, count
         room = min(ends[message] - start, MAX_READINGS) + 1

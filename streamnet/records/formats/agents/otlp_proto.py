@@ -2,12 +2,11 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from streamnet.arrays import Ints
 from streamnet.errors import InputError
 from streamnet.records.errors import BadRecordError
 from streamnet.records.formats.agents import otlp, scanning
@@ -16,16 +15,13 @@ from streamnet.records.formats.agents.common import Point
 from streamnet.records.formats.interface import ReadingsFormat, Sample
 from streamnet.records.limits import MAX_RECORD_BYTES
 from streamnet.records.readings.collector import Collector, Readings, too_many_readings
-from streamnet.records.readings.hashes import SEED
-from streamnet.records.readings.tables import Table, grown
-from streamnet.records.values import Message
+from streamnet.records.readings.stretches import Stretch, stretches
 
 # ResourceMetrics is field 1, and starts with its resource, its scopes or its schema.
 _START = re.compile(rb"\n[\x80-\xff]{0,3}[\x01-\x7f][\n\x12\x1a]")
 _SCOPE = b"\x12"  # No text has this byte, and every request does.
 _LENGTH_BYTES = 4  # The Collector's file exporter writes these before each request.
 _LONGEST_PART = 65_536  # Of a resource or a point. The library needs far more memory than that.
-_BYTES_PER_READING = 64  # A first guess.
 _SHAPES = {
     kernel.GAUGE_DATA: ("gauge", "NumberDataPoint"),
     kernel.SUM_DATA: ("sum", "NumberDataPoint"),
@@ -42,7 +38,7 @@ class OtlpProto(ReadingsFormat):
         """It must hold a point of a named metric: logs and traces start just the same."""
         if not _starts_a_request(sample.data) or len(sample.data) > MAX_RECORD_BYTES:
             return False
-        found = _scan(sample.data + bytes(16), np.array([len(sample.data)]))
+        found = scanning.scan(kernel.scan, kernel.FOUND, next(stretches([sample.data])))
         return bool(((found["kind"] >= kernel.OTHER_POINT) & (found["name_end"] > 0)).any())
 
     def recognises_file(self, start: Sample) -> bool:
@@ -54,9 +50,9 @@ class OtlpProto(ReadingsFormat):
         is_framed = head.startswith(b"\0") and _starts_a_request(head[_LENGTH_BYTES:])
         return _cut(chunks, _frame_span) if is_framed else None
 
-    def read(self, messages: Sequence[Message], out: Collector) -> None:
-        text, ends = scanning.join(messages, out)
-        found, parts = _scan(text, ends), _Parts(text, out)
+    def read(self, stretch: Stretch, out: Collector) -> None:
+        scanning.refuse_unusable(stretch, out)
+        found, parts = scanning.scan(kernel.scan, kernel.FOUND, stretch), _Parts(stretch.text, out)
         if (is_unread := found["kind"] < 0).any():
             for row in found[is_unread]:
                 self._read_unread(row, parts, out)
@@ -86,18 +82,6 @@ class OtlpProto(ReadingsFormat):
 
 def _starts_a_request(data: bytes) -> bool:
     return bool(_START.match(data)) and _SCOPE in data
-
-
-def _scan(text: bytes, ends: Ints) -> Table:
-    found = np.empty(len(text) // _BYTES_PER_READING + 2, kernel.FOUND)
-    message = count = 0
-    while True:
-        message, count = kernel.scan(
-            np.frombuffer(text, np.uint8), ends, SEED, found, message, count
-        )
-        if message == len(ends):
-            return found[:count]
-        found = grown(found[:count], 2 * len(found))
 
 
 class _Parts:

@@ -21,7 +21,7 @@ from streamnet.records.formats.interface import ReadingsFormat, Sample, as_bytes
 from streamnet.records.limits import MAX_READINGS, MAX_TEXT_LENGTH
 from streamnet.records.readings.collector import Collector, Readings, too_many_readings
 from streamnet.records.readings.series import TEXT, Catalog, Metric, Series, Source
-from streamnet.records.values import Message
+from streamnet.records.readings.stretches import Stretch
 
 MAGIC, FORMAT_VERSION = b"\xc1sn", 1
 _HEAD = struct.Struct("<3sBII")
@@ -50,10 +50,10 @@ class Pieces(ReadingsFormat):
     def recognises_file(self, start: Sample) -> bool:
         return False
 
-    def read(self, messages: Sequence[Message], out: Collector) -> None:
+    def read(self, stretch: Stretch, out: Collector) -> None:
         series: list[int] = []
         numbers, counts, texts = [], [], {}
-        for index, message in enumerate(messages):
+        for index, message in enumerate(stretch.messages):
             try:
                 own, body, own_texts = self._parts(as_bytes(message), out.catalog)
             except BadRecordError as error:
@@ -67,7 +67,7 @@ class Pieces(ReadingsFormat):
             counts.append(len(own))
         times, values = np.frombuffer(b"".join(numbers), "<f8").reshape(-1, 2).T.copy()
         values[list(texts)] = list(map(len, texts.values()))
-        places = np.repeat(np.arange(len(messages)), counts)
+        places = np.repeat(np.arange(len(counts)), counts)
         out.add_scanned(Readings(np.array(series, np.int64), times, values, places, texts))
 
     def _parts(

@@ -1,35 +1,48 @@
 """What the compiled readers share. They find readings; Python only names each new series."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from streamnet.arrays import Ints
 from streamnet.records.errors import BadRecordError
 from streamnet.records.formats.interface import as_bytes
-from streamnet.records.limits import MAX_RECORD_BYTES
+from streamnet.records.limits import MAX_READINGS
 from streamnet.records.readings.collector import Collector
-from streamnet.records.readings.hashes import ABSENT, Hashes
+from streamnet.records.readings.hashes import ABSENT, SEED, Bytes, Hashes
+from streamnet.records.readings.stretches import Stretch
 from streamnet.records.readings.tables import Table
-from streamnet.records.values import Message
 
-_PADDING = b"\n" * 16  # Kernels read whole words, and numbers up to their first other byte.
+Scan = Callable[[Bytes, Ints, np.uint64, Table, int, int], tuple[int, int]]
+"""A kernel. It reads on from a message into a table of which so many rows are used, and returns
+the same two. It stops early if the table may not hold the next message."""
+
+_BYTES_PER_ROW = 24  # Fewer than most readings take.
+_SPARE_ROWS = 4
 
 
-def join(messages: Sequence[Message], out: Collector) -> tuple[bytes, Ints]:
-    """The messages with a newline after each, and where that is. Bad ones are refused."""
-    texts = cast(list[bytes], list(messages))
-    if set(map(type, texts)) != {bytes} or max(map(len, texts)) > MAX_RECORD_BYTES:
-        for index, message in enumerate(messages):
-            try:
-                as_bytes(message)
-            except BadRecordError as error:
-                out.begin(index)
-                out.refuse(error)
-                texts[index] = b""
-    ends = np.cumsum(np.fromiter(map(len, texts), np.int64, len(texts)) + 1) - 1
-    return b"\n".join([*texts, _PADDING]), ends
+def scan(kernel: Scan, row: np.dtype[Any], stretch: Stretch) -> Table:
+    """All the rows that a kernel finds."""
+    text, ends = np.frombuffer(stretch.text, np.uint8), stretch.ends
+    longest = min(int((ends - stretch.starts).max(initial=0)), MAX_READINGS)
+    found = np.empty(len(text) // _BYTES_PER_ROW + longest + _SPARE_ROWS, row)
+    message, count = kernel(text, ends, SEED, found, 0, 0)
+    while message < len(ends):
+        used, found = found[:count], np.empty(2 * len(found), row)
+        found[:count] = used
+        message, count = kernel(text, ends, SEED, found, message, count)
+    return found[:count]
+
+
+def refuse_unusable(stretch: Stretch, out: Collector) -> None:
+    """The messages that are left out of the text."""
+    for index in np.flatnonzero(stretch.starts == stretch.ends).tolist():
+        try:
+            as_bytes(stretch.messages[index])
+        except BadRecordError as error:
+            out.begin(index)
+            out.refuse(error)
 
 
 def number_series(
