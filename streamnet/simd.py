@@ -1,8 +1,14 @@
-"""SIMD: sixteen numbers at once, inside kernels.
+"""SIMD: many numbers at once, inside kernels.
 
-The compiler's own vectoriser spends half of a hundred-node loop on checks and remainders, and may
-not vectorise a sum at all. `Lanes` is an LLVM vector with `+ - * /`. LLVM maps it to whatever
-registers the processor has, and the order of every sum is fixed, so all processors agree.
+The compiler's own vectoriser spends half of a short loop on checks and remainders, and may not
+vectorise a sum at all. These are LLVM vectors with `+ - * /`, in which a number stands for itself
+in each lane. LLVM maps them to whatever registers the processor has, and the order of every sum is
+fixed, so all processors agree.
+
+- `Lanes` are sixteen doubles, for long rows.
+- An `Octet` is eight, for the simplices at a node.
+- A `Quad` is four, for rows of a few features, which are `padded` to a multiple of four.
+- `Singles` are 64 numbers in single precision, to screen many nodes before an exact look at few.
 """
 
 import operator
@@ -12,29 +18,40 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
-_QUARTER = WIDTH // 4
-TAG_BITS = (1 << 16) - 1
-_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_SMALL = ir.IntType(32)
-Lanes = Any  # What kernels call the type in their annotations.
+from streamnet.compiled import inline_kernel
+
+WIDTH, OCTET, QUAD, SINGLES = 16, 8, 4, 64
+_SMALL, _LARGE = ir.IntType(32), ir.IntType(64)
+_RANKS = ir.VectorType(_SMALL, SINGLES)
+_ROW, _PLACE = types.float64[::1], types.int64
+Lanes = Octet = Any  # What kernels call the types in their annotations.
 Writer = Callable[..., Any]
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    pass
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, name: str, element: Any, count: int) -> None:
+        super().__init__(name)
+        self.llvm = ir.VectorType(element, count)
 
 
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+        super().__init__(manager, kind, kind.llvm)
 
 
-register_model(_LanesType)(_LanesModel)
-_LANES = _LanesType("Lanes")
+_LANES = _Vector("Lanes", ir.DoubleType(), WIDTH)
+_OCTET = _Vector("Octet", ir.DoubleType(), OCTET)
+_QUAD = _Vector("Quad", ir.DoubleType(), QUAD)
+_SINGLES = _Vector("Singles", ir.FloatType(), SINGLES)
+
+
+@inline_kernel
+def padded(size: int, multiple: int = QUAD) -> int:
+    """The size rounded up to whole vectors."""
+    return -(-size // multiple) * multiple
 
 
 def _operation(result: Any, *parameters: Any) -> Callable[[Writer], Callable[..., Any]]:
@@ -59,25 +76,50 @@ def _operation(result: Any, *parameters: Any) -> Callable[[Writer], Callable[...
     return define
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, _SMALL(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_SMALL, WIDTH)(None))
+def _kind_among(operands: Any) -> Any:
+    """The one kind of vector among vectors and numbers, if that is what they are."""
+    kinds = {each for each in operands if not isinstance(each, types.Number)}
+    return kind if len(kinds) == 1 and isinstance(kind := kinds.pop(), _Vector) else None
 
 
-def _places(builder: Any, start: Any) -> Any:
-    return builder.add(_spread(builder, start), _INTEGERS(list(range(WIDTH))))
+def _vectors(context: Any, builder: Any, operands: Any, values: Any) -> list[Any]:
+    count = _kind_among(operands).llvm.count
+    return [
+        _spread(builder, context.cast(builder, value, kind, types.float64), count)
+        if isinstance(kind, types.Number)
+        else value
+        for kind, value in zip(operands, values, strict=True)
+    ]
 
 
-def _masked(builder: Any, row: Any, start: Any) -> tuple[Any, Any]:
-    """The address of `row[start]`, and which lanes from there lie inside the row."""
-    address = builder.bitcast(builder.gep(row.data, [start]), _FLOATS.as_pointer())
-    length = _spread(builder, builder.extract_value(row.shape, 0))
-    return address, builder.icmp_signed("<", _places(builder, start), length)
+def _lanewise(write: Writer) -> Callable[..., Any]:
+    """Like `_operation`, for vectors of any one kind, and numbers."""
+
+    def typed(typing_context: Any, *operands: Any) -> Any:
+        kind = _kind_among(operands)
+        return kind and (kind(types.StarArgTuple.from_types(operands)), emit)
+
+    def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, packed[0])
+        return write(builder, *_vectors(context, builder, signature.args[0], values))
+
+    typed.__name__ = write.__name__
+    operation: Callable[..., Any] = intrinsic(typed)
+    return operation
 
 
-def _has_room(builder: Any, row: Any, start: Any, count: int) -> Any:
-    end = builder.add(start, start.type(count))
-    return builder.icmp_signed("<=", end, builder.extract_value(row.shape, 0))
+def _spread(builder: Any, value: Any, count: int) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, count)(None), value, _SMALL(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_SMALL, count)(None))
+
+
+def _counting(builder: Any, start: Any, count: int) -> Any:
+    steps = ir.VectorType(start.type, count)(list(range(count)))
+    return builder.add(_spread(builder, start, count), steps)
+
+
+def _address(builder: Any, row: Any, start: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(row.data, [start]), vector.as_pointer())
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
@@ -90,105 +132,136 @@ def _pick(builder: Any, comparison: str, one: Any, other: Any) -> Any:
 
 
 def _fold(builder: Any, lanes: Any, join: Writer) -> Any:
-    for half in (8, 4, 2, 1):
-        turn = ir.VectorType(_SMALL, WIDTH)([(lane + half) % WIDTH for lane in range(WIDTH)])
+    count = half = lanes.type.count
+    while half := half // 2:
+        turn = ir.VectorType(_SMALL, count)([(lane + half) % count for lane in range(count)])
         lanes = join(lanes, builder.shuffle_vector(lanes, lanes, turn))
     return builder.extract_element(lanes, _SMALL(0))
 
 
-@_operation(_LANES, types.float64)
-def every(builder: Any, value: Any) -> Any:
-    """The same value in each lane."""
-    return _spread(builder, value)
+def _basics(kind: _Vector) -> list[Callable[..., Any]]:
+    """The operations that vectors of doubles have, whatever their length."""
+    vector, count = kind.llvm, kind.llvm.count
+
+    @_operation(kind, types.float64)
+    def every(builder: Any, value: Any) -> Any:
+        """The same value in each lane."""
+        return _spread(builder, value, count)
+
+    @_operation(kind, _ROW, _PLACE)
+    def load(builder: Any, row: Any, start: Any) -> Any:
+        """The row's values from `start` on. It must have enough."""
+        return builder.load(_address(builder, row, start, vector), align=8)
+
+    @_operation(kind, _ROW, _PLACE, types.float64)
+    def load_rest(builder: Any, row: Any, start: Any, filler: Any) -> Any:
+        """The same, with the filler past the row's end."""
+        length = _spread(builder, builder.extract_value(row.shape, 0), count)
+        inside = builder.icmp_signed("<", _counting(builder, start, count), length)
+        address, name = _address(builder, row, start, vector), f"llvm.masked.load.v{count}f64.p0"
+        fillers = _spread(builder, filler, count)
+        return _call(builder, name, vector, address, _SMALL(8), inside, fillers)
+
+    @_operation(types.void, _ROW, _PLACE, kind)
+    def store(builder: Any, row: Any, start: Any, lanes: Any) -> None:
+        """Write the row from `start` on. It must have room."""
+        builder.store(lanes, _address(builder, row, start, vector), align=8)
+
+    @_operation(types.float64, kind)
+    def total(builder: Any, lanes: Any) -> Any:
+        """The sum of the lanes."""
+        return _fold(builder, lanes, builder.fadd)
+
+    return [every, load, load_rest, store, total]
 
 
-@_operation(_LANES, types.float64[::1], types.int64)
-def load(builder: Any, row: Any, start: Any) -> Any:
-    """`row[start : start + WIDTH]`, with zeros past the row's end."""
-    address, inside = _masked(builder, row, start)
-    name, lanes = "llvm.masked.load.v16f64.p0", cgutils.alloca_once(builder, _FLOATS)
-    with builder.if_else(_has_room(builder, row, start, WIDTH)) as (whole, part):
-        with whole:
-            builder.store(builder.load(address, align=8), lanes)
-        with part:
-            values = _call(builder, name, _FLOATS, address, _SMALL(8), inside, _FLOATS(None))
-            builder.store(values, lanes)
-    return builder.load(lanes)
+every, load, load_rest, store, total = _basics(_LANES)
+octet, load_octet, _, store_octet, _ = _basics(_OCTET)
+quad, load_quad, load_quad_rest, store_quad, quad_total = _basics(_QUAD)
 
 
-@_operation(types.void, types.float64[::1], types.int64, _LANES)
-def store(builder: Any, row: Any, start: Any, lanes: Any) -> None:
-    """Write `row[start : start + WIDTH]`, up to the row's end. Masked stores are slow on AMD."""
-    for first in range(0, WIDTH, _QUARTER):
-        places = range(first, first + _QUARTER)
-        with builder.if_else(_has_room(builder, row, start, places.stop)) as (whole, part):
-            with whole:
-                chosen = ir.VectorType(_SMALL, _QUARTER)(list(places))
-                values = builder.shuffle_vector(lanes, lanes, chosen)
-                address = builder.gep(builder.gep(row.data, [start]), [_SMALL(first)])
-                builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=8)
-            with part:
-                for lane in places[:-1]:
-                    with builder.if_then(_has_room(builder, row, start, lane + 1)):
-                        address = builder.gep(builder.gep(row.data, [start]), [_SMALL(lane)])
-                        builder.store(builder.extract_element(lanes, _SMALL(lane)), address)
-
-
-@_operation(_LANES, _LANES, types.int64, types.int64)
-def tagged(builder: Any, lanes: Any, start: Any, end: Any) -> Any:
-    """Put each lane's place, from `start` on, in its lowest bits. From `end` on, it is infinite."""
-    places = _places(builder, start)
-    bits = builder.and_(builder.bitcast(lanes, _INTEGERS), _INTEGERS([~TAG_BITS] * WIDTH))
-    marked = builder.bitcast(builder.or_(bits, places), _FLOATS)
-    inside = builder.icmp_signed("<", places, _spread(builder, end))
-    return builder.select(inside, marked, _FLOATS([float("inf")] * WIDTH))
-
-
-@_operation(types.int64, types.float64)
-def tag_of(builder: Any, value: Any) -> Any:
-    """The place that `tagged` put in a value."""
-    return builder.and_(builder.bitcast(value, ir.IntType(64)), ir.IntType(64)(TAG_BITS))
-
-
-@_operation(_LANES, _LANES, _LANES)
+@_lanewise
 def lesser(builder: Any, one: Any, other: Any) -> Any:
-    """The minimum, lane by lane."""
+    """The minimum."""
     return _pick(builder, "<", one, other)
 
 
-@_operation(_LANES, _LANES, _LANES)
+@_lanewise
 def greater(builder: Any, one: Any, other: Any) -> Any:
-    """The maximum, lane by lane."""
+    """The maximum."""
     return _pick(builder, ">", one, other)
 
 
-@_operation(_LANES, _LANES, types.float64, _LANES)
-def replaced(builder: Any, lanes: Any, value: Any, others: Any) -> Any:
-    """The lanes, with those that equal `value` taken from `others`."""
-    return builder.select(builder.fcmp_ordered("==", lanes, _spread(builder, value)), others, lanes)
+@_lanewise
+def where_above(builder: Any, one: Any, other: Any, then: Any, otherwise: Any) -> Any:
+    """`then if one > other else otherwise`."""
+    return builder.select(builder.fcmp_ordered(">", one, other), then, otherwise)
+
+
+@_lanewise
+def where_known(builder: Any, row: Any, values: Any) -> Any:
+    """The values, with 0 in the lanes in which the row is NaN."""
+    return builder.select(builder.fcmp_ordered("ord", row, row), values, values.type(None))
 
 
 @_operation(types.float64, _LANES)
-def least(builder: Any, lanes: Any) -> Any:
-    """The smallest lane."""
-    return _fold(builder, lanes, lambda one, other: _pick(builder, "<", one, other))
+def largest(builder: Any, lanes: Any) -> Any:
+    """The largest lane."""
+    return _fold(builder, lanes, lambda one, other: _pick(builder, ">", one, other))
 
 
-@_operation(types.float64, _LANES)
-def total(builder: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
-    return _fold(builder, lanes, builder.fadd)
+@_operation(types.int64, _OCTET, types.float64)
+def first_largest(builder: Any, lanes: Any, tie: Any) -> Any:
+    """The first lane that is within `tie` of the largest."""
+    top = _fold(builder, lanes, lambda one, other: _pick(builder, ">", one, other))
+    near = builder.fcmp_unordered(">=", lanes, _spread(builder, builder.fsub(top, tie), OCTET))
+    bits = builder.zext(builder.bitcast(near, ir.IntType(OCTET)), _LARGE)
+    return builder.cttz(bits, cgutils.false_bit)
+
+
+@_operation(_SINGLES, types.float64)
+def singles(builder: Any, value: Any) -> Any:
+    """The value, rounded, in each lane."""
+    return _spread(builder, builder.fptrunc(value, ir.FloatType()), SINGLES)
+
+
+@_operation(_SINGLES, types.float32[::1])
+def load_singles(builder: Any, row: Any) -> Any:
+    """A row of `SINGLES` values."""
+    return builder.load(_address(builder, row, _LARGE(0), _SINGLES.llvm), align=4)
+
+
+@_operation(_SINGLES, _SINGLES, _SINGLES)
+def add_squares(builder: Any, sums: Any, values: Any) -> Any:
+    """`sums + values²`, fused where the processor can. No result may rest on its last bits."""
+    return _call(builder, f"llvm.fmuladd.v{SINGLES}f32", _SINGLES.llvm, values, values, sums)
+
+
+@_operation(types.void, types.uint32[::1], _PLACE, _SINGLES, types.int64)
+def store_tagged(builder: Any, ranks: Any, start: Any, values: Any, tag_bits: Any) -> None:
+    """Write the values' bits from `start` on, each with its place in the lowest, the `tag_bits`."""
+    kept = _spread(builder, builder.not_(builder.trunc(tag_bits, _SMALL)), SINGLES)
+    places = _counting(builder, builder.trunc(start, _SMALL), SINGLES)
+    tagged = builder.or_(builder.and_(builder.bitcast(values, _RANKS), kept), places)
+    builder.store(tagged, _address(builder, ranks, start, _RANKS), align=4)
+
+
+@_operation(types.int64, types.uint32[::1], _PLACE, types.int64)
+def least_from(builder: Any, ranks: Any, start: Any, floor: Any) -> Any:
+    """The least of `SINGLES` ranks that is not below the floor; 2³² or more if there is none."""
+    values = builder.load(_address(builder, ranks, start, _RANKS), align=4)
+    above = builder.sub(values, _spread(builder, builder.trunc(floor, _SMALL), SINGLES))
+    lowest = _call(builder, f"llvm.vector.reduce.umin.v{SINGLES}i32", _SMALL, above)
+    return builder.add(builder.zext(lowest, _LARGE), floor)
 
 
 def _define_arithmetic(symbol: Any, instruction: str) -> None:
-    apply = _operation(_LANES, _LANES, _LANES)(
-        lambda builder, one, other: getattr(builder, instruction)(one, other)
-    )
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*_vectors(context, builder, signature.args, values))
 
-    def choose(one, other):  # type: ignore[no-untyped-def]  # numba compares it with the lambda.
-        return (lambda one, other: apply(one, other)) if one == other == _LANES else None
-
-    overload(symbol, inline="always")(choose)
+    type_callable(symbol)(lambda _: lambda one, other: _kind_among((one, other)))
+    for operands in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
+        lower_builtin(symbol, *operands)(emit)
 
 
 _define_arithmetic(operator.add, "fadd")

@@ -18,6 +18,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def checked_kernel_calls():
+    """Fail wherever a kernel that is called directly is given two kinds of argument."""
+    from streamnet import direct
+
+    direct.is_checked = True
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"

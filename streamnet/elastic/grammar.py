@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 
 from streamnet.arrays import Floats, Ints
 from streamnet.elastic.metro import complex_layout
-from streamnet.elastic.nearest import closest_nodes
+from streamnet.elastic.nearest import Nodes, closest_nodes
 from streamnet.elastic.products import factors_of, neighbours_of, product
 from streamnet.elastic.solver import Net, tally
 from streamnet.elastic.trials import relax, tree_stiffness
@@ -115,12 +115,12 @@ class Search:
         """Race the candidates: all are fitted a little, and the most promising further."""
         if len(candidates) == 1:
             return candidates[0]
-        trials = [(graph, self._stiffness(graph), graph.flat.T.copy()) for graph in candidates]
+        trials = [(graph, self._stiffness(graph), Nodes.at(graph.flat)) for graph in candidates]
         for rounds, left in HEATS:
             energies = [relax(*trial[1:], self.rows, self.weights, rounds) for trial in trials]
             trials = [trials[k] for k in np.argsort(energies, kind="stable")[:left]]
-        graph, _, columns = trials[0]
-        return Complex(graph.factors, columns.T.reshape(graph.nodes.shape))
+        graph, _, nodes = trials[0]
+        return Complex(graph.factors, nodes.view.copy().reshape(graph.nodes.shape))
 
     def _larger(self, graph: Complex, axis: int) -> Iterator[Complex]:
         edges, slices = graph.factors[axis], graph.nodes.swapaxes(0, axis)

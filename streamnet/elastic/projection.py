@@ -1,44 +1,42 @@
 """Piecewise-linear projection on a net, with an extended border."""
 
-from collections import Counter
-from functools import lru_cache
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, kernel, lean_kernel
+from streamnet.compiled import inline_kernel, inner_kernel, lean_kernel
 from streamnet.elastic.graph import Graph
-from streamnet.elastic.nearest import two_closest
+from streamnet.elastic.mesh import Mesh, mesh_of
+from streamnet.elastic.nearest import Nodes, two_closest
 from streamnet.elastic.simplex import (
-    along_line,
-    on_segment,
+    Products,
+    Sides,
+    clear_triangles,
     on_tetrahedron,
-    on_triangle,
+    on_triangles,
+    put_triangle,
     within_plane,
     within_space,
 )
+from streamnet.simd import (
+    OCTET,
+    QUAD,
+    load_quad,
+    load_quad_rest,
+    quad,
+    quad_total,
+    store_quad,
+    where_known,
+)
 
 REACH = 1.0  # How many cells the border is extended by.
-Mix = tuple[float, float, float]
+Mix = tuple[float, float, float]  # The weights of a simplex's corners after the first.
 
-
-class Mesh(NamedTuple):
-    """A graph, arranged for the projector.
-
-    Attributes:
-        fans: (m, 4) for each node in turn, the simplices at it, with that node first.
-        starts: (p + 1,) where each node's fan begins.
-        border: (p,) 1 for the nodes on the net's border.
-    """
-
-    fans: Ints
-    starts: Ints
-    border: Ints
-    nodes_between: Ints
-    coordinates: Floats
-    periods: Floats
+# The rows of `Nodes.vectors`: the projection, the row less a node, and 1 for each known feature.
+POINT, _OFFSET, _KNOWN = range(3)
+_TIE = 1e-10  # Simplices that share the closest point tie; rounding must not choose among them.
+_INSIDE = 1e-9  # A corner with less weight has no part in a point.
 
 
 class Projection(NamedTuple):
@@ -59,101 +57,188 @@ class Projection(NamedTuple):
     distance: Floats
 
 
+class Place(NamedTuple):
+    """Where one row falls. The point itself is left in the nodes' `vectors[POINT]`.
+
+    Attributes:
+        squared: the row's squared distance from its node.
+        fan: the simplex, as a row of the mesh's fans.
+    """
+
+    node: int
+    instability: int
+    squared: float
+    distance: float
+    fan: int
+    mix: Mix
+
+
 def project(
     graph: Graph, nodes: Floats, rows: Floats, *, exhaustive: bool = False, reach: float = REACH
 ) -> Projection:
     """Project (n, d) rows on (p, d) nodes, trying the simplices at the closest node, or all."""
-    found = blank_projection(len(rows), rows.shape[1], len(graph.periods))
-    columns, rows = np.ascontiguousarray(nodes.T), np.ascontiguousarray(rows)
-    _project_rows(mesh_of(graph), columns, rows, exhaustive, reach, found)
+    count, rows = len(rows), np.ascontiguousarray(rows)
+    node, instability = np.empty((2, count), dtype=np.int64)
+    position = np.empty((count, len(graph.periods)))
+    found = Projection(node, instability, position, np.empty(rows.shape), np.empty(count))
+    _project_rows(mesh_of(graph), Nodes.at(nodes), rows, exhaustive, float(reach), found)
     return found
 
 
-@kernel
-def blank_projection(rows: int, features: int, axes: int) -> Projection:
-    """Room for the projections of some rows."""
-    return Projection(
-        np.empty(rows, dtype=np.int64),
-        np.empty(rows, dtype=np.int64),
-        np.empty((rows, axes)),
-        np.empty((rows, features)),
-        np.empty(rows),
-    )
-
-
-@lru_cache(maxsize=64)
-def mesh_of(graph: Graph) -> Mesh:
-    """The graph's mesh. A node in no simplex is a simplex by itself."""
-    cells = [tuple(sorted(c for c in corners if c >= 0)) for corners in graph.simplices.tolist()]
-    cells += [(node,) for node in set(range(graph.size)).difference(*cells)]
-    fans = sorted(
-        [node, *(other for other in cell if other != node)] + [-1] * (4 - len(cell))
-        for cell in cells
-        for node in cell
-    )
-    facets = Counter(facet for cell in cells for facet in combinations(cell, len(cell) - 1))
-    border = np.zeros(graph.size, dtype=np.int64)
-    border[[node for facet, uses in facets.items() if uses == 1 for node in facet]] = 1
-    starts = np.searchsorted([fan[0] for fan in fans], np.arange(graph.size + 1))
-    return Mesh(
-        np.array(fans), starts, border, graph.nodes_between, graph.coordinates, graph.periods
-    )
+@lean_kernel
+def _project_rows(
+    mesh: Mesh, nodes: Nodes, rows: Floats, exhaustive: bool, reach: float, found: Projection
+) -> None:
+    for i in range(len(rows)):
+        node, second = two_closest(nodes, rows[i])
+        origin = _origin_of_closest(mesh, nodes, rows[i]) if exhaustive else node
+        place = _project_at(mesh, nodes, rows[i], origin, second, reach)
+        found.node[i], found.instability[i] = node, mesh.nodes_between[node, second]
+        found.distance[i] = place.distance
+        write_position(mesh, place, found.position[i])
+        for f in range(rows.shape[1]):
+            found.point[i, f] = nodes.vectors[POINT, f]
 
 
 @inline_kernel
-def _products(
-    columns: Floats, row: Floats, origin: int, one: int, other: int
-) -> tuple[float, float, float, float, float]:
+def project_row(mesh: Mesh, nodes: Nodes, row: Floats) -> Place:
+    """Project a row on the simplices at its closest node."""
+    node, second = two_closest(nodes, row)
+    return _project_at(mesh, nodes, row, node, second, REACH)
+
+
+@inline_kernel
+def write_position(mesh: Mesh, place: Place, position: Floats) -> None:
+    """The place on the map."""
+    corners = mesh.fans[place.fan]
+    for axis in range(len(position)):
+        start, period = mesh.coordinates[corners[0], axis], mesh.periods[axis]
+        at = start
+        for c in range(3):
+            step = mesh.coordinates[corners[c + 1], axis] - start
+            if period > 0:
+                step -= period * np.rint(step / period)
+            at += place.mix[c] * step
+        position[axis] = at - period * np.floor(at / period) if period > 0 else at
+
+
+@inline_kernel
+def _project_at(
+    mesh: Mesh, nodes: Nodes, row: Floats, node: int, second: int, reach: float
+) -> Place:
+    squared = _measure_from(nodes, row, node)
+    _, fan, mix = _closest_in_fan(mesh, nodes, node, _TIE * squared)
+    corners = mesh.fans[fan]
+    if _is_on_border(mesh.border, corners, mix):
+        mix = _extended(nodes, corners, mix, reach)
+    distance = _write_point(nodes, corners, mix)
+    return Place(node, mesh.nodes_between[node, second], squared, distance, fan, mix)
+
+
+@inner_kernel
+def _origin_of_closest(mesh: Mesh, nodes: Nodes, row: Floats) -> int:
+    """A corner of the closest of all simplices."""
+    best, least, tie = 0, np.inf, np.inf
+    for node in range(len(nodes.places)):
+        squared = _measure_from(nodes, row, node)
+        tie = min(tie, _TIE * squared)
+        squared -= _closest_in_fan(mesh, nodes, node, tie)[0]
+        if squared < least - tie:
+            best, least = node, squared
+    return best
+
+
+@inline_kernel
+def _measure_from(nodes: Nodes, row: Floats, node: int) -> float:
+    """Take the node as the origin for all that follows, and return the row's squared distance."""
+    squares, origin = quad(0.0), nodes.places[node]
+    for f in range(0, len(origin), QUAD):
+        values = load_quad_rest(row, f, np.nan)
+        offsets = where_known(values, values - load_quad(origin, f))
+        store_quad(nodes.vectors[_OFFSET], f, offsets)
+        store_quad(nodes.vectors[_KNOWN], f, where_known(values, 1.0))
+        squares = squares + offsets * offsets
+    return float(quad_total(squares))
+
+
+@inline_kernel
+def _products(nodes: Nodes, node: int, one: int, other: int) -> Products:
     """The scalar products of two sides and the row, over its known features."""
-    aa = ab = bb = ra = rb = 0.0
-    for f in range(len(row)):
-        base, known = columns[f, np.uint64(origin)], not np.isnan(row[f])
-        a = columns[f, np.uint64(one)] - base if known else 0.0
-        b = columns[f, np.uint64(other)] - base if known else 0.0
-        r = row[f] - base if known else 0.0
+    origin = nodes.places[np.uint64(node)]
+    ends = nodes.places[np.uint64(one)], nodes.places[np.uint64(other)]
+    aa = ab = bb = ra = rb = quad(0.0)
+    for f in range(0, len(origin), QUAD):
+        known, r = load_quad(nodes.vectors[_KNOWN], f), load_quad(nodes.vectors[_OFFSET], f)
+        a = (load_quad(ends[0], f) - load_quad(origin, f)) * known
+        b = (load_quad(ends[1], f) - load_quad(origin, f)) * known
         aa, ab, bb, ra, rb = aa + a * a, ab + a * b, bb + b * b, ra + r * a, rb + r * b
-    return aa, ab, bb, ra, rb
+    return quad_total(aa), quad_total(ab), quad_total(bb), quad_total(ra), quad_total(rb)
 
 
-@lean_kernel
-def _in_solid(columns: Floats, row: Floats, corners: Ints, bounded: bool) -> tuple[float, Mix]:
-    aa, ab, bb, ra, rb = _products(columns, row, corners[0], corners[1], corners[2])
-    _, ac, cc, _, rc = _products(columns, row, corners[0], corners[1], corners[3])
-    bc = _products(columns, row, corners[0], corners[2], corners[3])[1]
-    if not bounded:
-        return 0.0, within_space((aa, ab, bb, ac, bc, cc), ra, rb, rc)
-    gain, u, v, w = on_tetrahedron((aa, ab, bb, ac, bc, cc), ra, rb, rc)
+@inline_kernel
+def _closest_in_fan(mesh: Mesh, nodes: Nodes, node: int, tie: float) -> tuple[float, int, Mix]:
+    """The gain over the node, the first simplex that has it, and the point in that simplex."""
+    first, last = mesh.starts[node], mesh.starts[node + 1]
+    best, best_gain, mix = first, -np.inf, (0.0, 0.0, 0.0)
+    for start in range(first, last, 1 if mesh.is_solid else OCTET):
+        if mesh.is_solid:
+            fan, (gain, candidate) = start, _closest_in_solid(nodes, mesh.fans[start])
+        else:
+            fan, gain, candidate = _closest_in_flats(nodes, mesh.fans, start, last, tie)
+        if gain > best_gain + tie:
+            best, best_gain, mix = fan, gain, candidate
+    corners = mesh.fans[best]
+    u, v, w = mix  # The node may stand in for a corner, which then gets no weight.
+    return best_gain, best, (u, v * (corners[2] != node), w * (corners[3] != node))
+
+
+@inline_kernel
+def _closest_in_flats(
+    nodes: Nodes, fans: Ints, first: int, last: int, tie: float
+) -> tuple[int, float, Mix]:
+    """Among the first eight of these triangles, segments or points."""
+    count = min(last - first, OCTET)
+    clear_triangles(nodes.table)
+    for j in range(count):
+        corners = fans[np.uint64(first + j)]
+        put_triangle(nodes.table, j, _products(nodes, corners[0], corners[1], corners[2]))
+    j, gain, u, v = on_triangles(nodes.table, tie)
+    return first + min(j, count - 1), gain, (u, v, 0.0)
+
+
+@inner_kernel
+def _solid_products(nodes: Nodes, corners: Ints) -> tuple[Sides, float, float, float]:
+    aa, ab, bb, ra, rb = _products(nodes, corners[0], corners[1], corners[2])
+    _, ac, cc, _, rc = _products(nodes, corners[0], corners[1], corners[3])
+    bc = _products(nodes, corners[0], corners[2], corners[3])[1]
+    return (aa, ab, bb, ac, bc, cc), ra, rb, rc
+
+
+@inner_kernel
+def _closest_in_solid(nodes: Nodes, corners: Ints) -> tuple[float, Mix]:
+    sides, ra, rb, rc = _solid_products(nodes, corners)
+    gain, u, v, w = on_tetrahedron(nodes.table, sides, ra, rb, rc)
     return gain, (u, v, w)
 
 
 @inline_kernel
-def _closest_mix(columns: Floats, row: Floats, corners: Ints, bounded: bool) -> tuple[float, Mix]:
-    """The gain over the first corner (0 if not bounded), and the weights of the others."""
-    if corners[3] >= 0:
-        return _in_solid(columns, row, corners, bounded)
-    if corners[1] < 0:
-        return 0.0, (0.0, 0.0, 0.0)
-    aa, ab, bb, ra, rb = _products(columns, row, corners[0], corners[1], max(corners[2], 0))
-    if corners[2] < 0:
-        gain, u = on_segment(aa, ra) if bounded else (0.0, along_line(aa, ra))
-        return gain, (u, 0.0, 0.0)
-    if bounded:
-        gain, u, v = on_triangle(aa, ab, bb, ra, rb)
-        return gain, (u, v, 0.0)
-    u, v = within_plane(aa, ab, bb, ra, rb)
-    return 0.0, (u, v, 0.0)
+def _is_on_border(border: Ints, corners: Ints, mix: Mix) -> bool:
+    inner = (1 - mix[0] - mix[1] - mix[2] > _INSIDE) & (border[corners[0]] == 0)
+    inner |= (mix[0] > _INSIDE) & (border[corners[1]] == 0)
+    inner |= (mix[1] > _INSIDE) & (border[corners[2]] == 0)
+    inner |= (mix[2] > _INSIDE) & (border[corners[3]] == 0)
+    return not inner
 
 
 @inline_kernel
-def _extend(
-    border: Ints, columns: Floats, row: Floats, corners: Ints, mix: Mix, reach: float
-) -> Mix:
+def _extended(nodes: Nodes, corners: Ints, mix: Mix, reach: float) -> Mix:
     """Let a point on the border slide out along its simplex, by at most `reach` cells."""
-    weights = (1 - mix[0] - mix[1] - mix[2], *mix)
-    for c in range(4):
-        if weights[c] > 1e-9 and not border[corners[c]]:
-            return mix
-    u, v, w = _closest_mix(columns, row, corners, False)[1]
+    if corners[3] != corners[0]:
+        sides, ra, rb, rc = _solid_products(nodes, corners)
+        u, v, w = within_space(sides, ra, rb, rc)
+    else:
+        aa, ab, bb, ra, rb = _products(nodes, corners[0], corners[1], corners[2])
+        (u, v), w = within_plane(aa, ab, bb, ra, rb), 0.0
     u, v, w = u - mix[0], v - mix[1], w - mix[2]
     length = max(abs(u), abs(v), abs(w), abs(u + v + w))
     step = 1.0 if length <= reach else reach / length
@@ -161,71 +246,15 @@ def _extend(
 
 
 @inline_kernel
-def _write_position(mesh: Mesh, corners: Ints, mix: Mix, position: Floats) -> None:
-    for axis in range(len(position)):
-        start, period = mesh.coordinates[corners[0], axis], mesh.periods[axis]
-        place = start
-        for c in range(3):
-            step = mesh.coordinates[max(corners[c + 1], 0), axis] - start
-            if period > 0:
-                step -= period * np.rint(step / period)
-            place += mix[c] * step
-        position[axis] = place - period * np.floor(place / period) if period > 0 else place
-
-
-@inline_kernel
-def _write_point(columns: Floats, row: Floats, corners: Ints, mix: Mix, point: Floats) -> float:
-    origin, a = np.uint64(corners[0]), np.uint64(max(corners[1], 0))
-    b, c = np.uint64(max(corners[2], 0)), np.uint64(max(corners[3], 0))
-    squared = 0.0
-    for f in range(len(row)):
-        base = columns[f, origin]
-        point[f] = base + mix[0] * (columns[f, a] - base) + mix[1] * (columns[f, b] - base)
-        point[f] += mix[2] * (columns[f, c] - base)
-        squared += 0.0 if np.isnan(row[f]) else (row[f] - point[f]) ** 2
-    return float(np.sqrt(squared))
-
-
-@inline_kernel
-def _squared_distance(columns: Floats, row: Floats, node: int) -> float:
-    squared = 0.0
-    for f in range(len(row)):
-        squared += 0.0 if np.isnan(row[f]) else (row[f] - columns[f, node]) ** 2
-    return squared
-
-
-@lean_kernel
-def _project_rows(
-    mesh: Mesh, columns: Floats, rows: Floats, exhaustive: bool, reach: float, found: Projection
-) -> None:
-    for i in range(len(rows)):
-        project_row(mesh, columns, rows[i], exhaustive, reach, found, i)
-
-
-@inline_kernel
-def project_row(
-    mesh: Mesh,
-    columns: Floats,
-    row: Floats,
-    exhaustive: bool,
-    reach: float,
-    found: Projection,
-    i: int,
-) -> float:
-    """Write one row's projection as entry i, and return its squared distance from its node."""
-    node, second, squared = two_closest(columns, row)
-    found.node[i], found.instability[i] = node, mesh.nodes_between[node, second]
-    first, last = (0, len(mesh.fans)) if exhaustive else (mesh.starts[node], mesh.starts[node + 1])
-    best, best_gain, mix = first, -np.inf, (0.0, 0.0, 0.0)
-    for fan in range(first, last):
-        gain, candidate = _closest_mix(columns, row, mesh.fans[fan], True)
-        if exhaustive:
-            gain -= _squared_distance(columns, row, mesh.fans[fan, 0])
-        # Simplices that share the closest point tie; rounding must not choose among them.
-        if gain > best_gain + 1e-10 * squared:
-            best, best_gain, mix = fan, gain, candidate
-    corners = mesh.fans[best]
-    mix = _extend(mesh.border, columns, row, corners, mix, reach)
-    _write_position(mesh, corners, mix, found.position[i])
-    found.distance[i] = _write_point(columns, row, corners, mix, found.point[i])
-    return squared
+def _write_point(nodes: Nodes, corners: Ints, mix: Mix) -> float:
+    """Returns the row's distance from the point."""
+    places, squares = nodes.places, quad(0.0)
+    origin, a, b, c = places[corners[0]], places[corners[1]], places[corners[2]], places[corners[3]]
+    for f in range(0, len(origin), QUAD):
+        base = load_quad(origin, f)
+        step = mix[0] * (load_quad(a, f) - base) + mix[1] * (load_quad(b, f) - base)
+        step = step + mix[2] * (load_quad(c, f) - base)
+        store_quad(nodes.vectors[POINT], f, base + step)
+        left = (load_quad(nodes.vectors[_OFFSET], f) - step) * load_quad(nodes.vectors[_KNOWN], f)
+        squares = squares + left * left
+    return float(np.sqrt(quad_total(squares)))

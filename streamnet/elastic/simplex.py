@@ -5,8 +5,24 @@ r·a, and so on. The answer is the point `u a + v b + w c`, with its gain: how m
 squared distance from r is than the origin's.
 """
 
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.arrays import Floats
+from streamnet.compiled import inline_kernel, inner_kernel
+from streamnet.simd import (
+    OCTET,
+    Octet,
+    first_largest,
+    greater,
+    lesser,
+    load_octet,
+    octet,
+    store_octet,
+    where_above,
+)
 
+Products = tuple[float, float, float, float, float]  # A triangle's aa, ab, bb, ra and rb.
+Sides = tuple[float, float, float, float, float, float]  # A tetrahedron's aa, ab, bb, ac, bc, cc.
+# A table holds an octet of each of these, so that eight triangles are solved side by side.
+_AA, _AB, _BB, _RA, _RB, _GAIN, _U, _V = range(0, 8 * OCTET, OCTET)
 _FLAT = 1e-9  # A simplex with less than this share of its possible volume has no inside.
 _SHORT = 1e-24
 
@@ -26,10 +42,8 @@ def within_plane(aa: float, ab: float, bb: float, ra: float, rb: float) -> tuple
     return (along_line(aa, ra), 0.0) if aa >= bb else (0.0, along_line(bb, rb))
 
 
-@inline_kernel
-def within_space(
-    sides: tuple[float, float, float, float, float, float], ra: float, rb: float, rc: float
-) -> tuple[float, float, float]:
+@inner_kernel
+def within_space(sides: Sides, ra: float, rb: float, rc: float) -> tuple[float, float, float]:
     """The closest point of the whole space, or of the first plane if it is flat."""
     aa, ab, bb, ac, bc, cc = sides
     m_aa, m_ab, m_ac = bb * cc - bc * bc, ac * bc - ab * cc, ab * bc - ac * bb
@@ -46,52 +60,73 @@ def within_space(
 
 
 @inline_kernel
-def on_segment(aa: float, ra: float) -> tuple[float, float]:
+def clear_triangles(table: Floats) -> None:
+    """Make each of the table's triangles a point, which has no gain."""
+    for start in range(_AA, _GAIN, OCTET):
+        store_octet(table, start, octet(0.0))
+
+
+@inline_kernel
+def put_triangle(table: Floats, j: int, products: Products) -> None:
+    """Write the table's triangle j. A segment is a triangle whose side b has no length."""
+    own = table[j:]
+    own[_AA], own[_AB], own[_BB], own[_RA], own[_RB] = products
+
+
+@inline_kernel
+def on_triangles(table: Floats, tie: float) -> tuple[int, float, float, float]:
+    """The table's first triangle whose gain is within `tie` of the best; its gain, u and v."""
+    _solve_triangles(table)
+    j = first_largest(load_octet(table, _GAIN), tie)
+    return j, table[_GAIN + j], table[_U + j], table[_V + j]
+
+
+@inline_kernel
+def _on_segments(aa: Octet, ra: Octet) -> tuple[Octet, Octet]:
     """The gain and u."""
-    u = min(max(ra / max(aa, _SHORT), 0.0), 1.0)
+    u = lesser(greater(ra / greater(aa, _SHORT), 0.0), 1.0)
     return u * (2 * ra - u * aa), u
 
 
 @inline_kernel
-def on_triangle(
-    aa: float, ab: float, bb: float, ra: float, rb: float
-) -> tuple[float, float, float]:
-    """The gain, u and v. All candidates are computed: that is faster than guessing branches."""
-    best, u = on_segment(aa, ra)
-    v = 0.0
-    gain, t = on_segment(bb, rb)
-    if gain > best:
-        best, u, v = gain, 0.0, t
-    gain, t = on_segment(aa - 2 * ab + bb, rb - ra + aa - ab)
-    gain += 2 * ra - aa
-    if gain > best:
-        best, u, v = gain, 1 - t, t
+def _solve_triangles(table: Floats) -> None:
+    """The closest point is on one of the three edges, or inside."""
+    aa, ab, bb = load_octet(table, _AA), load_octet(table, _AB), load_octet(table, _BB)
+    ra, rb = load_octet(table, _RA), load_octet(table, _RB)
+    best, u = _on_segments(aa, ra)
+    gain, t = _on_segments(bb, rb)
+    u, v = where_above(gain, best, 0.0, u), where_above(gain, best, t, 0.0)
+    best = greater(gain, best)
+    gain, t = _on_segments(aa - 2 * ab + bb, rb - ra + aa - ab)
+    gain = gain + (2 * ra - aa)
+    u, v = where_above(gain, best, 1 - t, u), where_above(gain, best, t, v)
+    best = greater(gain, best)
     area = aa * bb - ab * ab
-    s, t = (ra * bb - rb * ab) / area, (rb * aa - ra * ab) / area
-    if (area > _FLAT * aa * bb + _SHORT) & (s >= 0) & (t >= 0) & (s + t <= 1):
-        best, u, v = s * ra + t * rb, s, t
-    return best, u, v
+    inverse = 1 / area
+    s, t = (ra * bb - rb * ab) * inverse, (rb * aa - ra * ab) * inverse
+    depth = where_above(area, _FLAT * aa * bb + _SHORT, lesser(lesser(s, t), 1 - s - t), 0.0)
+    store_octet(table, _GAIN, where_above(depth, 0.0, s * ra + t * rb, best))
+    store_octet(table, _U, where_above(depth, 0.0, s, u))
+    store_octet(table, _V, where_above(depth, 0.0, t, v))
 
 
-@lean_kernel
+@inner_kernel
 def on_tetrahedron(
-    sides: tuple[float, float, float, float, float, float], ra: float, rb: float, rc: float
+    table: Floats, sides: Sides, ra: float, rb: float, rc: float
 ) -> tuple[float, float, float, float]:
-    """The gain, u, v and w. `sides` is (aa, ab, bb, ac, bc, cc)."""
+    """The gain, u, v and w. The table is room for its faces."""
     aa, ab, bb, ac, bc, cc = sides
-    best, u, v = on_triangle(aa, ab, bb, ra, rb)
-    w = 0.0
-    gain, s, t = on_triangle(aa, ac, cc, ra, rc)
-    if gain > best:
-        best, u, v, w = gain, s, 0.0, t
-    gain, s, t = on_triangle(bb, bc, cc, rb, rc)
-    if gain > best:
-        best, u, v, w = gain, 0.0, s, t
-    gain, s, t = on_triangle(  # The far face, seen from the end of a.
-        aa - 2 * ab + bb, bc - ab - ac + aa, aa - 2 * ac + cc, rb - ra + aa - ab, rc - ra + aa - ac
-    )
-    if gain + 2 * ra - aa > best:
-        best, u, v, w = gain + 2 * ra - aa, 1 - s - t, s, t
+    clear_triangles(table)
+    put_triangle(table, 0, (aa, ab, bb, ra, rb))
+    put_triangle(table, 1, (aa, ac, cc, ra, rc))
+    put_triangle(table, 2, (bb, bc, cc, rb, rc))
+    far = aa - 2 * ab + bb, bc - ab - ac + aa, aa - 2 * ac + cc  # Seen from the end of a.
+    put_triangle(table, 3, (*far, rb - ra + aa - ab, rc - ra + aa - ac))
+    _solve_triangles(table)
+    table[_GAIN + 3] += 2 * ra - aa
+    face = min(first_largest(load_octet(table, _GAIN), 0.0), 3)
+    best, s, t = table[_GAIN + face], table[_U + face], table[_V + face]
+    u, v, w = ((s, t, 0.0), (s, 0.0, t), (0.0, s, t), (1 - s - t, s, t))[face]
     r, s, t = within_space(sides, ra, rb, rc)
     if min(r, s, t) >= 0 and r + s + t <= 1 and r * ra + s * rb + t * rc > best:
         best, u, v, w = r * ra + s * rb + t * rc, r, s, t

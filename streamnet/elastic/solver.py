@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import kernel
+from streamnet.elastic.banded import solve_banded
 from streamnet.elastic.graph import Graph
 
 
@@ -84,16 +85,10 @@ def tally(rows: Floats, weights: Floats, taxons: Ints, size: int) -> Dictionary:
 
 
 def solve(net: Net, dictionary: Dictionary) -> Floats:
-    """(p, d) the nodes of least energy for fixed taxons, by banded Cholesky.
-
-    Each feature is its own system. Those with equal counts share one factorisation.
-    """
-    order = bands(net.graph).order
-    shares = _shares(dictionary.counts)
-    right = (shares * dictionary.means + _anchor(net) * net.nodes)[order]
-    for features in _alike(shares):
-        lower = factorise(net, shares[:, features[0]])
-        right[:, features] = lapack.dpbtrs(lower.T, right[:, features], lower=1)[0]
+    """(p, d) the nodes of least energy for fixed taxons. Each feature is its own system."""
+    order, shares = bands(net.graph).order, _shares(dictionary.counts)
+    right = (shares * dictionary.means + _anchor(net) * net.nodes).take(order, axis=0)
+    solve_banded(_stiffness(net), shares.take(order, axis=0), right)
     nodes = np.empty(right.shape)
     nodes[order] = right
     return nodes
@@ -101,9 +96,8 @@ def solve(net: Net, dictionary: Dictionary) -> Floats:
 
 def factorise(net: Net, shares: Floats) -> Floats:
     """The Cholesky factor of `diag(shares) + λE + μR`, stored like `Bands`."""
-    order, stretching, bending = bands(net.graph)
-    matrix = net.stretch * stretching + net.bend * bending
-    matrix[:, 0] += shares[order] + _anchor(net)
+    matrix = _stiffness(net)
+    matrix[:, 0] += shares[bands(net.graph).order]
     lower: Floats = lapack.dpbtrf(matrix.T, lower=1, overwrite_ab=1)[0].T
     return lower
 
@@ -166,10 +160,9 @@ def _shares(counts: Floats) -> Floats:
     return shares
 
 
-def _alike(shares: Floats) -> list[Ints]:
-    if (shares == shares[:, :1]).all():
-        return [np.arange(shares.shape[1])][: shares.shape[1]]
-    groups: dict[bytes, list[int]] = {}
-    for feature, column in enumerate(shares.T):
-        groups.setdefault(column.tobytes(), []).append(feature)
-    return [np.array(group) for group in groups.values()]
+def _stiffness(net: Net) -> Floats:
+    """`λE + μR` and the anchors, stored like `Bands`."""
+    _, stretching, bending = bands(net.graph)
+    matrix = net.stretch * stretching + net.bend * bending
+    matrix[:, 0] += _anchor(net)
+    return matrix

@@ -7,8 +7,8 @@ arranging its sparse bands would take a hundred times longer than fitting it.
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import kernel, lean_kernel
-from streamnet.elastic.nearest import two_closest
+from streamnet.compiled import inner_kernel, kernel
+from streamnet.elastic.nearest import Nodes, round_nodes, squared_distance, two_closest
 
 
 @kernel
@@ -35,50 +35,51 @@ def tree_stiffness(edges: Ints, stretch: float, bend: float) -> Floats:
 
 
 @kernel
-def relax(stiffness: Floats, columns: Floats, rows: Floats, weights: Floats, rounds: int) -> float:
-    """Fit (d, p) `columns` in place to rows whose weights sum to 1, and return the energy.
+def relax(stiffness: Floats, nodes: Nodes, rows: Floats, weights: Floats, rounds: int) -> float:
+    """Fit the nodes in place to rows whose weights sum to 1, and return the energy.
 
     In a row's gap, its node's own value stands in, so all features share one matrix.
     """
-    features, size = columns.shape
+    places, features, size = nodes.places, rows.shape[1], len(stiffness)
     matrix = np.empty((size, size))
     moves, forces = np.empty((features, size)), np.empty((features, size))
     energy = 0.0
     for _ in range(rounds):
-        energy = _elastic_forces(stiffness, columns, matrix, forces)
+        energy = _elastic_forces(stiffness, places, matrix, forces)
         for i in range(len(rows)):
-            node, _, squared_distance = two_closest(columns, rows[i])
-            energy += weights[i] * squared_distance
+            node = two_closest(nodes, rows[i])[0]
+            energy += weights[i] * squared_distance(places[node], rows[i])
             matrix[node, node] += weights[i]
             for f in range(features):
                 if not np.isnan(rows[i, f]):
-                    forces[f, node] += weights[i] * (rows[i, f] - columns[f, node])
+                    forces[f, node] += weights[i] * (rows[i, f] - places[node, f])
         _solve(matrix, forces, moves)
         for f in range(features):
             for j in range(size):
-                columns[f, j] += moves[f, j]
+                places[j, f] += moves[f, j]
                 energy -= moves[f, j] * forces[f, j]  # What a quadratic loses at its minimum.
+        round_nodes(nodes, 0, size)
     return energy
 
 
-@lean_kernel
-def _elastic_forces(stiffness: Floats, columns: Floats, matrix: Floats, forces: Floats) -> float:
+@inner_kernel
+def _elastic_forces(stiffness: Floats, places: Floats, matrix: Floats, forces: Floats) -> float:
     """Start the matrix and the forces with their elastic parts, and return the elastic energy."""
     energy = 0.0
     for j in range(len(stiffness)):
-        for f in range(len(columns)):
+        for f in range(len(forces)):
             forces[f, j] = 0.0
         for k in range(len(stiffness)):
             matrix[j, k] = stiffness[j, k]
-            for f in range(len(columns) if stiffness[j, k] else 0):
-                forces[f, j] -= stiffness[j, k] * columns[f, k]
+            for f in range(len(forces) if stiffness[j, k] else 0):
+                forces[f, j] -= stiffness[j, k] * places[k, f]
         matrix[j, j] += 1e-12  # A node with no data and no stiffness stays where it is.
-        for f in range(len(columns)):
-            energy -= forces[f, j] * columns[f, j]
+        for f in range(len(forces)):
+            energy -= forces[f, j] * places[j, f]
     return energy
 
 
-@lean_kernel
+@inner_kernel
 def _solve(matrix: Floats, right: Floats, solution: Floats) -> None:
     """Gaussian elimination, which needs no pivots here and can skip the many zeros."""
     features, size = right.shape

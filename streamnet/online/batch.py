@@ -13,36 +13,21 @@ from streamnet.online.numerics import LARGEST
 
 
 class Batch(NamedTuple):
-    """n consecutive rows, and all that is given or found for each.
+    """n consecutive rows, and what is found for each.
 
     Attributes:
         rows: (n, d) in the user's units, with NaN for gaps.
-        weights: (n,) from 0 to 1: how much of each row may be learnt.
-        explain_above: (n,) a row whose score is above this gets causes, as anomalies always do.
-        raw_scores: (n,) how unusual each row is before calibration, on a logarithmic scale; NaN
-            where there is no score. It is the map's own measure, without the signals.
-        advance: whether the rows become the recent past; if not, each is taken as the next.
     """
 
     rows: Floats
-    weights: Floats
-    explain_above: Floats | None
     answers: MapAnswers
-    raw_scores: Floats
-    advance: bool = True
 
     def part(self, start: int, stop: int) -> "Batch":
         """A view of some of the rows."""
         if start == 0 and stop == len(self.rows):
             return self
-        return Batch(
-            self.rows[start:stop],
-            self.weights[start:stop],
-            None if self.explain_above is None else self.explain_above[start:stop],
-            MapAnswers._make([table[start:stop] for table in self.answers]),
-            self.raw_scores[start:stop],
-            self.advance,
-        )
+        answers = MapAnswers._make([table[start:stop] for table in self.answers])
+        return Batch(self.rows[start:stop], answers)
 
 
 def checked_rows(rows: ArrayLike, features: int) -> Floats:

@@ -4,19 +4,48 @@ Only the block of the gaps is inverted, so the cost follows the number of gaps.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.simd import WIDTH, every, load, store
+from streamnet.compiled import inline_kernel, inner_kernel, lean_kernel
+from streamnet.simd import (
+    QUAD,
+    WIDTH,
+    every,
+    load,
+    load_quad,
+    load_quad_rest,
+    load_rest,
+    store,
+    store_quad,
+)
 
 MOST_COUPLED = 320  # Features beyond these get no covariances, whose cost is quadratic.
 _LEAST_PIVOT = 1e-12  # Rounding can leave a pivot of a nearly singular matrix at or below 0.
+_ROWS_AT_ONCE = 12  # Of a large matrix. The processor fetches ahead along only so many.
 
 
 def precision_of(covariance: Floats) -> Floats:
     """The inverse of a positive definite matrix, exactly symmetric."""
-    inverse = np.linalg.inv(covariance)
-    return np.ascontiguousarray((inverse + inverse.T) / 2)
+    factor, failed = lapack.dpotrf(covariance.T)
+    if not failed:
+        return symmetric(lapack.dpotri(factor, overwrite_c=True)[0].T)
+    inverse = np.linalg.inv(covariance)  # Rounding has left it not quite definite.
+    return symmetric((inverse + inverse.T) / 2)
+
+
+def symmetric(lower: Floats) -> Floats:
+    """The (c, c) matrix with the lower triangle of this one, which may have further columns."""
+    whole = np.empty((len(lower), len(lower)))
+    _mirror(np.ascontiguousarray(lower), whole)
+    return whole
+
+
+@lean_kernel
+def _mirror(lower: Floats, whole: Floats) -> None:
+    for a in range(len(lower)):
+        for b in range(a + 1):
+            whole[a, b] = whole[b, a] = lower[a, b]
 
 
 @inline_kernel
@@ -31,22 +60,34 @@ def list_gaps(row: Floats, gaps: Ints) -> int:
 
 @inline_kernel
 def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
-    """Write `vector @ matrix` at the start of `product`."""
-    for start in range(0, matrix.shape[1], WIDTH):
-        sums = every(0.0)
-        for f in range(len(matrix)):
-            sums = sums + every(vector[f]) * load(matrix[f], start)
-        store(product[: matrix.shape[1]], start, sums)
+    """Write `vector @ matrix` in `product`, which is padded to a multiple of `WIDTH`."""
+    for first in range(0, len(matrix), _ROWS_AT_ONCE):
+        last = min(first + _ROWS_AT_ONCE, len(matrix))
+        for start in range(0, matrix.shape[1], WIDTH):
+            sums = load(product, start) if first else every(0.0)
+            for f in range(np.uint64(first), np.uint64(last)):
+                sums = sums + vector[f] * load_rest(matrix[f], start, 0.0)
+            store(product, start, sums)
 
 
 @inline_kernel
 def add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    """`target += factor * source`, as far as the target goes."""
-    for start in range(0, len(target), WIDTH):
-        store(target, start, load(target, start) + every(factor) * load(source, start))
+    """`target += factor * source`, as far as the source goes. The target is padded."""
+    for start in range(0, len(source), QUAD):
+        added = factor * load_quad_rest(source, start, 0.0)
+        store_quad(target, start, load_quad(target, start) + added)
 
 
-@lean_kernel
+@inline_kernel
+def add_outer_product(lower: Floats, factor: float, vector: Floats) -> None:
+    """`lower += factor * vector vectorᵀ` in the lower triangle. Rows and vector are padded."""
+    for f in range(len(lower)):
+        row, multiple = lower[f], factor * vector[f]
+        for start in range(0, f + 1, QUAD):
+            store_quad(row, start, load_quad(row, start) + multiple * load_quad(vector, start))
+
+
+@inner_kernel
 def eliminate(matrix: Floats, size: int, first: int, last: int) -> None:
     """Gauss-Jordan steps, in place, on the leading block of a positive definite matrix.
 
@@ -54,15 +95,16 @@ def eliminate(matrix: Floats, size: int, first: int, last: int) -> None:
     precision of the remaining variables alone.
     """
     for k in range(first, last):
-        reciprocal = 1.0 / max(matrix[k, k], _LEAST_PIVOT)
-        matrix[k, k] = 1.0
+        pivot = matrix[k]
+        reciprocal, pivot[k] = 1.0 / max(pivot[k], _LEAST_PIVOT), 1.0
         for j in range(size):
-            matrix[k, j] *= reciprocal
+            pivot[j] *= reciprocal
         for i in range(size):
             if i != k:
-                factor, matrix[i, k] = matrix[i, k], 0.0
+                row = matrix[i]
+                factor, row[k] = row[k], 0.0
                 for j in range(size):
-                    matrix[i, j] -= factor * matrix[k, j]
+                    row[j] -= factor * pivot[j]
 
 
 @inline_kernel

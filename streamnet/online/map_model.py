@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamnet.arrays import Floats, Ints
+from streamnet.arrays import Floats
 from streamnet.elastic.solver import Net
 from streamnet.elastic.topologies import regular_graph
 from streamnet.online import periodic, pooling, training
@@ -57,7 +57,7 @@ class MapModel:
 
     @property
     def warmup_left(self) -> int:
-        """How many rows with a weight and a known feature the warm-up still needs."""
+        """How many rows with a known feature the warm-up still needs."""
         return 0 if self.parts else max(self.options.warmup - self.recent.clock, 0)
 
     @property
@@ -71,22 +71,14 @@ class MapModel:
         return size_of(self.state())
 
     def process(
-        self,
-        rows: Floats,
-        weights: Floats | None = None,
-        explain_above: Floats | None = None,
-        timer: Timer | None = None,
-        review: Review | None = None,
+        self, rows: Floats, timer: Timer | None = None, review: Review | None = None
     ) -> Batch:
-        """Score each row and then learn it. `Batch` describes the arguments and the result.
+        """Score each row and then learn it.
 
-        A weight multiplies the row's own learning weight. A row with weight 0 is answered for and
-        becomes the last value of its features, but nothing is learnt from it, and it brings
-        neither the end of the warm-up nor a drift nearer. `timer` wraps each re-solve.
-        `review` is shown all answered rows, in stretches, and may put off a drift.
+        `timer` wraps each re-solve. `review` is shown all answered rows, in stretches, and may put
+        off a drift.
         """
-        batch = self._batch(rows, np.ones(len(rows)) if weights is None else weights, explain_above)
-        counted = None if weights is None else np.cumsum(batch.weights > 0, dtype=np.int64)
+        batch = self._batch(rows)
         finished = done = self._warm_up(batch)
         if review and done:
             review(batch, 0, done)
@@ -101,20 +93,22 @@ class MapModel:
 
         while done < len(rows):
             parts = self.parts or self._start()
-            stop = min(self._next_stop(parts, done, counted), len(rows))
-            self._step(parts, batch.part(done, stop), all_counted=counted is None)
+            due = done + self._rows_until_due(parts)
+            stop = min(due, len(rows))
+            self._step(parts, batch.part(done, stop))
             done = stop
             if done == len(rows) or done - finished >= _LONGEST_STRETCH:
                 finish()
-            self._run_due_tasks(parts, timer or nullcontext, finish)
+            if done == due:
+                self._run_due_tasks(parts, timer or nullcontext, finish)
         return batch
 
-    def score(self, rows: Floats, explain_above: Floats | None = None) -> Batch:
+    def score(self, rows: Floats) -> Batch:
         """What `process` would say of each row if it came next. Nothing changes."""
-        batch = self._batch(rows, np.zeros(len(rows)), explain_above)._replace(advance=False)
+        batch = self._batch(rows)
         if parts := self.parts:
             mapped = self.smoother.peek(rows) if self.options.preset == "sensors" else rows
-            parts.score_and_learn(mapped, batch, 0.0)
+            parts.score_and_learn(mapped, batch, advance=False, learn=False)
             self._predict(parts, batch)
         peek_gaps(self.history, parts.imputer if parts else None, batch)
         return batch
@@ -125,10 +119,10 @@ class MapModel:
         scaling.scale[np.isnan(rows).all(axis=0)] = np.nan
         scaled = scaling.scaled(rows)
         weights = first_weights(scaled, robust=False) * fitted.weights / np.mean(fitted.weights)
-        fill_gaps(self.history, None, self._batch(rows, np.ones(len(rows)), None))
+        fill_gaps(self.history, None, self._batch(rows))
         recent.set_capacity(0)
         last = rows[-recent.capacity :]
-        recent.put(last, self._smoothed(last), np.ones(len(last)))
+        recent.put(last, self._smoothed(last))
         sample = Points(scaled, weights)
         self.parts = training.after_batch_fit(recent, scaling, nets, sample, self.options)
         self.seen = len(rows)
@@ -211,18 +205,16 @@ class MapModel:
             model.parts = Parts.from_state(state["parts"], options, model.recent)
         return model
 
-    def _batch(self, rows: Floats, weights: Floats, explain_above: Floats | None) -> Batch:
-        if rows.shape[1] != len(self.features) or len(weights) != len(rows):
-            raise ValueError("the rows must have one value for each feature, and one weight each")
-        if explain_above is not None and len(explain_above) != len(rows):
-            raise ValueError("explain_above must have one score for each row")
+    def _batch(self, rows: Floats) -> Batch:
+        rows = np.ascontiguousarray(rows, np.float64)
+        if rows.ndim != 2 or rows.shape[1] != len(self.features):
+            raise ValueError("the rows must have one value for each feature")
         if self.parts:
             graph, levels = self.parts.maps.first.graph, len(self.parts.maps.levels)
         else:
             graph = regular_graph(self.options.topology, self.options.nodes)
             levels = self.options.levels
-        answers = blank_answers(rows, len(graph.periods), levels)
-        return Batch(rows, weights, explain_above, answers, answers.score.copy())
+        return Batch(rows, blank_answers(rows, len(graph.periods), levels))
 
     def _smoothed(self, rows: Floats) -> Floats | None:
         return self.smoother.smooth(rows) if self.options.preset == "sensors" else None
@@ -231,11 +223,11 @@ class MapModel:
         """Collect the rows that the warm-up still needs, and return how many rows that took."""
         if not (wanted := self.warmup_left):
             return 0
-        useful = np.flatnonzero(~np.isnan(batch.rows).all(axis=1) & (batch.weights > 0))[:wanted]
+        useful = np.flatnonzero(~np.isnan(batch.rows).all(axis=1))[:wanted]
         taken = int(useful[-1]) + 1 if len(useful) == wanted else len(batch.rows)
         fill_gaps(self.history, None, batch.part(0, taken))
         rows = batch.rows[useful]
-        self.recent.put(rows, self._smoothed(rows), batch.weights[useful])
+        self.recent.put(rows, self._smoothed(rows))
         self.seen += taken
         return taken
 
@@ -247,28 +239,23 @@ class MapModel:
             self.note("frozen", "learning has stopped")
         return self.parts
 
-    def _next_stop(self, parts: Parts, done: int, counted: Ints | None) -> int:
-        """The row after which a task is due. `counted` counts the rows with a weight so far."""
-        due = parts.next_check() if self.frozen else min(parts.next_check(), parts.next_resolve())
-        wanted = max(due - self.recent.clock, 1)
-        stop = done + wanted
-        if counted is not None:
-            stop = int(counted.searchsorted(wanted + (counted[done - 1] if done else 0))) + 1
-        if self.options.freeze_after is not None and not self.frozen:
-            stop = min(stop, done + self.options.freeze_after - self.seen)
-        return stop
+    def _rows_until_due(self, parts: Parts) -> int:
+        """After how many more rows a task is due."""
+        if self.frozen:
+            return max(parts.next_check() - self.recent.clock, 1)
+        rows = max(min(parts.next_check(), parts.next_resolve()) - self.recent.clock, 1)
+        limit = self.options.freeze_after
+        return rows if limit is None else min(rows, limit - self.seen)
 
-    def _step(self, parts: Parts, batch: Batch, all_counted: bool) -> None:
+    def _step(self, parts: Parts, batch: Batch) -> None:
         """Score, learn and remember rows among which no task is due."""
-        rows, given, recent, frozen = batch.rows, batch.weights, self.recent, self.frozen
+        rows, recent, frozen = batch.rows, self.recent, self.frozen
         smoothed = self._smoothed(rows)
         mapped = rows if smoothed is None else smoothed
-        found, raw_scores, weights = parts.score_and_learn(mapped, batch, 0.0 if frozen else 1.0)
-        kept = slice(None) if all_counted else given > 0
-        places = recent.put(rows[kept], None if smoothed is None else smoothed[kept], given[kept])
-        recent.taxons[places] = found.node[kept]
-        scores, outcomes = batch.answers.score, recent.outcomes[places]
-        write_outcomes(scores, found.instability, raw_scores, weights, given, outcomes)
+        measured = parts.score_and_learn(mapped, batch, advance=True, learn=not frozen)
+        places = recent.put(rows, smoothed)
+        outcomes, taxons = recent.outcomes[places], recent.taxons[places]
+        write_outcomes(batch.answers, measured.raw_scores, measured.left.weights, outcomes, taxons)
         self.seen += len(rows)
         if frozen:  # If learning is resumed, these rows must not seem to be waiting for it.
             parts.schedule.last_resolve = parts.schedule.last_training = recent.clock

@@ -9,7 +9,6 @@ from streamnet.elastic.solver import Net
 from streamnet.online.batch import Batch
 from streamnet.online.drift.monitor import DriftMonitor
 from streamnet.online.imputation.imputer import Imputer
-from streamnet.online.net.error_maps import Residuals
 from streamnet.online.net.fitting import Points
 from streamnet.online.net.stack import MapStack
 from streamnet.online.options import ModelOptions
@@ -18,7 +17,6 @@ from streamnet.online.scaling import smoothing
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Rescaling, Scaling
 from streamnet.online.schedule import Schedule
-from streamnet.online.scoring.causes import Causes
 from streamnet.online.scoring.first_map import Measured
 from streamnet.online.scoring.reference import FeatureTraits
 from streamnet.online.scoring.scorer import AnomalyScorer
@@ -26,8 +24,6 @@ from streamnet.online.scoring.signal_set import SignalSet
 from streamnet.online.scoring.signals.signal import Rows
 from streamnet.online.scoring.verdicts import decide
 from streamnet.online.state.schema import State
-
-_NO_SCORES = np.empty(0)
 
 
 @dataclass
@@ -65,22 +61,19 @@ class Parts:
         """The clock's reading at the next check for drift."""
         return self.schedule.next_check(self.recent.capacity, self.monitor.calm)
 
-    def score_and_learn(self, mapped: Floats, batch: Batch, rate: float) -> Measured:
-        """Take the batch through all maps and signals. `mapped` are its rows as maps see them."""
-        maps, answers = self.maps, batch.answers
-        scaled = maps.scaling.scaled(mapped)
-        measured = self.scorer.score_and_learn(maps.first, scaled, batch, rate)
-        rebuilt = measured.found.point.copy()
-        left = Residuals(scaled - rebuilt, rebuilt, measured.weights, batch.weights, answers.errors)
-        maps.learn_residuals(left, answers.reconstruction)
+    def score_and_learn(self, mapped: Floats, batch: Batch, advance: bool, learn: bool) -> Measured:
+        """Take the batch through all maps and signals. `mapped` are its rows as maps see them.
 
-        rows = self._signal_rows(batch.rows, scaled, batch.advance)
-        findings = self.signals.judge_and_learn(rows, batch.weights * rate)
-        above = _NO_SCORES if batch.explain_above is None else batch.explain_above
-        threshold = self.options.threshold
-        causes = Causes(*decide(findings, answers.score, answers.anomaly, threshold, above))
-        if len(causes.chosen):
-            self.scorer.explain(maps, scaled, measured.found, causes, answers)
+        Without `advance` the rows do not become the recent past, and each is taken as the next.
+        """
+        maps, (values, answers) = self.maps, batch
+        scaled = maps.scaling.scaled(mapped)
+        measured = Measured.blank(scaled, answers, advance)
+        self.scorer.score_and_learn(maps.first, float(learn), measured, answers)
+        maps.learn_residuals(measured.left, answers.reconstruction)
+        findings = self.signals.judge_and_learn(self._signal_rows(values, scaled, advance), learn)
+        if decide(findings, answers.score, answers.anomaly, self.options.threshold):
+            self.scorer.explain(maps, measured, findings, answers)
         return measured
 
     def _signal_rows(self, rows: Floats, scaled: Floats, advance: bool) -> Rows:

@@ -15,12 +15,12 @@ def resolve(parts: Parts) -> None:
     """Forget a little, follow the scales, move rows between taxons, and solve every map anew."""
     recent, options = parts.recent, parts.options
     passed = recent.clock - parts.schedule.last_resolve
-    places, keep = recent.latest(passed), 0.5 ** (passed / options.half_life)
-    outcomes = recent.outcomes[places]
+    rows, outcomes = recent.last(recent.mapped, passed), recent.last(recent.outcomes, passed)
+    keep = 0.5 ** (passed / options.half_life)
 
     # The ring's rows stand for all that have passed.
-    weights = outcomes[:, WEIGHT] * (passed / len(places))
-    parts.statistics.learn(recent.mapped[places], weights, keep)
+    weights = outcomes[:, WEIGHT] * (passed / len(rows))
+    parts.statistics.learn(rows, weights, keep)
     traits = parts.traits()
     # While a drift is suspected, its scores must not become the usual ones and hide it.
     if not parts.monitor.suspects_drift:
@@ -46,7 +46,7 @@ def train_imputer(parts: Parts, predicted: list[int], urgent: bool) -> None:
     training = schedule.training(recent.clock, len(recent) - 1, urgent or bool(predicted))
     if training is None or _restart_imputer_after_outage(parts):
         return
-    rows = recent.rows[recent.latest(training.learnt + LEAD_IN)]
+    rows = recent.last(recent.rows, training.learnt + LEAD_IN)
     for feature in predicted:
         parts.imputer.test_prediction(rows[len(rows) - training.learnt :], feature)
     keep = 0.5 ** (training.aged / parts.options.half_life)

@@ -11,7 +11,7 @@ from streamnet.online.scaling.units import widened
 from streamnet.online.state.schema import State
 
 TICK = 256  # Rows. The capacity is a multiple of this, so rows between two ticks never wrap.
-WEIGHT, RAW_SCORE, SURPRISE, UNSTABLE, GIVEN_WEIGHT = OUTCOMES = range(5)
+WEIGHT, RAW_SCORE, SURPRISE, UNSTABLE = OUTCOMES = range(4)
 _USUAL_ROWS = 1024  # Enough to fit the maps to after a drift.
 _MOST_CELLS = 2**20  # 8 MB; very wide streams keep fewer rows.
 
@@ -20,14 +20,13 @@ _MOST_CELLS = 2**20  # 8 MB; very wide streams keep fewer rows.
 class RecentRows:
     """A ring buffer of rows in the user's units, and what the model made of each.
 
-    It grows as it fills, so that a rarely seen key takes little room. Rows that were given no
-    weight never enter, so nothing that learns from here or goes by this clock knows of them.
+    It grows as it fills, so that a rarely seen key takes little room.
 
     Attributes:
         clock: how many rows have been put in.
         smoothed: the rows as the map saw them; it has no rows unless the inputs are smoothed.
-        outcomes: (n, 5) each row's weight in the dictionary, its raw score, its capped surprise,
-            whether it was unstable, and the weight that the caller gave it.
+        outcomes: (n, 4) each row's weight in the dictionary, its raw score, its capped surprise,
+            and whether it was unstable.
     """
 
     capacity: int
@@ -51,13 +50,13 @@ class RecentRows:
         """The rows that the map learns from."""
         return self.smoothed if len(self.smoothed) else self.rows
 
-    def put(self, rows: Floats, smoothed: Floats | None, given: Floats) -> slice:
+    def put(self, rows: Floats, smoothed: Floats | None) -> slice:
         """Store rows that do not cross a tick, and return their places."""
         start = self.clock % self.capacity
         places = slice(start, start + len(rows))
         if places.stop > len(self.rows):
             self._resize(min(self.capacity, places.stop + places.stop // 4), smoothed is not None)
-        self.rows[places], self.outcomes[places, GIVEN_WEIGHT] = rows, given
+        self.rows[places] = rows
         if smoothed is not None:
             self.smoothed[places] = smoothed
         self.clock += len(rows)
@@ -67,6 +66,13 @@ class RecentRows:
         """The places of all rows, or of up to so many latest ones, oldest first."""
         count = len(self) if count is None else min(count, len(self))
         return np.arange(self.clock - count, self.clock) % self.capacity
+
+    def last(self, table: Floats, count: int) -> Floats:
+        """A copy of up to so many latest rows of one of the ring's tables, oldest first."""
+        end, count = (self.clock - 1) % self.capacity + 1, min(count, len(self))
+        if count <= end:
+            return table[end - count : end].copy()
+        return np.concatenate([table[self.capacity + end - count :], table[:end]])
 
     def latest_outcomes(self, count: int) -> Floats:
         """A view of the outcomes of so many latest rows, which do not cross the ring's end."""
@@ -116,8 +122,9 @@ class RecentRows:
     @classmethod
     def from_state(cls, state: State) -> "RecentRows":
         """The ring that was stored."""
-        names = "capacity", "clock", "rows", "smoothed", "outcomes", "taxons"
-        return cls(*(state[name] for name in names))
+        outcomes = np.ascontiguousarray(state["outcomes"][:, : len(OUTCOMES)])
+        tables = state["rows"], state["smoothed"], outcomes, state["taxons"]
+        return cls(state["capacity"], state["clock"], *tables)
 
     def _resize(self, size: int, smoothed: bool) -> None:
         self.rows, self.outcomes = _resized(self.rows, size), _resized(self.outcomes, size)

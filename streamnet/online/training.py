@@ -16,7 +16,7 @@ from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.net.stack import MapStack
 from streamnet.online.options import ModelOptions
 from streamnet.online.parts import Parts, scaling_for, traits_of
-from streamnet.online.recent import GIVEN_WEIGHT, RecentRows
+from streamnet.online.recent import RecentRows
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Scaling
 from streamnet.online.schedule import Schedule
@@ -43,10 +43,10 @@ class Prior(NamedTuple):
 def after_warmup(recent: RecentRows, options: ModelOptions) -> Parts:
     """Fit everything to the warm-up's rows."""
     places = recent.latest()
-    rows, given = recent.mapped[places], recent.outcomes[places, GIVEN_WEIGHT]
+    rows = recent.mapped[places]
     statistics = FeatureStatistics.unweighted(rows)
     weights = first_weights(statistics.scaling().scaled(rows), robust=True)
-    statistics.learn(rows, weights * given, 0.0)
+    statistics.learn(rows, weights, 0.0)
     net = fitting.standard_net(regular_graph(options.topology, options.nodes))
     scaling, traits = scaling_for(statistics, recent, options), traits_of(statistics, options)
     maps, scorer = fit_maps(recent, places, scaling, Prior([net] * options.levels), traits)
@@ -64,7 +64,7 @@ def after_batch_fit(
     levels = [first, *fitting.error_maps(first, list(nets[1:]), sample, refit=False)]
     scorer = AnomalyScorer.of(first, sample, traits_of(statistics, options))
     last = sample.part(slice(-len(places), None))
-    recent.assign(places, last.weights, first.project(last.rows).node)
+    recent.assign(places, last.weights, first.arrays.nodes.closest(last.rows))
     maps = MapStack(scaling, levels)
     parts = _assembled(options, recent, statistics, maps, scorer, len(sample.rows))
     parts.keep_shape = True
@@ -85,14 +85,14 @@ def fit_maps(
     recent: RecentRows, places: Ints, scaling: Scaling, prior: Prior, traits: FeatureTraits
 ) -> tuple[MapStack, AnomalyScorer]:
     """Fit maps and a scorer to these rows of the ring, and note the rows' taxons there."""
-    rows, given = scaling.scaled(recent.mapped[places]), recent.outcomes[places, GIVEN_WEIGHT]
-    sample = Points(rows, first_weights(rows, robust=prior.past is None) * given)
+    rows = scaling.scaled(recent.mapped[places])
+    sample = Points(rows, first_weights(rows, robust=prior.past is None))
     past = prior.past or sample.part(slice(0))
     net, typical, held_out = _hold_out(prior, past, sample, traits)
-    sample = Points(rows, first_weights(rows, robust=False) * typical * given)
+    sample = Points(rows, first_weights(rows, robust=False) * typical)
     points = past.joined(sample)
     first = OnlineNet.holding(fitting.relaxed(net, points), *points)
-    recent.assign(places, sample.weights, first.project(rows).node)
+    recent.assign(places, sample.weights, first.arrays.nodes.closest(rows))
     levels = [first, *fitting.error_maps(first, prior.nets[1:], sample, refit=True)]
     return MapStack(scaling, levels), AnomalyScorer.of(first, sample, traits, held_out)
 

@@ -7,7 +7,7 @@ from streamnet.elastic.annealing import alternate
 from streamnet.elastic.fitting import fit_maps
 from streamnet.elastic.grammar import Complex, Limits, Search
 from streamnet.elastic.metro import crossings, metro_layout
-from streamnet.elastic.nearest import closest_nodes
+from streamnet.elastic.nearest import Nodes, closest_nodes
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.products import neighbours_of
 from streamnet.elastic.solver import approximation_energy, elastic_energies
@@ -42,11 +42,11 @@ def test_a_trial_fit_matches_the_solver(seed, size):
     rng = np.random.default_rng(seed)
     edges, nodes = random_tree(rng, size)
     rows, weights = rng.normal(size=(60, 3)), rng.dirichlet(np.ones(60))
-    columns = nodes.T.copy()
-    energy = relax(tree_stiffness(edges, 0.01, 0.1), columns, rows, weights, 1)
+    moved = Nodes.at(nodes)
+    energy = relax(tree_stiffness(edges, 0.01, 0.1), moved, rows, weights, 1)
     solved = next(alternate(Complex((edges,), nodes).net(0.01, 0.1), rows, weights))
     misfit = approximation_energy(solved.nodes, rows, weights, closest_nodes(nodes, rows))
-    assert pytest.approx(solved.nodes, abs=1e-8) == columns.T
+    assert pytest.approx(solved.nodes, abs=1e-8) == moved.view
     assert energy == pytest.approx(misfit + sum(elastic_energies(solved)))
 
 

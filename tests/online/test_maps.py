@@ -47,11 +47,8 @@ def test_a_folded_map_is_noticed_and_laid_out_again():
     table = random.uniform(size=(9000, 2)) @ random.normal(size=(2, 5))
     model, _ = run(table[:4400])
     first, order = model._map.parts.maps.first.arrays, random.permutation(100)
-    first.columns[:], first.means[:], first.counts[:] = (
-        first.columns[:, order],
-        first.means[order],
-        first.counts[order],
-    )
+    first.nodes.move_to(first.nodes.view[order])
+    first.means[:], first.counts[:] = first.means[order], first.counts[order]
     model._map.parts.monitor.surprise.has_changed = lambda: False  # Leave it to the other one.
     answers = model.process(table[4400:])
     assert (answers.instability[:100] > 0).mean() > 0.5

@@ -104,7 +104,7 @@ def scores_of(values):
     tails, column = Tails.blank(1, 1), np.ascontiguousarray(values[:, None], dtype=float)
     worst = np.zeros(len(values))
     signals = column[None]
-    judge_and_learn(tails, column, signals, np.ones(len(values)), np.zeros(signals.shape), worst)
+    judge_and_learn(tails, column, signals, True, np.zeros(signals.shape), worst)
     return worst
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamnet.elastic.graph import Graph
-from streamnet.elastic.nearest import closest_nodes, two_closest
+from streamnet.elastic.nearest import Nodes, closest_nodes, two_closest
 from streamnet.elastic.solver import Dictionary, Net, moduli, tally
 from streamnet.elastic.topologies import regular_graph
 from streamnet.online.net.error_maps import Residuals
@@ -22,12 +22,12 @@ SIX_DIGITS = {"abs": 5e-7}
 def learn(level, points):
     """Take points through the pass that every error map makes."""
     ones, lengths = np.ones(len(points)), np.empty((len(points), 1))
-    level.learn_residuals(Residuals(points.copy(), np.zeros(points.shape), ones, ones, lengths), 0)
+    level.learn_residuals(Residuals(points.copy(), np.zeros(points.shape), ones, lengths, True), 0)
 
 
 @numba.njit
-def compiled_two_closest(columns, point):
-    return two_closest(columns, point)
+def compiled_two_closest(nodes, point):
+    return two_closest(nodes, point)
 
 
 def line_of_three():
@@ -132,6 +132,34 @@ def test_the_two_closest_nodes_are_those_of_a_plain_search(seed, size, features)
     nodes, point = random.normal(size=(size, features)), random.normal(size=features)
     point[1:] = blanked(point[1:], 0.3, seed)
     squares = np.nansum((nodes - point) ** 2, axis=1)
-    first, second, distance = compiled_two_closest(np.ascontiguousarray(nodes.T), point)
+    first, second = compiled_two_closest(Nodes.at(nodes), point)
     assert [first, second] == squares.argsort()[:2].tolist()
-    assert distance == pytest.approx(squares.min())
+
+
+@given(seeds, st.integers(3, 300), st.integers(-30, 30), st.integers(0, 9))
+def test_the_search_is_exact_where_single_precision_cannot_tell_nodes_apart(
+    seed, size, magnitude, shared_digits
+):
+    random, unit = np.random.default_rng(seed), 10.0**magnitude
+    centre = random.normal(size=5) * 10.0**shared_digits
+    nodes, points = (unit * (centre + random.normal(size=(n, 5))) for n in (size, 100))
+    arranged = Nodes.at(nodes)
+    for point in points:
+        wanted = ((nodes - point) ** 2).sum(axis=1).argsort()[:2]
+        assert compiled_two_closest(arranged, point) == tuple(wanted)
+
+
+def test_of_nodes_in_one_place_the_lowest_numbers_are_closest():
+    nodes = np.vstack([np.full((70, 2), 9.0), np.ones((30, 2))])
+    assert compiled_two_closest(Nodes.at(nodes), np.zeros(2)) == (70, 71)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_search_follows_the_nodes_as_they_learn(exact):
+    level, rows, random = random_level(0)
+    level.resolve(exact)
+    before = level.arrays.nodes.closest(rows)
+    learn(level, 2 + random.normal(size=(300, 3)))
+    wanted = np.nansum((rows[:, None] - level.net.nodes) ** 2, axis=2).argmin(axis=1)
+    assert (level.arrays.nodes.closest(rows) == wanted).all()
+    assert (wanted != before).any()

@@ -21,7 +21,7 @@ LAYERS = [
     {"layout", "online"},
     {"elastic"},
     {"clock", "container", "files", "simd"},
-    {"arrays", "compiled", "errors", "options", "patterns"},
+    {"arrays", "compiled", "direct", "errors", "options", "patterns"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 

@@ -58,7 +58,7 @@ def update_alone() -> Iterator[Row]:
 
     def ours() -> float:
         level, ones = OnlineNet.holding(net, points[:BATCH], np.ones(BATCH)), np.ones(len(points))
-        rows = Residuals(points.copy(), np.zeros(points.shape), ones, ones, ones[:, None].copy())
+        rows = Residuals(points.copy(), np.zeros(points.shape), ones, ones[:, None].copy(), True)
         return per_cpu_second(len(points), lambda: level.learn_residuals(rows, 0))
 
     ours()

@@ -61,7 +61,7 @@ def _forget_stuck_sensor(parts: Parts) -> Repair | None:
     suspect = not parts.monitor.calm or parts.age <= SETTLING
     if parts.lineage or not suspect or parts.age < count:
         return None
-    if not parts.statistics.was_stuck(recent.mapped[recent.latest(count)]):
+    if not parts.statistics.was_stuck(recent.last(recent.mapped, count)):
         return None
     refit.relearn(parts, count, 0.0)
     return "drift", f"a stuck feature has come back; the last {count} records are now normal"

@@ -6,6 +6,8 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
+from streamnet.online.answers import MapAnswers
 from streamnet.online.drift.detector import BLOCK, RiseDetector
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.recent import RAW_SCORE, SURPRISE, UNSTABLE, WEIGHT, RecentRows
@@ -81,23 +83,16 @@ class DriftMonitor:
         return cls(surprise, instability, state["dead_nodes"])
 
 
+@direct
 @lean_kernel
 def write_outcomes(
-    scores: Floats,
-    instability: Ints,
-    raw_scores: Floats,
-    weights: Floats,
-    given: Floats,
-    outcomes: Floats,
+    answers: MapAnswers, raw_scores: Floats, weights: Floats, outcomes: Floats, taxons: Ints
 ) -> None:
-    """Write what the model made of each row that was given weight, for the ring."""
-    place = 0
-    for i in range(len(given)):
-        if not given[i] > 0:
-            continue
-        outcome, place = outcomes[place], place + 1
+    """Write what the model made of each row, for the ring."""
+    for i in range(len(raw_scores)):
+        outcome, taxons[i] = outcomes[i], max(answers.node[i], 0)
         outcome[RAW_SCORE] = raw_scores[i]
         outcome[WEIGHT], outcome[SURPRISE], outcome[UNSTABLE] = 0.0, np.nan, np.nan
         if not np.isnan(raw_scores[i]):
-            outcome[WEIGHT], outcome[UNSTABLE] = weights[i], instability[i] > 0
-            outcome[SURPRISE] = min(scores[i], _WORST_SURPRISE)
+            outcome[WEIGHT], outcome[UNSTABLE] = weights[i], answers.instability[i] > 0
+            outcome[SURPRISE] = min(answers.score[i], _WORST_SURPRISE)

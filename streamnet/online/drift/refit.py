@@ -12,7 +12,6 @@ from streamnet.online.net.online_net import as_points
 from streamnet.online.net.stack import MapStack
 from streamnet.online.numerics import TINY
 from streamnet.online.parts import Parts, scaling_for
-from streamnet.online.recent import GIVEN_WEIGHT
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Rescaling, Scaling, widened
 from streamnet.online.scoring.signal_set import SignalSet
@@ -27,8 +26,7 @@ def relearn(parts: Parts, count: int, past_share: float) -> None:
     places, features = recent.latest(count), recent.rows.shape[1]
     old_scaling = Scaling(*(widened(part, features, np.nan) for part in old.scaling))
     known = FeatureStatistics(widened(parts.statistics.table, features, np.nan))
-    given = recent.outcomes[places, GIVEN_WEIGHT]
-    fresh = FeatureStatistics.of_sample(recent.mapped[places], given)
+    fresh = FeatureStatistics.of_sample(recent.mapped[places], np.ones(len(places)))
     far = past_share == 0 or _has_shifted_hugely(known.scaling(), fresh.scaling())
     drop_past = far and parts.lineage is None
     past_share = 0.0 if drop_past else past_share

@@ -1,11 +1,11 @@
 """Writing each gap's value and interval into the answers, in the user's units."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel, kernel
+from streamnet.compiled import inline_kernel, kernel, lean_kernel
+from streamnet.direct import direct
+from streamnet.online.answers import MapAnswers
 from streamnet.online.batch import Batch
 from streamnet.online.imputation.blend import LEAST_WIDTH, MIXTURE, Blend, Mix, combine, kind_of
 from streamnet.online.imputation.history import (
@@ -27,17 +27,6 @@ _NO_OPINIONS = np.empty((0, 0, 0))
 _NO_SCALING, _NO_MIX = Scaling(np.empty(0), np.empty(0)), Blend.blank(0).mix
 
 
-class _Tables(NamedTuple):
-    """n rows, their (n,) weights, the maps' reconstruction, and the three tables to write."""
-
-    rows: Floats
-    weights: Floats
-    rebuilt: Floats
-    value: Floats
-    low: Floats
-    high: Floats
-
-
 def fill_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> bool:
     """Estimate every gap of the stream's next rows, and say whether the experts were needed."""
     return _fill(history, imputer, batch, advance=True)
@@ -45,19 +34,29 @@ def fill_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> bool:
 
 def peek_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> None:
     """Estimate every gap as if its row came next, and change nothing."""
+    if not _has_gaps(batch.rows):
+        return
     for i in np.flatnonzero(np.isnan(batch.rows).any(axis=1)).tolist():
         _fill(history.copy(), imputer, batch.part(i, i + 1), advance=False)
 
 
 def _fill(history: Floats, imputer: Imputer | None, batch: Batch, advance: bool) -> bool:
     rows, answers = batch.rows, batch.answers
-    rebuilt = answers.reconstruction
-    tables = _Tables(rows, batch.weights, rebuilt, answers.estimate, answers.low, answers.high)
     if imputer is None:
-        return _write_estimates(history, tables, _NO_OPINIONS, *_NO_SCALING, _NO_MIX)
-    opinions = imputer.opinions(rows, rebuilt, history[:, LAST], advance)
+        return _write_estimates(history, rows, answers, _NO_OPINIONS, _NO_SCALING, _NO_MIX)
+    opinions = imputer.opinions(rows, answers.reconstruction, history[:, LAST], advance)
     opinions = _NO_OPINIONS if opinions is None else opinions
-    return _write_estimates(history, tables, opinions, *imputer.scaling, imputer.blend.mix)
+    return _write_estimates(history, rows, answers, opinions, imputer.scaling, imputer.blend.mix)
+
+
+@direct
+@lean_kernel
+def _has_gaps(rows: Floats) -> bool:
+    gaps = False
+    for i in range(len(rows)):
+        for f in range(rows.shape[1]):
+            gaps |= np.isnan(rows[i, f])
+    return gaps
 
 
 @inline_kernel
@@ -67,11 +66,13 @@ def _plain(facts: Floats, rebuilt: float, constant: bool) -> tuple[float, float]
     return value, NORMAL_90 * facts[SPREAD] * (1 + _FEW_VALUES / max(facts[COUNT], 1))
 
 
+@direct
 @kernel
 def _write_estimates(
-    history: Floats, tables: _Tables, opinions: Floats, center: Floats, scale: Floats, mix: Mix
+    history: Floats, rows: Floats, answers: MapAnswers, opinions: Floats, scaling: Scaling, mix: Mix
 ) -> bool:
-    rows, weights, rebuilt, value, low, high = tables
+    (center, scale), rebuilt = scaling, answers.reconstruction
+    value, low, high = answers.estimate, answers.low, answers.high
     needed, cell = False, np.empty(len(opinions))
     for i in range(len(rows)):
         for f in range(rows.shape[1]):
@@ -80,7 +81,7 @@ def _write_estimates(
                 if spread > 0:
                     for k in range(len(cell)):
                         cell[k] = opinions[MIXTURE if np.isnan(opinions[k, i, f]) else k, i, f]
-                    kind, needed = kind_of(facts[AGE]), needed or weights[i] > 0
+                    kind, needed = kind_of(facts[AGE]), True
                     mean, deviation = combine(cell, mix.weights[kind, f], mix.uses_order)
                     mean = center[f] + spread * mean
                     reach = spread * max(deviation * mix.widths[kind, f], cell[LEAST_WIDTH])
@@ -88,7 +89,7 @@ def _write_estimates(
                     mean, reach = _plain(facts, rebuilt[i, f], spread == 0)
                 value[i, f] = mean = bounded(facts, mean)
                 low[i, f], high[i, f] = bounded(facts, mean - reach), bounded(facts, mean + reach)
-            elif not np.isnan(rows[i, f]) and not spread > 0 and weights[i] > 0:
+            elif not np.isnan(rows[i, f]) and not spread > 0:
                 note_moments(facts, rows[i, f])
             note_value(facts, rows[i, f])
     return needed

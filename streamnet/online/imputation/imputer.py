@@ -8,6 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 from streamnet.online.answers import MapAnswers
 from streamnet.online.gaussian import MOST_COUPLED
 from streamnet.online.imputation import blend, self_test
@@ -81,7 +82,7 @@ class Imputer:
             return None
         mapped = self._scaled(rebuilt)
         mapped[abs(mapped) == _BOUND] = np.nan
-        lasts = self._scaled(np.ascontiguousarray(last_values)[None])[0]
+        lasts = self._scaled(last_values[None])[0]
         return self._ask(Query(scaled, mapped, lasts, advance))
 
     def predict(self, rows: Floats, feature: int, answers: MapAnswers) -> None:
@@ -203,7 +204,7 @@ class Imputer:
 
     def _scaled(self, rows: Floats) -> Floats:
         scaled = np.empty((len(rows), self.features))
-        _scale_within_bounds(rows, *self.scaling, scaled)
+        _scale_within_bounds(np.ascontiguousarray(rows), *self.scaling, scaled)
         return scaled
 
 
@@ -211,6 +212,7 @@ def _coupled(rows: Floats) -> Floats:
     return np.ascontiguousarray(rows[:, :MOST_COUPLED])
 
 
+@direct
 @lean_kernel
 def _scale_within_bounds(rows: Floats, center: Floats, scale: Floats, scaled: Floats) -> bool:
     """Says whether there is a gap. A feature with no spread, or no scale yet, is a known 0."""

@@ -10,12 +10,14 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
+from streamnet.direct import direct
 from streamnet.online.gaussian import eliminate, list_gaps, multiply
 from streamnet.online.numerics import TINY
+from streamnet.simd import WIDTH, padded
 
 _SLOW_WEIGHT = 0.1  # Of the newest row in the slow average, which so spans about ten rows.
 _FARTHEST = 50.0  # Scaled units that a prediction may reach.
-_WILD = 8.0  # FilterState this squared innovation a row loses weight, so spikes teach little.
+_WILD = 8.0  # Past this squared innovation a row loses weight, so spikes teach little.
 
 
 class Dynamics(NamedTuple):
@@ -60,7 +62,7 @@ class FilterState(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Room for one row: (d,) gaps, (4, 2d) vectors, and a (2d, 2d) matrix of two rows' gaps."""
+    """Room for one row: (d,) gaps, four padded vectors, and a (2d, 2d) matrix of two rows' gaps."""
 
     gaps: Ints
     vectors: Floats
@@ -153,6 +155,7 @@ def _write_sample(
             moments[one, other] += weight * joint[a, b]
 
 
+@direct
 @kernel
 def estimate_by_filter(
     dynamics: Dynamics,
@@ -165,7 +168,8 @@ def estimate_by_filter(
 ) -> None:
     """Write each gap's mean and variance, and move `state` on. Given room, write samples too."""
     features = rows.shape[1]
-    vectors, joint = np.empty((4, 2 * features)), np.empty((2 * features, 2 * features))
+    vectors = np.empty((4, padded(2 * features, WIDTH)))
+    joint = np.empty((2 * features, 2 * features))
     gaps, current, innovation = np.empty(features, dtype=np.int64), vectors[0], vectors[1]
     step = _Step(gaps, vectors, joint)
     for i in range(len(rows)):

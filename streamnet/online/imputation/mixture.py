@@ -18,7 +18,7 @@ from streamnet.online.gaussian import gap_covariance, list_gaps, multiply, preci
 from streamnet.online.imputation.expert import Expert, Query
 from streamnet.online.scaling.units import Rescaling
 from streamnet.online.state.schema import State
-from streamnet.simd import WIDTH, every, least, lesser, load, store, total
+from streamnet.simd import WIDTH, every, greater, largest, lesser, load, padded, store, total
 
 _TAXONS = 256
 _RENEWED = 24  # So many of the lightest taxons make way for new rows at each training.
@@ -129,7 +129,7 @@ class Mixture(Expert):
 
 def _table(means: Floats, counts: Floats, covariance: Floats) -> Table:
     precision = precision_of(_SOFTNESS * covariance)
-    size = -(-len(means) // WIDTH) * WIDTH
+    size = padded(len(means), WIDTH)
     coefficients, priors = np.zeros((len(covariance), size)), np.full(size, _IMPOSSIBLE)
     coefficients[:, : len(means)] = precision @ means.T
     priors[: len(means)] = (
@@ -146,32 +146,32 @@ def _weigh_taxons(
 
     Returns the largest log weight.
     """
-    lowest = every(np.inf)
+    highest = every(-np.inf)
     for start in range(0, len(table.priors), WIDTH):
         logs = load(table.priors, start)
-        for f in range(len(known)):
-            logs = logs + every(known[f]) * load(table.coefficients[f], start)
+        for f in range(len(table.coefficients)):
+            logs = logs + known[f] * load(table.coefficients[f], start)
         for a in range(len(gaps)):
             guess = every(0.0)
             for b in range(len(gaps)):
-                slack = load(table.coefficients[gaps[b]], start) - every(gradient[gaps[b]])
-                guess = guess + every(covariance[a, b]) * slack
+                gap = np.uint64(gaps[b])
+                slack = load(table.coefficients[gap], start) - gradient[gap]
+                guess = guess + covariance[a, b] * slack
             store(room[a], start, guess)
-            logs = logs + every(0.5) * guess * (
-                load(table.coefficients[gaps[a]], start) - every(gradient[gaps[a]])
-            )
+            gap = np.uint64(gaps[a])
+            logs = logs + 0.5 * guess * (load(table.coefficients[gap], start) - gradient[gap])
         store(room[-1], start, logs)
-        lowest = lesser(lowest, every(0.0) - logs)
-    return -float(least(lowest))
+        highest = greater(highest, logs)
+    return float(largest(highest))
 
 
 @inline_kernel
-def _exponentiate(logs: Floats, largest: float) -> float:
-    """Close to `exp(log - largest)`, with a heavier tail, and far quicker. Returns the sum."""
+def _exponentiate(logs: Floats, highest: float) -> float:
+    """Close to `exp(log - highest)`, with a heavier tail, and far quicker. Returns the sum."""
     sums = every(0.0)
     for start in range(0, len(logs), WIDTH):
-        exponents = lesser(every(largest) - load(logs, start), every(_LARGEST_EXPONENT))
-        weights = every(_POWER) / (every(_POWER) + exponents)
+        exponents = lesser(highest - load(logs, start), _LARGEST_EXPONENT)
+        weights = _POWER / (_POWER + exponents)
         for _ in range(_SQUARINGS):
             weights = weights * weights
         store(logs, start, weights)
@@ -194,7 +194,7 @@ def estimate_by_mixture(table: Table, rows: Floats, means: Floats, variances: Fl
     """Write each gap's mean and variance, and return the sum of the gaps' covariances."""
     features, taxons = table.coefficients.shape
     room, gaps = np.empty((features + 1, taxons)), np.empty(features, dtype=np.int64)
-    known, gradient = np.empty(features), np.empty(features)
+    known, gradient = np.empty(features), np.empty(padded(features, WIDTH))
     covariance, uncertainty = np.empty((features, features)), np.zeros((features, features))
     for i in range(len(rows)):
         count = list_gaps(rows[i], gaps)
@@ -204,8 +204,8 @@ def estimate_by_mixture(table: Table, rows: Floats, means: Floats, variances: Fl
             known[f] = 0.0 if np.isnan(rows[i, f]) else rows[i, f]
         multiply(table.precision, known, gradient)
         gap_covariance(table.precision, gaps, count, covariance)
-        largest = _weigh_taxons(table, known, gradient, gaps[:count], covariance, room)
-        weight = _exponentiate(room[-1], largest)
+        highest = _weigh_taxons(table, known, gradient, gaps[:count], covariance, room)
+        weight = _exponentiate(room[-1], highest)
         for a in range(count):
             first, second = _weighted_sums(room[-1], room[a])
             means[i, gaps[a]] = first / weight

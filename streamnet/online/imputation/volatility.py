@@ -10,6 +10,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.direct import direct
 from streamnet.online.numerics import TINY
 from streamnet.online.scaling.units import Rescaling
 
@@ -90,6 +91,7 @@ def _centred(rows: Floats) -> Floats:
     return np.asarray(rows - np.nansum(rows, axis=0) / known)
 
 
+@direct
 @lean_kernel
 def _follow(table: Floats, rows: Floats, least_widths: Floats) -> None:
     for i in range(len(rows)):

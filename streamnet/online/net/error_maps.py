@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel, kernel
-from streamnet.elastic.projection import REACH, Mesh, Projection, blank_projection, project_row
+from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
+from streamnet.elastic.mesh import Mesh
+from streamnet.elastic.projection import POINT, project_row
 from streamnet.online.net.update import NetArrays, learn_point
 from streamnet.online.net.usage import count_row
 
@@ -18,36 +20,32 @@ class Residuals(NamedTuple):
         values: (n, d) what the maps so far have not explained.
         rebuilt: (n, d) the sum of their projections.
         weights: (n,) each row's learning weight; NaN if it has no known feature.
-        given: (n,) the caller's weights. A row with 0 leaves even the quality figures alone.
         lengths: (n, levels) the length of the residual after each map.
+        are_counted: whether the rows count in the quality figures.
     """
 
     values: Floats
     rebuilt: Floats
     weights: Floats
-    given: Floats
     lengths: Floats
+    are_counted: bool
 
 
-@kernel
+@direct
+@lean_kernel
 def learn_residuals(mesh: Mesh, net: NetArrays, residuals: Residuals, level: int) -> None:
     """Project each residual, learn it, and leave what remains of it for the next map."""
-    found, scratch = blank_projection(1, residuals.values.shape[1], 0), np.empty(len(net.order))
+    point = net.nodes.vectors[POINT]
     for i in range(len(residuals.values)):
-        if not np.isnan(residuals.weights[i]):
-            _learn_residual(mesh, net, residuals, i, found, scratch)
-            residuals.lengths[i, level] = found.distance[0]
-
-
-@inline_kernel
-def _learn_residual(
-    mesh: Mesh, net: NetArrays, residuals: Residuals, i: int, found: Projection, scratch: Floats
-) -> None:
-    residual, weight = residuals.values[i], residuals.weights[i]
-    squared_distance = project_row(mesh, net.columns, residual, False, REACH, found, 0)
-    if residuals.given[i] > 0:
-        count_row(net.usage, found, 0, weight, squared_distance)
-        learn_point(net, residual, found.node[0], weight, scratch)
-    for f in range(len(residual)):
-        residual[f] -= found.point[0, f]
-        residuals.rebuilt[i, f] += found.point[0, f]
+        residual, weight = residuals.values[i], residuals.weights[i]
+        if np.isnan(weight):
+            continue
+        place = project_row(mesh, net.nodes, residual)
+        residuals.lengths[i, level] = place.distance
+        if residuals.are_counted:
+            count_row(net.usage, place, weight)
+        if weight > 0:
+            learn_point(net, residual, place.node, weight)
+        for f in range(len(residual)):
+            residual[f] -= point[f]
+            residuals.rebuilt[i, f] += point[f]

@@ -1,6 +1,7 @@
 """One map: an elastic net with its frequency dictionary."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
 from streamnet.elastic import solver
 from streamnet.elastic.graph import Graph
-from streamnet.elastic.nearest import closest_nodes
-from streamnet.elastic.projection import Projection, mesh_of, project
+from streamnet.elastic.mesh import Mesh, mesh_of
+from streamnet.elastic.nearest import Nodes, closest_nodes
+from streamnet.elastic.projection import Projection, project
 from streamnet.elastic.solver import Dictionary, Net
 from streamnet.online.net import usage
 from streamnet.online.net.error_maps import Residuals, learn_residuals
+from streamnet.online.net.exact import NO_FACTORS, Factors
 from streamnet.online.net.update import NetArrays
 from streamnet.online.numerics import TINY
 from streamnet.online.reports import LevelQuality, MapView
@@ -45,14 +48,13 @@ class OnlineNet:
     def of(cls, net: Net, dictionary: Dictionary) -> "OnlineNet":
         """The net as it stands, ready to learn."""
         arrays = NetArrays(
-            np.ascontiguousarray(net.nodes.T, dtype=np.float64).copy(),
-            np.where(dictionary.counts > 0, dictionary.means, net.nodes),
+            Nodes.at(net.nodes),
+            np.ascontiguousarray(np.where(dictionary.counts > 0, dictionary.means, net.nodes)),
             dictionary.counts.copy(),
-            solver.diagonal(net, dictionary.counts),
+            np.ascontiguousarray(solver.diagonal(net, dictionary.counts)),
             dictionary.counts.sum(axis=0),
             np.zeros((net.graph.size, len(usage.COLUMNS))),
-            np.empty((0, 0, 0)),
-            np.empty(0, dtype=np.int64),
+            NO_FACTORS,
         )
         return cls(net.graph, net.stretch, net.bend, arrays)
 
@@ -62,10 +64,15 @@ class OnlineNet:
         taxons = closest_nodes(net.nodes, rows)
         return cls.of(net, solver.tally(rows, weights, taxons, net.graph.size))
 
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The graph, arranged for the projector."""
+        return mesh_of(self.graph)
+
     @property
     def net(self) -> Net:
         """The net now. Its nodes are a view, and go on moving."""
-        return Net(self.graph, self.arrays.columns.T, self.stretch, self.bend)
+        return Net(self.graph, self.arrays.nodes.view, self.stretch, self.bend)
 
     @property
     def own(self) -> Dictionary:
@@ -92,31 +99,31 @@ class OnlineNet:
 
     def project(self, rows: Floats) -> Projection:
         """Where scaled rows fall."""
-        return project(self.graph, self.arrays.columns.T, rows)
+        return project(self.graph, self.arrays.nodes.view, rows)
 
     def learn_residuals(self, residuals: Residuals, level: int) -> None:
         """As the error map at this level, learn each residual by the per-point update."""
-        learn_residuals(mesh_of(self.graph), self.arrays, residuals, level)
+        learn_residuals(self.mesh, self.arrays, residuals, level)
 
     def resolve(self, exact: bool) -> None:
         """Solve the whole system from the dictionary, which removes the per-point rule's errors."""
         dictionary, arrays = self.dictionary, self.arrays
         # (diag(n / N) + λE + μR) y = n ŷ / N
         nodes = solver.solve(self.net, dictionary)
-        moves = nodes - arrays.columns.T
+        moves = nodes - arrays.nodes.view
         self.jump = float(np.sqrt(np.vdot(moves, moves) / len(moves)))
-        arrays.columns[:] = nodes.T
+        arrays.nodes.move_to(nodes)
         # a_kk = n_k / N + λE_kk + μR_kk, and N = Σ n_k
         arrays.diagonal[:] = solver.diagonal(self.net, dictionary.counts)
         arrays.totals[:] = dictionary.counts.sum(axis=0)
         if exact:
             self._factorise(dictionary.counts)
-        elif len(arrays.factors):
-            self.arrays = arrays._replace(factors=np.empty((0, 0, 0)))
+        elif len(arrays.exact.lower):
+            self.arrays = arrays._replace(exact=NO_FACTORS)
 
     def reassign(self, rows: Floats, weights: Floats, taxons: Ints) -> Ints:
         """Move learnt rows whose closest node has changed to their new taxons, and return those."""
-        closest = closest_nodes(self.arrays.columns.T, rows)
+        closest = self.arrays.nodes.closest(rows)
         _move(self.arrays.means, self.arrays.counts, rows, weights, taxons, closest)
         return closest
 
@@ -124,17 +131,17 @@ class OnlineNet:
         """Multiply the weight of all that has been learnt. The solution stays where it is."""
         self.arrays.counts[:] *= keep
         self.arrays.totals[:] *= keep
-        self.arrays.factors[:] *= np.sqrt(keep)
+        self.arrays.exact.lower[:] *= np.sqrt(keep)
 
     def rescale(self, change: Rescaling) -> None:
         """Carry nodes and dictionary over to new units. The system is linear, so this is exact."""
-        self.arrays.columns[:] = change.applied(self.arrays.columns.T).T
+        self.arrays.nodes.move_to(change.applied(self.arrays.nodes.view))
         self.arrays.means[:] = change.applied(self.arrays.means)
 
     def count_usage(self, rows: Floats, weights: Floats) -> Projection:
         """Project rows that the level was fitted to, and start its quality figures from them."""
         found = self.project(rows)
-        usage.count_rows(self.arrays.usage, self.arrays.columns, rows, weights, found)
+        usage.count_rows(self.arrays.usage, self.arrays.nodes.view, rows, weights, found)
         return found
 
     def dead_nodes(self) -> int:
@@ -153,7 +160,7 @@ class OnlineNet:
         hits = np.maximum(sums[:, usage.HITS], TINY)
         return MapView(
             self.graph,
-            widened(scaling.unscaled(self.arrays.columns.T), features, 0.0),
+            widened(scaling.unscaled(self.arrays.nodes.view), features, 0.0),
             counts.max(axis=1),
             widened(scaling.unscaled(means), features, 0.0),
             np.sqrt(sums[:, usage.SQUARED_ERROR] / hits),
@@ -181,14 +188,14 @@ class OnlineNet:
             "stretch": self.stretch,
             "bend": self.bend,
             "jump": self.jump,
-            "columns": arrays.columns,
+            "columns": np.ascontiguousarray(arrays.nodes.view.T),
             "means": arrays.means,
             "counts": arrays.counts,
             "diagonal": arrays.diagonal,
             "totals": arrays.totals,
             "usage": arrays.usage,
-            "exact": {"factors": arrays.factors, "order": arrays.order}
-            if len(arrays.factors)
+            "exact": {"factors": arrays.exact.lower, "order": arrays.exact.order}
+            if len(arrays.exact.lower)
             else None,
             "foreign": {"means": foreign.means, "counts": foreign.counts} if foreign else None,
         }
@@ -198,14 +205,13 @@ class OnlineNet:
         """The net that was stored."""
         exact, foreign = state["exact"], state["foreign"]
         arrays = NetArrays(
-            state["columns"],
+            Nodes.at(state["columns"].T),
             state["means"],
             state["counts"],
             state["diagonal"],
             state["totals"],
             state["usage"],
-            exact["factors"] if exact else np.empty((0, 0, 0)),
-            exact["order"] if exact else np.empty(0, dtype=np.int64),
+            Factors.of(exact["factors"], exact["order"]) if exact else NO_FACTORS,
         )
         pooled = Dictionary(foreign["means"], foreign["counts"]) if foreign else None
         graph = graph_from_state(state["graph"])
@@ -218,7 +224,7 @@ class OnlineNet:
             for column, total in zip(counts.T, totals, strict=True)
         ]
         order = solver.bands(self.graph).order
-        self.arrays = self.arrays._replace(factors=np.ascontiguousarray(factors), order=order)
+        self.arrays = self.arrays._replace(exact=Factors.of(np.array(factors), order))
 
 
 def as_points(dictionary: Dictionary) -> tuple[Floats, Floats]:

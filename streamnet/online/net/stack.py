@@ -6,6 +6,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 from streamnet.online.net.error_maps import Residuals
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.reports import MapView
@@ -88,6 +89,7 @@ class MapStack:
         return cls(Scaling.from_state(state["scaling"]), levels)
 
 
+@direct
 @lean_kernel
 def _write_unscaled(
     rebuilt: Floats, weights: Floats, center: Floats, scale: Floats, reconstruction: Floats

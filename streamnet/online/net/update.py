@@ -8,58 +8,60 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Floats, Ints
+from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel
-from streamnet.online.net.exact import move_all_nodes
+from streamnet.elastic.nearest import Nodes, round_nodes
+from streamnet.online.net.exact import Factors, move_all_nodes
 
 
 class NetArrays(NamedTuple):
     """All that one map changes for each point; p nodes, d features.
 
     Attributes:
-        columns: (d, p) the nodes `y`.
+        nodes: the nodes `y`.
         means: (p, d) the frequency dictionary's means `ŷ`.
         counts: (p, d) its weights `n`, for each feature apart, because of gaps.
         diagonal: (p, d) the system's `a_kk`.
         totals: (d,) the total weight `N`.
         usage: (p, 5) recent sums by taxon, for the quality figures.
-        factors: (d, p, band) for the exact correction, each feature's banded Cholesky factor of
-            N times the system; otherwise empty.
-        order: (p,) the node of each row of the factors.
+        exact: for the exact correction; otherwise empty.
     """
 
-    columns: Floats
+    nodes: Nodes
     means: Floats
     counts: Floats
     diagonal: Floats
     totals: Floats
     usage: Floats
-    factors: Floats
-    order: Ints
+    exact: Factors
 
 
 @inline_kernel
-def learn_point(net: NetArrays, x: Floats, k: int, w: float, scratch: Floats) -> None:
-    """Learn the point x with weight w, which is 1 in the paper. A gap teaches nothing."""
+def learn_point(net: NetArrays, x: Floats, k: int, w: float) -> None:
+    """Learn the point x with weight w > 0, which is 1 in the paper. A gap teaches nothing."""
     # Step 1: k is the node closest to x. The caller has found it, in projecting x.
+    y, mean, n, a = net.nodes.places[k], net.means[k], net.counts[k], net.diagonal[k]
+    is_exact = len(net.exact.lower) > 0
     for f in range(len(x)):
-        if np.isnan(x[f]) or w <= 0:
+        if np.isnan(x[f]):
             continue
         total = max(net.totals[f], w)
 
         # Step 2: ŷ_k = (w x + n_k ŷ_k) / (n_k + w), and n_k += w
-        net.counts[k, f] += w
-        net.means[k, f] += (x[f] - net.means[k, f]) * w / net.counts[k, f]
+        n[f] += w
+        mean[f] += (x[f] - mean[f]) * w / n[f]
 
         # Step 3: y_k = (a_kk N y_k + w x) / (a_kk N + w)
-        force = w * (x[f] - net.columns[f, k])
-        if len(net.factors):
-            move_all_nodes(net.factors[f], net.order, net.columns[f], k, w, force, scratch)
+        force = w * (x[f] - y[f])
+        if is_exact:
+            move_all_nodes(net.exact, net.nodes.places, k, f, w, force)
         else:
-            net.columns[f, k] += force / (net.diagonal[k, f] * total + w)
+            y[f] += force / (a[f] * total + w)
 
         # Step 4: a_kk += w / N
-        net.diagonal[k, f] += w / total
+        a[f] += w / total
 
         # Step 5: N += w
         net.totals[f] += w
+    first, last = (0, len(net.means)) if is_exact else (k, k + 1)
+    round_nodes(net.nodes, first, last)

@@ -3,34 +3,30 @@
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.elastic.projection import Projection
+from streamnet.compiled import inline_kernel
+from streamnet.elastic.projection import Place, Projection
 
 HITS, UNSTABLE, SQUARED_ERROR, WEIGHT, SQUARED_DISTANCE = COLUMNS = range(5)
 _WORST_ERROR = 100.0  # Scaled units. One wild record must not own a gauge for thousands of records.
 
 
 @inline_kernel
-def count_row(
-    usage: Floats, found: Projection, i: int, weight: float, squared_distance: float
-) -> None:
-    """Note row i's projection."""
-    node = found.node[i]
-    usage[node, HITS] += 1
-    usage[node, UNSTABLE] += found.instability[i] > 0
-    usage[node, SQUARED_ERROR] += min(found.distance[i], _WORST_ERROR) ** 2
-    usage[node, WEIGHT] += weight
-    usage[node, SQUARED_DISTANCE] += weight * squared_distance
+def count_row(usage: Floats, place: Place, weight: float) -> None:
+    """Note a row's projection."""
+    sums = usage[place.node]
+    sums[HITS] += 1
+    sums[UNSTABLE] += place.instability > 0
+    sums[SQUARED_ERROR] += min(place.distance, _WORST_ERROR) ** 2
+    sums[WEIGHT] += weight
+    sums[SQUARED_DISTANCE] += weight * place.squared
 
 
-@lean_kernel
 def count_rows(
-    usage: Floats, columns: Floats, rows: Floats, weights: Floats, found: Projection
+    usage: Floats, nodes: Floats, rows: Floats, weights: Floats, found: Projection
 ) -> None:
     """Note projected rows."""
-    for i in range(len(rows)):
-        squared = 0.0
-        for f in range(rows.shape[1]):
-            if not np.isnan(rows[i, f]):
-                squared += (rows[i, f] - columns[f, found.node[i]]) ** 2
-        count_row(usage, found, i, weights[i], squared)
+    squares = np.nansum((rows - nodes[found.node]) ** 2, axis=1)
+    errors = np.minimum(found.distance, _WORST_ERROR) ** 2
+    terms = None, found.instability > 0, errors, weights, weights * squares
+    for column, values in zip(COLUMNS, terms, strict=True):
+        usage[:, column] += np.bincount(found.node, values, len(usage))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamnet.arrays import Bools, Floats
-from streamnet.compiled import lean_kernel
+from streamnet.compiled import inline_kernel, lean_kernel
 from streamnet.online.numerics import ROUNDING, TINY
 from streamnet.online.scaling.units import Scaling
 
@@ -71,8 +71,7 @@ class FeatureStatistics:
 
     def learn(self, rows: Floats, weights: Floats, keep: float) -> None:
         """Add weighted rows, after multiplying the weight of the past by `keep`."""
-        self.table[[WEIGHT, SEEN, DEPARTURES, CLIPPED]] *= keep
-        _learn(self.table, rows, weights)
+        _learn(self.table, np.ascontiguousarray(rows), weights, keep)
 
     def adopt(self, scaling: Scaling, weight: float) -> None:
         """Go on from given units, as if they came from rows of this total weight."""
@@ -111,17 +110,7 @@ class FeatureStatistics:
 
     def was_stuck(self, rows: Floats) -> bool:
         """Whether these rows vary far away from one value that a feature had often repeated."""
-        seen, departures, usual = self.table[[SEEN, DEPARTURES, USUAL]]
-        stuck = np.flatnonzero(departures < (1 - _STUCK_SHARE) * seen)
-        if not len(stuck):
-            return False
-        values, usual = rows[:, stuck], usual[stuck]
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        varied = (high - low > ROUNDING * abs(high)) & (
-            2 * np.isnan(values).sum(axis=0) < len(rows)
-        )
-        behind = np.maximum(low - usual, usual - high) / _FAR_BEHIND > high - low
-        return bool((varied & behind).any())
+        return _was_stuck(self.table, np.ascontiguousarray(rows))
 
     def _clipped_shares(self) -> Floats:
         return np.asarray(np.fmax(self.table[CLIPPED] / np.maximum(self.table[SEEN], TINY), 0.0))
@@ -149,24 +138,41 @@ def _quantile(rows: Floats, level: float) -> Floats:
 
 
 @lean_kernel
-def _learn(table: Floats, rows: Floats, weights: Floats) -> None:
+def _was_stuck(table: Floats, rows: Floats) -> bool:
     for f in range(table.shape[1]):
+        if not table[DEPARTURES, f] < (1 - _STUCK_SHARE) * table[SEEN, f]:
+            continue
+        low, high, known, usual = np.inf, -np.inf, 0, table[USUAL, f]
+        for value in rows[:, f]:
+            if not np.isnan(value):
+                low, high, known = min(low, value), max(high, value), known + 1
+        varies = high - low > ROUNDING * abs(high) and 2 * known > len(rows)
+        if varies and max(low - usual, usual - high) / _FAR_BEHIND > high - low:
+            return True
+    return False
+
+
+@lean_kernel
+def _learn(table: Floats, rows: Floats, weights: Floats, keep: float) -> None:
+    for f in range(table.shape[1]):
+        for row in WEIGHT, SEEN, DEPARTURES, CLIPPED:
+            table[row, f] *= keep
         if not np.isnan(table[SPREAD, f]):
             _learn_moments(table[:, f], rows[:, f], weights)
             _learn_steps(table[:, f], rows[:, f])
 
 
-@lean_kernel
+@inline_kernel
 def _learn_moments(statistics: Floats, values: Floats, weights: Floats) -> None:
     """Sums are taken in units of the old spread, so that huge values cannot overflow."""
     unit = statistics[SPREAD]
     if unit == 0 and statistics[DEPARTURES] > 0:
         unit = np.exp(statistics[LOG_STEP])
-    total, first, second = statistics[WEIGHT], 0.0, 0.0
+    center, total, first, second, clipped = statistics[CENTER], statistics[WEIGHT], 0.0, 0.0, 0
     for i in range(len(values)):
         if not np.isnan(values[i]):
-            offset = (values[i] - statistics[CENTER]) / unit if unit > 0 else 0.0
-            statistics[CLIPPED] += abs(offset) > _CLIP
+            offset = (values[i] - center) / unit if unit > 0 else 0.0
+            clipped += abs(offset) > _CLIP
             offset = min(max(offset, -_CLIP), _CLIP)
             total += weights[i]
             first += weights[i] * offset
@@ -176,9 +182,10 @@ def _learn_moments(statistics: Floats, values: Floats, weights: Floats) -> None:
         statistics[CENTER] += unit * (first / total)
         statistics[SPREAD] = unit * np.sqrt(max(second / total - (first / total) ** 2, 0.0))
     statistics[WEIGHT] = total
+    statistics[CLIPPED] += clipped
 
 
-@lean_kernel
+@inline_kernel
 def _outlying_step(statistics: Floats) -> float:
     """By how much a step's logarithm may pass the usual one. One burst must not unmake a flag."""
     if not _FLAG_DEPARTURES <= statistics[DEPARTURES] < _MOSTLY * statistics[SEEN]:
@@ -186,18 +193,18 @@ def _outlying_step(statistics: Floats) -> float:
     return _OUTLYING_STEP + _CLIP * float(np.sqrt(max(statistics[STEP_VARIANCE], 0.0)))
 
 
-@lean_kernel
+@inline_kernel
 def _learn_steps(statistics: Floats, values: Floats) -> None:
     usual, departures, sampled, first, second = statistics[USUAL], 0, 0, 0.0, 0.0
-    limit = _outlying_step(statistics)
+    limit, seen = _outlying_step(statistics), 0
     for value in values:
-        statistics[SEEN] += not np.isnan(value)
-        if abs(value - usual) > ROUNDING * abs(usual):
-            departures += 1
-            if sampled < _SAMPLED_STEPS:
-                offset = np.log(abs(value - usual)) - statistics[LOG_STEP]
-                if offset <= limit:
-                    sampled, first, second = sampled + 1, first + offset, second + offset * offset
+        departs = abs(value - usual) > ROUNDING * abs(usual)
+        seen, departures = seen + (not np.isnan(value)), departures + departs
+        if sampled < _SAMPLED_STEPS and departs:
+            offset = np.log(abs(value - usual)) - statistics[LOG_STEP]
+            if offset <= limit:
+                sampled, first, second = sampled + 1, first + offset, second + offset * offset
+    statistics[SEEN] += seen
     statistics[DEPARTURES] += departures
     if sampled:
         share = departures / statistics[DEPARTURES]

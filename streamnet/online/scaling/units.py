@@ -6,6 +6,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 from streamnet.online.numerics import FARTHEST, ROUNDING
 from streamnet.online.state.schema import State
 
@@ -27,7 +28,7 @@ class Scaling(NamedTuple):
     def scaled(self, rows: Floats) -> Floats:
         """(n, d) rows in scaled units. Features that have no units yet are left out."""
         scaled = np.empty((len(rows), len(self.scale)))
-        _scale(rows, self.center, self.scale, scaled)
+        _scale(np.ascontiguousarray(rows), self.center, self.scale, scaled)
         return scaled
 
     def unscaled(self, rows: Floats) -> Floats:
@@ -79,6 +80,7 @@ def widened(array: Floats, features: int, value: float) -> Floats:
     return np.concatenate([array, more], axis=-1)
 
 
+@direct
 @lean_kernel
 def _scale(rows: Floats, center: Floats, scale: Floats, scaled: Floats) -> None:
     for i in range(len(rows)):

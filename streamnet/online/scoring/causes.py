@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Floats, Ints
+from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, kernel
-from streamnet.elastic.projection import REACH, Mesh, Projection, blank_projection, project_row
+from streamnet.direct import direct
+from streamnet.elastic.mesh import Mesh
+from streamnet.elastic.nearest import Nodes
+from streamnet.elastic.projection import POINT, project_row
 from streamnet.online.answers import MapAnswers
 from streamnet.online.scaling.units import Scaling
 from streamnet.online.scoring.measures import (
@@ -17,62 +20,84 @@ from streamnet.online.scoring.measures import (
     Scratch,
     neighbour_distance,
     residual_length,
-    scratch_for,
 )
+from streamnet.online.scoring.verdicts import Findings, expected_by_signals, write_evidence
 
 _MAIN_CAUSE = 0.25  # Features with this part of the largest blame are left out together.
 _LEAST_DISTANCE = 1e-3  # Squared scaled units; a row may lie right on its neighbours' mean.
 _LEAST_BLAME = 1e-30  # If nothing deviates at all, the features share the blame equally.
 
 
-class Causes(NamedTuple):
-    """The rows to explain, and what the signals say of them.
+class Explainer(NamedTuple):
+    """The first map and the scorer as they were at the last re-solve, and room for one row."""
 
-    Attributes:
-        chosen: (m,) the rows.
-        evidence: (m, d) against each feature; all 0 to leave the blame to the map.
-        expected: (m, d) in the user's units; NaN to leave it to the map.
-    """
-
-    chosen: Ints
-    evidence: Floats
-    expected: Floats
+    mesh: Mesh
+    nodes: Nodes
+    reference: Reference
+    scratch: Scratch
 
 
+@direct
 @kernel
 def explain_rows(
-    mesh: Mesh,
-    reference: Reference,
+    explainer: Explainer,
     scaling: Scaling,
     rows: Floats,
-    found: Projection,
-    causes: Causes,
+    points: Floats,
+    findings: Findings,
     answers: MapAnswers,
 ) -> None:
-    """Write the blame and the expected values of the chosen ones among scaled rows."""
-    features = rows.shape[1]
-    scratch, others = scratch_for(reference), np.empty(features)
-    again = blank_projection(1, features, 0)
-    for place, i in enumerate(causes.chosen):
-        blame, expected = answers.blame[i], again.point[0]
-        if not _blame_as_given(causes.evidence[place], rows[i], blame):
-            _blame_by_map(reference, rows[i], found.point[i], found.node[i], blame, scratch)
-        largest = _as_shares(rows[i], blame)
-        # The main causes have dragged the projection along, so project again without them.
-        left = 0
-        for f in range(features):
-            others[f] = np.nan if blame[f] >= _MAIN_CAUSE * largest else rows[i, f]
-            left += not np.isnan(others[f])
-        project_row(mesh, reference.columns, others, False, REACH, again, 0)
-        _add_expected_residual(reference, others, expected, scratch)
-        for f in range(features):
-            if not np.isnan(rows[i, f]):
-                value = expected[f] if left else reference.centres[found.node[i], f]
-                value, given = (
-                    scaling.center[f] + scaling.scale[f] * value,
-                    causes.expected[place, f],
-                )
-                answers.expected[i, f] = value if np.isnan(given) else given
+    """Write the blame and the expected values of the anomalies among scaled, projected rows."""
+    room = np.empty(rows.shape[1])
+    for i in range(len(rows)):
+        if answers.anomaly[i]:
+            _blame(explainer, rows[i], points[i], findings, answers, i, room)
+            _expect(explainer, scaling, rows[i], findings, answers, i, room)
+
+
+@inline_kernel
+def _blame(
+    explainer: Explainer,
+    row: Floats,
+    point: Floats,
+    findings: Findings,
+    answers: MapAnswers,
+    i: int,
+    room: Floats,
+) -> None:
+    """Write row i's blame, and leave in `room` the row without its main causes."""
+    blame = answers.blame[i]
+    write_evidence(findings, i, room)
+    if not _blame_as_given(room, row, blame):
+        _blame_by_map(explainer.reference, row, point, answers.node[i], blame, explainer.scratch)
+    largest = _as_shares(row, blame)
+    for f in range(len(row)):
+        room[f] = np.nan if blame[f] >= _MAIN_CAUSE * largest else row[f]
+
+
+@inline_kernel
+def _expect(
+    explainer: Explainer,
+    scaling: Scaling,
+    row: Floats,
+    findings: Findings,
+    answers: MapAnswers,
+    i: int,
+    others: Floats,
+) -> None:
+    """The main causes have dragged the projection along, so project again with only the others."""
+    mesh, nodes, reference, scratch = explainer
+    expected, left = nodes.vectors[POINT], 0
+    for value in others:
+        left += not np.isnan(value)
+    project_row(mesh, nodes, others)
+    _add_expected_residual(reference, others, expected, scratch)
+    for f in range(len(row)):
+        if not np.isnan(row[f]):
+            value = expected[f] if left else reference.centres[answers.node[i], f]
+            value = scaling.center[f] + scaling.scale[f] * value
+            given = expected_by_signals(findings, i, f)
+            answers.expected[i, f] = value if np.isnan(given) else given
 
 
 @inline_kernel

@@ -5,74 +5,109 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import kernel
-from streamnet.elastic.projection import REACH, Mesh, Projection, blank_projection, project_row
+from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.direct import direct
+from streamnet.elastic.mesh import Mesh
+from streamnet.elastic.projection import POINT, Place, project_row, write_position
+from streamnet.online.answers import OK, MapAnswers
+from streamnet.online.net.error_maps import Residuals
 from streamnet.online.net.update import NetArrays, learn_point
 from streamnet.online.net.usage import count_row
+from streamnet.online.numerics import TINY
+from streamnet.online.scoring.calibration import surprise_of
 from streamnet.online.scoring.measures import (
     GRADIENT,
     OFFSET,
     Reference,
     Scatter,
+    Scratch,
     add_residual,
     neighbour_distance,
     raw_score,
     residual_length,
-    scratch_for,
 )
 from streamnet.online.scoring.weighting import FAR, Taper, adjoining_weight, sample_weight
 
 
-class Learning(NamedTuple):
-    """How much to learn of each of n rows.
+class Scoring(NamedTuple):
+    """The scorer, as the kernel needs it. `Calibration` describes the curve and the taper."""
 
-    Attributes:
-        given: (n,) the caller's weights. A row with 0 leaves even the quality figures alone.
-        rate: 1, or 0 for a frozen model.
-    """
-
-    given: Floats
-    rate: float
+    reference: Reference
+    scatter: Scatter
+    scratch: Scratch
+    curve: Floats
     taper: Taper
 
 
 class Measured(NamedTuple):
-    """n rows' projections, raw scores and learning weights; NaN for a row with no known feature."""
+    """n rows, and what the first map makes of them.
 
-    found: Projection
+    Attributes:
+        rows: (n, d) in scaled units.
+        points: (n, d) their projections.
+        raw_scores: (n,) how unusual each is before calibration, on a logarithmic scale; NaN for a
+            row with no known feature.
+        left: what goes on to the error maps.
+    """
+
+    rows: Floats
+    points: Floats
     raw_scores: Floats
-    weights: Floats
+    left: Residuals
+
+    @classmethod
+    def blank(cls, rows: Floats, answers: MapAnswers, are_counted: bool) -> "Measured":
+        """Room to measure these scaled rows."""
+        shape, count = rows.shape, len(rows)
+        tables = np.empty(shape), np.empty(shape), np.empty(count)
+        left = Residuals(*tables, answers.errors, are_counted)
+        return cls(rows, np.empty(shape), np.empty(count), left)
 
 
-@kernel
+@direct
+@lean_kernel
 def score_and_learn(
     mesh: Mesh,
     net: NetArrays,
-    reference: Reference,
-    scatter: Scatter,
-    rows: Floats,
-    learning: Learning,
-) -> tuple[Projection, Floats, Floats]:
-    """The fields of `Measured`, for (n, d) scaled rows."""
-    found = blank_projection(len(rows), rows.shape[1], len(mesh.periods))
-    raw_scores, weights = np.empty(len(rows)), np.empty(len(rows))
-    scratch, steps = scratch_for(reference), np.empty(len(net.order))
-    for i in range(len(rows)):
-        row = rows[i]
-        squared_distance = project_row(mesh, net.columns, row, False, REACH, found, i)
-        distance, known = neighbour_distance(reference, row, found.node[i], scratch.vectors[OFFSET])
-        raw_scores[i] = weights[i] = np.nan
+    scoring: Scoring,
+    rate: float,
+    measured: Measured,
+    answers: MapAnswers,
+) -> None:
+    """Write each row's place and score, and the rest of `measured`. A frozen model has rate 0."""
+    reference, scratch, point = scoring.reference, scoring.scratch, net.nodes.vectors[POINT]
+    for i in range(len(measured.rows)):
+        row = measured.rows[i]
+        place = project_row(mesh, net.nodes, row)
+        distance, known = neighbour_distance(reference, row, place.node, scratch.vectors[OFFSET])
         if not known:
+            measured.raw_scores[i] = measured.left.weights[i] = np.nan
             continue
-        length, gaps = residual_length(reference, row, found.point[i], scratch)
-        raw_scores[i] = raw_score(reference, scratch.vectors[GRADIENT], length, distance, known)
+        length, gaps = residual_length(reference, row, point, scratch)
+        raw = raw_score(reference, scratch.vectors[GRADIENT], length, distance, known)
+        _write_answer(mesh, place, surprise_of(scoring.curve, raw), answers, i)
 
-        most = learning.rate * learning.given[i] * min(1.0, FAR * known / squared_distance)
-        tapered = most * sample_weight(raw_scores[i], learning.taper)
-        weights[i] = weight = max(tapered, most * adjoining_weight(distance / known))
-        if learning.given[i] > 0:
-            count_row(net.usage, found, i, weight, squared_distance)
+        most = rate * min(1.0, FAR * known / (place.squared + TINY))
+        tapered = most * sample_weight(raw, scoring.taper)
+        weight = max(tapered, most * adjoining_weight(distance / known))
+        _pass_on(point, raw, weight, measured, i)
+        if measured.left.are_counted:
+            count_row(net.usage, place, weight)
         if weight > 0:
-            add_residual(scatter, row, scratch, gaps, tapered)
-            learn_point(net, row, found.node[i], weight, steps)
-    return found, raw_scores, weights
+            learn_point(net, row, place.node, weight)
+            add_residual(scoring.scatter, row, scratch, gaps, tapered)
+
+
+@inline_kernel
+def _write_answer(mesh: Mesh, place: Place, score: float, answers: MapAnswers, i: int) -> None:
+    answers.status[i], answers.score[i], answers.node[i] = OK, score, place.node
+    answers.instability[i], answers.errors[i, 0] = place.instability, place.distance
+    write_position(mesh, place, answers.position[i])
+
+
+@inline_kernel
+def _pass_on(point: Floats, raw: float, weight: float, measured: Measured, i: int) -> None:
+    measured.raw_scores[i], measured.left.weights[i] = raw, weight
+    for f in range(measured.rows.shape[1]):
+        measured.points[i, f] = measured.left.rebuilt[i, f] = point[f]
+        measured.left.values[i, f] = measured.rows[i, f] - point[f]

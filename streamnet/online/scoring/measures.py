@@ -10,8 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, kernel
-from streamnet.online.gaussian import add_multiple, gap_covariance, list_gaps, multiply
+from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.online.gaussian import (
+    add_multiple,
+    add_outer_product,
+    gap_covariance,
+    list_gaps,
+    multiply,
+    symmetric,
+)
+from streamnet.online.scaling.units import widened
+from streamnet.simd import WIDTH, padded
 
 RESIDUAL, GRADIENT, OFFSET = range(3)
 _LEAST_LENGTH = 0.2  # Of a usual one. Keeps a logarithm from rewarding a residual of 0 by chance.
@@ -28,8 +37,6 @@ class Reference(NamedTuple):
         centres: (p, d) the mean of the weight nearest to each node.
         spreads: (p, d) its variance.
         limits: (d,) how far a deviation counts in full; low for a feature with heavy tails.
-        columns: (d, p) the nodes at the last re-solve. Rows are explained on these, so that the
-            explanation does not depend on the rows that follow in the batch.
     """
 
     precision: Floats
@@ -37,23 +44,45 @@ class Reference(NamedTuple):
     centres: Floats
     spreads: Floats
     limits: Floats
-    columns: Floats
 
 
 class Scatter(NamedTuple):
-    """Weighted sums over residuals: (c, c) products, (d,) squares and (d,) weights."""
+    """Weighted sums over residuals.
 
-    products: Floats
+    Attributes:
+        lower: (c, padded c) their products, in the lower triangle.
+        squares: (d,) their squares.
+        weights: (d,) their weights.
+    """
+
+    lower: Floats
     squares: Floats
     weights: Floats
 
+    @classmethod
+    def of(cls, products: Floats, squares: Floats, weights: Floats) -> "Scatter":
+        """From (c, c) products."""
+        lower = widened(products, padded(len(products)), 0.0)
+        return cls(np.ascontiguousarray(lower), squares, weights)
+
+    @property
+    def products(self) -> Floats:
+        """A (c, c) copy of the products."""
+        return symmetric(self.lower)
+
 
 class Scratch(NamedTuple):
-    """Room for one row: (3, d) vectors, (c,) gaps and their (c, c) covariance."""
+    """Room for one row: (3, padded d) vectors, (c,) gaps and their (c, c) covariance."""
 
     vectors: Floats
     gaps: Ints
     covariance: Floats
+
+    @classmethod
+    def of(cls, scatter: Scatter) -> "Scratch":
+        """Room for rows of the scatter's features."""
+        coupled, vectors = len(scatter.lower), np.zeros((3, padded(len(scatter.squares), WIDTH)))
+        return cls(vectors, np.empty(coupled, dtype=np.int64), np.empty((coupled, coupled)))
 
 
 @inline_kernel
@@ -90,7 +119,7 @@ def residual_length(
         length += residual[f] * gradient[f]
     for a in range(count):
         gap = scratch.gaps[a]
-        add_multiple(gradient[: len(reference.precision)], residual[gap], reference.precision[gap])
+        add_multiple(gradient, residual[gap], reference.precision[gap])
     return max(length, 0.0), count
 
 
@@ -99,11 +128,11 @@ def raw_score(
     reference: Reference, gradient: Floats, length: float, distance: float, known: int
 ) -> float:
     """Join the residual's length, the neighbour distance and the worst feature."""
-    worst = 0.0
-    for f in range(len(gradient)):
+    worst, features = 0.0, len(reference.variances)
+    for f in range(features):
         worst = max(worst, gradient[f] ** 2 * reference.variances[f])
     # A mean over fewer features varies more. Narrow it, so that gaps do not raise alarms.
-    mean_length = 1 + (length - known) / np.sqrt(known * len(gradient))
+    mean_length = 1 + (length - known) / np.sqrt(known * features)
     product = (mean_length + _LEAST_LENGTH) * (distance / known + _LEAST_DISTANCE)
     return float(np.log(product * (1 + worst / _STRIKING)))
 
@@ -129,30 +158,25 @@ def add_residual(
 ) -> None:
     """A gap adds its expected products, as in the EM algorithm."""
     residual = scratch.vectors[RESIDUAL]
-    for f in range(len(scatter.products)):
-        add_multiple(scatter.products[f], weight * residual[f], residual)
+    add_outer_product(scatter.lower, weight, residual)
     for a in range(count):
-        for b in range(count):
-            scatter.products[scratch.gaps[a], scratch.gaps[b]] += weight * scratch.covariance[a, b]
+        for b in range(a + 1):
+            scatter.lower[scratch.gaps[a], scratch.gaps[b]] += weight * scratch.covariance[a, b]
     for f in range(len(row)):
         scatter.squares[f] += 0.0 if np.isnan(row[f]) else weight * residual[f] ** 2
         scatter.weights[f] += 0.0 if np.isnan(row[f]) else weight
 
 
-@kernel
-def scratch_for(reference: Reference) -> Scratch:
-    """Room to measure rows against this reference."""
-    coupled, features = len(reference.precision), len(reference.variances)
-    gaps = np.empty(coupled, dtype=np.int64)
-    return Scratch(np.empty((3, features)), gaps, np.empty((coupled, coupled)))
-
-
-@kernel
+@lean_kernel
 def add_residuals(
-    reference: Reference, scatter: Scatter, rows: Floats, points: Floats, weights: Floats
+    reference: Reference,
+    scatter: Scatter,
+    scratch: Scratch,
+    rows: Floats,
+    points: Floats,
+    weights: Floats,
 ) -> None:
     """Add the residuals of rows that are already on the map."""
-    scratch = scratch_for(reference)
     for i in range(len(rows)):
         if weights[i] > 0:
             count = residual_length(reference, rows[i], points[i], scratch)[1]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Bools, Floats, Ints
-from streamnet.compiled import kernel
+from streamnet.compiled import lean_kernel
 from streamnet.online.gaussian import MOST_COUPLED, precision_of
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.numerics import TINY
-from streamnet.online.scoring.measures import Reference, Scatter, add_residuals
+from streamnet.online.scoring.measures import Reference, Scatter, Scratch, add_residuals
 
 _NEAR_SHARE = 0.15  # A cluster with this share of the weight is normal; a smaller one is remote.
 _SHRINKAGE = 0.05  # The least share of the covariance that is replaced by the mean variance.
@@ -17,6 +17,7 @@ _ALONG_THE_MAP = 0.01  # The share of the map's own spread that is added to the 
 _LEAST_VARIANCE = 1e-3  # Squared scaled units.
 _FLAG_VARIANCE = 1.0  # The same for a flag, so that its routine step is no surprise.
 _CLIP = 5  # Scaled units, for the residuals that give the first variances.
+_TAG_BITS = (1 << 16) - 1
 
 
 class FeatureTraits(NamedTuple):
@@ -39,30 +40,29 @@ def scatter_of(net: OnlineNet, rows: Floats, weights: Floats, traits: FeatureTra
     """The sums over the residuals of rows that the net has just been fitted to."""
     features = rows.shape[1]
     coupled = min(features, MOST_COUPLED) if traits.whiten else 0
-    scatter = Scatter(np.zeros((coupled, coupled)), np.zeros(features), np.zeros(features))
+    scatter = Scatter.of(np.zeros((coupled, coupled)), np.zeros(features), np.zeros(features))
     points = net.project(rows).point
     # Gaps need a covariance to be filled from: begin with one that ties no features together.
     variances = _mean_squares(np.clip(rows - points, -_CLIP, _CLIP), weights)
     precision, unused = np.diag(1 / variances[:coupled]), points[:0]
-    start = Reference(precision, variances, unused, unused, traits.limits, unused)
-    add_residuals(start, scatter, rows, points, weights)
+    start = Reference(precision, variances, unused, unused, traits.limits)
+    add_residuals(start, scatter, Scratch.of(scatter), rows, points, weights)
     return scatter
 
 
 def reference_of(net: OnlineNet, scatter: Scatter, traits: FeatureTraits) -> Reference:
     """The reference that the net and its residuals so far call for."""
     masses, means = masses_and_means(net)
-    columns = net.arrays.columns.copy()
     precision, variances = _residual_model(scatter, masses, means, traits)
-    centres, spreads = _neighbourhoods(columns, masses, means)
-    return Reference(precision, variances, centres, spreads, traits.limits, columns)
+    centres, spreads = _neighbourhoods(net.arrays.nodes.view, masses, means)
+    return Reference(precision, variances, centres, spreads, traits.limits)
 
 
 def _residual_model(
     scatter: Scatter, masses: Floats, means: Floats, traits: FeatureTraits
 ) -> tuple[Floats, Floats]:
     """The residuals' shrunk precision, and each feature's variance given the others."""
-    products, squares, weights = scatter
+    products, squares, weights = scatter.products, scatter.squares, scatter.weights
     variances = squares / np.maximum(weights, TINY)
     coupled, weight = len(products), max(weights.max(), TINY)
     # The fewer the rows for each feature, the less their covariances are believed.
@@ -87,21 +87,30 @@ def masses_and_means(net: OnlineNet) -> tuple[Floats, Floats]:
     """Each taxon's share of the weight, and its mean; its node stands in where it has none."""
     means, counts = net.dictionary
     masses = counts.max(axis=1) + TINY
-    return masses / masses.sum(), np.where(counts > 0, means, net.arrays.columns.T)
+    return masses / masses.sum(), np.where(counts > 0, means, net.arrays.nodes.view)
 
 
-def _neighbourhoods(columns: Floats, masses: Floats, means: Floats) -> tuple[Floats, Floats]:
+def _neighbourhoods(nodes: Floats, masses: Floats, means: Floats) -> tuple[Floats, Floats]:
     """For each node, the mean and variance of the nearest `_NEAR_SHARE` of the dictionary."""
-    distances = (means * means).sum(axis=1) - 2 * (columns.T @ means.T)
-    shares = _nearest_shares(distances.argsort(axis=1), masses / _NEAR_SHARE)
+    distances = nodes @ (-2 * means.T)
+    distances += (means * means).sum(axis=1)
+    shares = np.zeros(distances.shape)
+    _take_nearest(_ranked(distances), masses / _NEAR_SHARE, shares)
     centres = shares @ means
     return centres, np.maximum(shares @ (means * means) - centres * centres, 0.0)
 
 
-@kernel
-def _nearest_shares(ranked: Ints, masses: Floats) -> Floats:
+def _ranked(table: Floats) -> Ints:
+    """Each row's columns, by their values. Sorting tagged values is far quicker than `argsort`."""
+    bits = table.view(np.int64) & ~_TAG_BITS
+    bits |= np.arange(table.shape[1])
+    bits.view(np.float64).sort(axis=1)
+    return bits & _TAG_BITS
+
+
+@lean_kernel
+def _take_nearest(ranked: Ints, masses: Floats, shares: Floats) -> None:
     """For each row of taxons, nearest first, take their masses until they sum to 1."""
-    shares = np.zeros(ranked.shape)
     for node in range(len(ranked)):
         wanted = 1.0
         for taxon in ranked[node]:
@@ -109,4 +118,3 @@ def _nearest_shares(ranked: Ints, masses: Floats) -> Floats:
             wanted -= masses[taxon]
             if wanted <= 0:
                 break
-    return shares

@@ -1,23 +1,23 @@
 """The scorer: it measures rows against the first map, and turns the measure into a surprise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import lean_kernel
-from streamnet.elastic.projection import Projection, mesh_of
-from streamnet.online.answers import OK, MapAnswers
-from streamnet.online.batch import Batch
+from streamnet.elastic.nearest import Nodes
+from streamnet.online.answers import MapAnswers, blank_answers
 from streamnet.online.net.fitting import Points
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.net.stack import MapStack
 from streamnet.online.scaling.units import Rescaling
-from streamnet.online.scoring.calibration import Calibration, surprise_of
-from streamnet.online.scoring.causes import Causes, explain_rows
-from streamnet.online.scoring.first_map import Learning, Measured, score_and_learn
-from streamnet.online.scoring.measures import Reference, Scatter
+from streamnet.online.scoring.calibration import Calibration
+from streamnet.online.scoring.causes import Explainer, explain_rows
+from streamnet.online.scoring.first_map import Measured, Scoring, score_and_learn
+from streamnet.online.scoring.measures import Reference, Scatter, Scratch
 from streamnet.online.scoring.reference import FeatureTraits, reference_of, scatter_of
+from streamnet.online.scoring.verdicts import Findings
 from streamnet.online.scoring.weighting import NO_TAPER
 from streamnet.online.state.schema import State
 
@@ -25,15 +25,22 @@ from streamnet.online.state.schema import State
 _MARGIN_PER_NODE = 3  # In raw score, for each node per row.
 _MOST_MARGIN = 3.0
 _LEAST_SPREAD = 0.01  # Squared scaled units.
+_ANY_CURVE = np.array([[0.0, 1.0], [0.0, 1.0]])  # For rows of which only the raw score is wanted.
 _RATIO_RANGE = 0.5, 2  # A greater change of scale is no longer a mere shift of the raw scores.
 
 
 @dataclass
 class AnomalyScorer:
-    """The residuals so far, the reference drawn from them, and the calibration of raw scores."""
+    """The residuals so far, the reference drawn from them, and the calibration of raw scores.
+
+    Attributes:
+        nodes: the first map's, at the last re-solve. Rows are explained on these, so that the
+            explanation does not depend on the rows that follow in the batch.
+    """
 
     scatter: Scatter
     reference: Reference
+    nodes: Nodes
     calibration: Calibration
 
     @classmethod
@@ -49,26 +56,22 @@ class AnomalyScorer:
         if held_out is None:
             margin = min(_MARGIN_PER_NODE * net.graph.size / len(sample.rows), _MOST_MARGIN)
             held_out = _raw_scores(net, reference, scatter, sample.rows) + margin
-        return cls(scatter, reference, Calibration.of(held_out, traits))
+        return cls(scatter, reference, Nodes.at(net.net.nodes), Calibration.of(held_out, traits))
 
     def score_and_learn(
-        self, net: OnlineNet, scaled: Floats, batch: Batch, rate: float
-    ) -> Measured:
-        """Write each scaled row's place and score, and then let the first map learn it."""
-        mesh, learning = mesh_of(net.graph), Learning(batch.weights, rate, self.calibration.taper)
-        measured = Measured(
-            *score_and_learn(mesh, net.arrays, self.reference, self.scatter, scaled, learning)
-        )
-        batch.raw_scores[:] = measured.raw_scores
-        _write_answers(measured.found, measured.raw_scores, self.calibration.curve, batch.answers)
-        return measured
+        self, net: OnlineNet, rate: float, measured: Measured, answers: MapAnswers
+    ) -> None:
+        """Write each row's place and score, and then let the first map learn it."""
+        curve, taper = self.calibration.curve, self.calibration.taper
+        scoring = Scoring(self.reference, self.scatter, self._scratch, curve, taper)
+        score_and_learn(net.mesh, net.arrays, scoring, rate, measured, answers)
 
     def explain(
-        self, maps: MapStack, scaled: Floats, found: Projection, causes: Causes, answers: MapAnswers
+        self, maps: MapStack, measured: Measured, findings: Findings, answers: MapAnswers
     ) -> None:
-        """Write the blame and the expected values of some of the scaled rows."""
-        mesh = mesh_of(maps.first.graph)
-        explain_rows(mesh, self.reference, maps.scaling, scaled, found, causes, answers)
+        """Write the blame and the expected values of the anomalies."""
+        explainer = Explainer(maps.first.mesh, self.nodes, self.reference, self._scratch)
+        explain_rows(explainer, maps.scaling, measured.rows, measured.points, findings, answers)
 
     def decay(self, keep: float) -> None:
         """Multiply the weight of the residuals so far."""
@@ -80,6 +83,7 @@ class AnomalyScorer:
         if change is not None:
             self._rescale(change)
         self.reference = reference_of(net, self.scatter, traits)
+        self.nodes = Nodes.at(net.net.nodes)
 
     def state(self) -> State:
         """The stored form."""
@@ -92,27 +96,32 @@ class AnomalyScorer:
             "centres": self.reference.centres,
             "spreads": self.reference.spreads,
             "limits": self.reference.limits,
-            "columns": self.reference.columns,
+            "columns": np.ascontiguousarray(self.nodes.view.T),
             "calibration": self.calibration.state(),
         }
 
     @classmethod
     def from_state(cls, state: State) -> "AnomalyScorer":
         """The scorer that was stored."""
-        names = "precision", "variances", "centres", "spreads", "limits", "columns"
+        names = "precision", "variances", "centres", "spreads", "limits"
         return cls(
-            Scatter(state["products"], state["squares"], state["weights"]),
+            Scatter.of(state["products"], state["squares"], state["weights"]),
             Reference(*(state[name] for name in names)),
+            Nodes.at(state["columns"].T),
             Calibration.from_state(state["calibration"]),
         )
+
+    @cached_property
+    def _scratch(self) -> Scratch:
+        return Scratch.of(self.scatter)
 
     def _rescale(self, change: Rescaling) -> None:
         # Of a raw score's parts, only the neighbour distance has a unit.
         spreads = self.reference.spreads.mean(axis=0) + _LEAST_SPREAD
         growth = (spreads @ change.ratio.clip(*_RATIO_RANGE) ** 2) / spreads.sum()
         self.calibration.shift(float(np.log(growth)))
-        ratio = change.ratio[: len(self.scatter.products)]
-        self.scatter.products[:] *= np.outer(ratio, ratio)
+        ratio = change.ratio[: len(self.scatter.lower)]
+        self.scatter.lower[:, : len(ratio)] *= np.outer(ratio, ratio)
         self.scatter.squares[:] *= change.ratio**2
 
 
@@ -123,19 +132,8 @@ def trial_scores(net: OnlineNet, sample: Points, traits: FeatureTraits, rows: Fl
 
 
 def _raw_scores(net: OnlineNet, reference: Reference, scatter: Scatter, rows: Floats) -> Floats:
-    nothing = Learning(np.zeros(len(rows)), 0.0, NO_TAPER)
-    return score_and_learn(mesh_of(net.graph), net.arrays, reference, scatter, rows, nothing)[1]
-
-
-@lean_kernel
-def _write_answers(
-    found: Projection, raw_scores: Floats, curve: Floats, answers: MapAnswers
-) -> None:
-    for i in range(len(raw_scores)):
-        if np.isnan(raw_scores[i]):
-            continue
-        answers.status[i], answers.node[i] = OK, found.node[i]
-        answers.score[i] = surprise_of(curve, raw_scores[i])
-        answers.instability[i], answers.errors[i, 0] = found.instability[i], found.distance[i]
-        for axis in range(found.position.shape[1]):
-            answers.position[i, axis] = found.position[i, axis]
+    answers = blank_answers(rows, len(net.graph.periods), 1)
+    scoring = Scoring(reference, scatter, Scratch.of(scatter), _ANY_CURVE, NO_TAPER)
+    measured = Measured.blank(rows, answers, are_counted=False)
+    score_and_learn(net.mesh, net.arrays, scoring, 0.0, measured, answers)
+    return measured.raw_scores

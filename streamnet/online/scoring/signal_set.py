@@ -38,12 +38,14 @@ class SignalSet:
         signals = [signal.blank(features) for signal in SIGNALS if signal.suits(features, options)]
         return cls(signals, Tails.blank(len(signals), features))
 
-    def judge_and_learn(self, rows: Rows, weights: Floats) -> Findings:
-        """Score consecutive rows, and learn those with a weight above 0."""
-        signals = self._measured(rows)
-        surprises, worst = np.zeros(signals.shape), np.zeros(len(weights))
-        judge_and_learn(self.tails, rows.values, signals, weights, surprises, worst)
-        return Findings(rows.values, signals, surprises, worst, self._traits)
+    def judge_and_learn(self, rows: Rows, learn: bool) -> Findings:
+        """Score consecutive rows, and learn them if so asked."""
+        signals, count = self._measured(rows), len(rows.values)
+        surprises, worst = np.zeros(signals.shape), np.zeros(count)
+        judge_and_learn(self.tails, rows.values, signals, learn, surprises, worst)
+        return Findings(
+            rows.values, signals, surprises, worst, np.empty(count, np.bool_), self._traits
+        )
 
     def accept(self, rows: Rows, net: OnlineNet, scatter: Scatter) -> None:
         """Learn rows that the maps have just been fitted to. What came before will be forgotten."""

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.arrays import Bools, Floats
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, inner_kernel, lean_kernel
+from streamnet.direct import direct
 from streamnet.online.numerics import LARGEST, ROUNDING
 from streamnet.online.state.schema import State
 
@@ -84,35 +85,38 @@ class Tails(NamedTuple):
         return cls(state["extremes"], state["sums"], state["steps"])
 
 
+@direct
 @lean_kernel
 def judge_and_learn(
-    tails: Tails, values: Floats, signals: Floats, weights: Floats, surprises: Floats, worst: Floats
+    tails: Tails, values: Floats, signals: Floats, learn: bool, surprises: Floats, worst: Floats
 ) -> None:
-    """Score (s, n, d) signals of (n, d) values, and learn the rows with a weight above 0.
+    """Score (s, n, d) signals of (n, d) values, and learn them if so asked.
 
     Writes (s, n, d) surprises where they are notable, and each row's worst score. They allow for
     the number of tails that had their chance.
     """
-    extremes, sums, steps = tails
-    allowance = np.log10(2 * sums.shape[0] * sums.shape[1] / _ALARM_SHARE)
-    for i in range(len(values)):
-        learn = weights[i] > 0
-        for f in range(len(steps)):
-            step = _smallest_step(steps[f], values[i, f], learn)
-            for s in range(len(signals)):
-                signal = signals[s, i, f]
-                if not np.isfinite(signal):
-                    continue
-                if _is_ordinary(extremes[s, f], sums[s, f], signal):
+    allowance = np.log10(2 * len(signals) * len(tails.steps) / _ALARM_SHARE)
+    for f in range(len(tails.steps)):
+        before = last, step = tails.steps[f, LAST], tails.steps[f, STEP]
+        for s in range(len(signals)):
+            extremes, sums, (last, step) = tails.extremes[s, f], tails.sums[s, f], before
+            lowest, highest = _ordinary_range(extremes, sums)
+            for i in range(len(values)):
+                signal, smallest = signals[s, i, f], _smallest_step(last, step, values[i, f])
+                if learn and not np.isnan(values[i, f]):
+                    last, step = values[i, f], smallest
+                if lowest <= signal <= highest:
                     if learn:
-                        _count_ordinary(sums[s, f], signal)
-                    continue
-                surprise = _surprise(extremes[s, f, OLD], sums[s, f], signal, step) - allowance
-                if surprise > _NOTABLE:
-                    surprises[s, i, f] = surprise
-                    worst[i] = max(worst[i], _as_score(surprise, sums[s, f, REFUSED]))
-                if learn and not _refuse(sums[s, f], surprise > GROSS):
-                    _learn(extremes[s, f], sums[s, f], signal)
+                        _count_ordinary(sums, signal)
+                elif np.isfinite(signal):
+                    surprise = _surprise(extremes[OLD], sums, signal, smallest) - allowance
+                    if surprise > _NOTABLE:
+                        surprises[s, i, f] = surprise
+                        worst[i] = max(worst[i], _as_score(surprise, sums[REFUSED]))
+                    if learn and not _refuse(sums, surprise > GROSS):
+                        _learn(extremes, sums, signal)
+                        lowest, highest = _ordinary_range(extremes, sums)
+        tails.steps[f, LAST], tails.steps[f, STEP] = last, step
 
 
 @lean_kernel
@@ -120,29 +124,27 @@ def learn_all(tails: Tails, values: Floats, signals: Floats) -> None:
     """Learn rows that are declared normal, refusing none."""
     for i in range(len(values)):
         for f in range(len(tails.steps)):
-            _smallest_step(tails.steps[f], values[i, f], True)
+            state, value = tails.steps[f], values[i, f]
+            if not np.isnan(value):
+                state[LAST], state[STEP] = value, _smallest_step(state[LAST], state[STEP], value)
             for s in range(len(signals)):
                 if np.isfinite(signals[s, i, f]):
                     _learn(tails.extremes[s, f], tails.sums[s, f], signals[s, i, f])
 
 
 @inline_kernel
-def _smallest_step(state: Floats, value: float, learn: bool) -> float:
-    """The smallest step, this value's included; 0 for a feature that has never changed."""
-    step, made = state[STEP], abs(value - state[LAST])
-    if made > ROUNDING * abs(value) and not made >= step:
-        step = made
-    if learn and not np.isnan(value):
-        state[LAST], state[STEP] = value, step
-    return float(step) if step > 0 else 0.0
+def _smallest_step(last: float, step: float, value: float) -> float:
+    """The smallest step, this value's included; NaN for a feature that has never changed."""
+    made = abs(value - last)
+    return made if (made > ROUNDING * abs(value)) & (not made >= step) else step
 
 
 @inline_kernel
-def _is_ordinary(extremes: Floats, sums: Floats, value: float) -> bool:
-    """Whether it lies in no tail of either generation, as nearly all values do."""
+def _ordinary_range(extremes: Floats, sums: Floats) -> tuple[float, float]:
+    """The values that lie in no tail of either generation, as nearly all do."""
     highest = min(extremes[OLD, UPPER, _KEPT - 1], extremes[YOUNG, UPPER, _KEPT - 1])
     lowest = -min(extremes[OLD, LOWER, _KEPT - 1], extremes[YOUNG, LOWER, _KEPT - 1])
-    return bool((lowest <= value) & (value <= highest) & (sums[COUNT] >= 2 * _KEPT))
+    return (lowest, highest) if sums[COUNT] >= 2 * _KEPT else (np.inf, -np.inf)
 
 
 @inline_kernel
@@ -159,13 +161,13 @@ def _surprise(extremes: Floats, sums: Floats, value: float, step: float) -> floa
     """-log10 of the chance of a value this far out on its side; 0 outside the tails."""
     if -extremes[LOWER, -1] <= value <= extremes[UPPER, -1]:
         return 0.0
-    if sums[COUNT] < _FEWEST_VALUES or step == 0:
+    if sums[COUNT] < _FEWEST_VALUES or not step > 0:
         return 0.0
     sign, side = (1.0, UPPER) if value > sums[CENTRE] else (-1.0, LOWER)
     return _pareto(extremes[side], sign * sums[CENTRE], sign * value, step, sums[COUNT])
 
 
-@lean_kernel
+@inner_kernel
 def _pareto(tail: Floats, centre: float, value: float, step: float, count: float) -> float:
     size = len(tail)
     while size and not tail[size - 1] > centre:
@@ -225,7 +227,7 @@ def _learn(extremes: Floats, sums: Floats, value: float) -> None:
         sums[CENTRE] = (lowest + highest) / 2
 
 
-@lean_kernel
+@inline_kernel
 def _insert(tail: Floats, value: float) -> None:
     place = len(tail) - 1
     while place and tail[place - 1] < value:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats, Ints
-from streamnet.compiled import inline_kernel, kernel
+from streamnet.arrays import Bools, Floats
+from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.direct import direct
 from streamnet.online.scoring.tails import GROSS
 
 
@@ -17,6 +18,7 @@ class Findings(NamedTuple):
         signals: (s, n, d) the signals.
         surprises: (s, n, d) their surprises, or 0 where those are not notable.
         worst: (n,) each row's highest score by a signal.
+        unseen: (n,) whether the map has not seen the row to be an anomaly; `decide` writes it.
         traits: (2, s) whether each signal is univariate, and whether it is a residual.
     """
 
@@ -24,38 +26,32 @@ class Findings(NamedTuple):
     signals: Floats
     surprises: Floats
     worst: Floats
+    unseen: Bools
     traits: Bools
 
 
-@kernel
-def decide(
-    found: Findings, scores: Floats, anomalies: Bools, threshold: float, explain_above: Floats
-) -> tuple[Ints, Floats, Floats]:
-    """Raise the map's scores to the signals', mark the anomalies, and return their `Causes`.
-
-    `explain_above` has a score for each row, or is empty.
-    """
-    chosen, unseen, count = np.empty(len(scores), np.int64), np.empty(len(scores), np.bool_), 0
+@direct
+@lean_kernel
+def decide(found: Findings, scores: Floats, anomalies: Bools, threshold: float) -> bool:
+    """Raise the map's scores to the signals', mark the anomalies, and say whether there are any."""
+    any_anomaly = False
     for i in range(len(scores)):
-        chosen[count], unseen[count] = i, scores[i] <= threshold
+        found.unseen[i] = scores[i] <= threshold
         if found.worst[i] > scores[i]:
             scores[i] = found.worst[i]
         anomalies[i] = scores[i] > threshold
-        count += anomalies[i] or (len(explain_above) > 0 and scores[i] > explain_above[i])
-    features = found.values.shape[1]
-    evidence, expected = np.empty((count, features)), np.empty((count, features))
-    for place in range(count):
-        _write_evidence(found, chosen[place], unseen[place], evidence[place])
-        _write_expected(found, chosen[place], unseen[place], expected[place])
-    return chosen[:count], evidence, expected
+        any_anomaly |= anomalies[i]
+    return any_anomaly
 
 
 @inline_kernel
-def _write_evidence(found: Findings, i: int, unseen: bool, evidence: Floats) -> None:
-    """A gross fault disturbs the other features' residuals, so univariate signals come first.
+def write_evidence(found: Findings, i: int, evidence: Floats) -> None:
+    """Write the evidence against each feature of row i; all 0 to leave the blame to the map.
 
-    The others name causes only in a row that the map has not seen to be an anomaly.
+    A gross fault disturbs the other features' residuals, so univariate signals come first. The
+    others name causes only in a row that the map has not seen to be an anomaly.
     """
+    unseen = found.unseen[i]
     if _write_surprises(found, i, True, evidence) > (0.0 if unseen else GROSS):
         return
     _write_surprises(found, i, False, evidence)
@@ -77,12 +73,15 @@ def _write_surprises(found: Findings, i: int, only_univariate: bool, out: Floats
 
 
 @inline_kernel
-def _write_expected(found: Findings, i: int, unseen: bool, expected: Floats) -> None:
-    """A map that does not see the fault cannot tell what was expected, but a residual can."""
-    for f in range(len(expected)):
-        expected[f], highest = np.nan, 0.0
-        for s in range(len(found.signals) if unseen else 0):
-            if found.surprises[s, i, f] > highest:
-                highest = found.surprises[s, i, f]
-                without = found.values[i, f] - found.signals[s, i, f]
-                expected[f] = without if found.traits[1, s] else np.nan
+def expected_by_signals(found: Findings, i: int, f: int) -> float:
+    """A map that does not see the fault cannot tell what was expected, but a residual can.
+
+    It is in the user's units, or NaN to leave it to the map.
+    """
+    expected, highest = np.nan, 0.0
+    for s in range(len(found.signals) if found.unseen[i] else 0):
+        if found.surprises[s, i, f] > highest:
+            highest = found.surprises[s, i, f]
+            without = found.values[i, f] - found.signals[s, i, f]
+            expected = without if found.traits[1, s] else np.nan
+    return expected

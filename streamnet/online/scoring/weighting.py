@@ -29,7 +29,9 @@ def sample_weight(raw_score: float, taper: Taper) -> float:
     """1 for a usual row, and next to nothing for one of the worst."""
     if not raw_score > taper[0]:
         return 1.0
-    return float(_LEAST_WEIGHT ** min((raw_score - taper[0]) / (taper[1] - taper[0]), 1.0) ** 2)
+    if raw_score >= taper[1]:
+        return _LEAST_WEIGHT
+    return float(_LEAST_WEIGHT ** ((raw_score - taper[0]) / (taper[1] - taper[0])) ** 2)
 
 
 @inline_kernel

@@ -201,15 +201,15 @@ _RECENT = Record(
         "clock": int,
         "rows": Array("rows", "features"),
         "smoothed": Array("smoothed rows", "features"),
-        # Columns: weight, raw score, capped surprise, whether unstable, the caller's weight.
-        "outcomes": Array("rows", 5),
+        # Columns: weight, raw score, capped surprise, whether unstable. Others are not read.
+        "outcomes": Array("rows", "outcomes"),
         "taxons": Indices("rows", below=lambda n: n.get("first nodes", 1)),
     },
     rules={
         "has an impossible capacity": lambda ring, _: (
             ring["capacity"] > 0 and ring["capacity"] % _TICK == 0
         ),
-        "has an impossible weight": lambda ring, _: _are_weights(ring["outcomes"][:, 4]),
+        "lacks outcomes": lambda _, n: n["outcomes"] >= 4,
         "lacks rows": lambda ring, n: (
             n["rows"] == min(ring["clock"], ring["capacity"])
             and n["smoothed rows"] in (0, n["rows"])

@@ -5,8 +5,6 @@ In its tree an array stands as its name in the container, which is a number.
 
 from typing import Any
 
-import numpy as np
-
 from streamnet.container import Arrays
 from streamnet.online.state.schema import State
 
@@ -38,8 +36,7 @@ def _some(old: State, *same: str, **renamed: str) -> State:
 
 
 def _recent(old: State) -> State:
-    outcomes = np.column_stack([old["marks"], np.ones(len(old["marks"]))])
-    return _some(old, "capacity", "clock", "rows", "smoothed", "taxons") | {"outcomes": outcomes}
+    return _some(old, "capacity", "clock", "rows", "smoothed", "taxons", outcomes="marks")
 
 
 def _parts(old: State) -> State:

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, kernel
+from streamnet.direct import direct
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.state.schema import State
@@ -49,6 +50,7 @@ class Jump(Signal):
         return cls(state["levels"])
 
 
+@direct
 @kernel
 def _distances(levels: Floats, values: Floats, advance: bool, out: Floats) -> None:
     for i in range(len(values)):

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
+from streamnet.direct import direct
 from streamnet.online.gaussian import (
     gap_covariance,
     list_gaps,
@@ -23,6 +24,7 @@ from streamnet.online.scoring.measures import Scatter
 from streamnet.online.scoring.reference import masses_and_means
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.state.schema import State
+from streamnet.simd import WIDTH, padded
 
 _RIDGE_ROWS = 0.1  # For each feature: rows' worth of belief that the features are unrelated.
 _LEAST_RIDGE = 1e-4  # Squared scaled units, so copies of a feature may differ by 1% of its spread.
@@ -47,7 +49,7 @@ class Regression(Signal):
     def refresh(self, net: OnlineNet, scatter: Scatter) -> None:
         """The rows' covariance is about that of the taxons' means plus that of the residuals."""
         masses, means = masses_and_means(net)
-        means, weight = means[:, : len(scatter.products)], max(scatter.weights.max(), TINY)
+        means, weight = means[:, : len(scatter.lower)], max(scatter.weights.max(), TINY)
         self.mean = masses @ means
         between = (means - self.mean) * np.sqrt(masses)[:, None]
         covariance = between.T @ between + scatter.products / weight
@@ -62,10 +64,12 @@ class Regression(Signal):
         return cls(state["mean"], state["precision"])
 
 
+@direct
 @kernel
 def _residuals(mean: Floats, precision: Floats, rows: Floats, scale: Floats, out: Floats) -> None:
     coupled = len(mean)
-    offsets, gradient, units = np.empty(coupled), np.empty(coupled), np.empty(coupled)
+    room = np.empty((3, padded(coupled, WIDTH)))
+    offsets, gradient, units = room[0], room[1], room[2]
     gaps, covariance = np.empty(coupled, dtype=np.int64), np.empty((coupled, coupled))
     for f in range(coupled):
         units[f] = scale[f] / precision[f, f]
@@ -90,7 +94,7 @@ def _leave_out(
     """Make the gradient that of the known features alone, at the size it has without gaps."""
     for a in range(len(gaps)):
         room[a] = gradient[gaps[a]]
-    for f in range(len(gradient)):
+    for f in range(len(precision)):
         left = precision[f, f]
         for a in range(len(gaps)):
             slope = 0.0

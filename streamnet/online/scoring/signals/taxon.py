@@ -10,7 +10,8 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
-from streamnet.elastic.nearest import two_closest
+from streamnet.direct import direct
+from streamnet.elastic.nearest import Nodes, two_closest
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.measures import Scatter
@@ -25,11 +26,11 @@ _LEAST_OFFSET = 0.2  # Scaled units. A taxon's mean can move this far from one r
 
 @dataclass
 class TaxonOffset(Signal):
-    """A row's offset from the closest mean of a well-filled taxon. `columns` are (d, q) means."""
+    """A row's offset from the closest mean of a well-filled taxon."""
 
     name: ClassVar = "taxon_offset"
     is_residual: ClassVar = True
-    columns: Floats
+    means: Nodes
 
     @staticmethod
     def suits(features: int, options: ModelOptions) -> bool:
@@ -37,28 +38,29 @@ class TaxonOffset(Signal):
 
     @classmethod
     def blank(cls, features: int) -> Self:
-        return cls(np.empty((features, 0)))
+        return cls(Nodes.at(np.empty((0, features))))
 
     def measure(self, rows: Rows, out: Floats) -> None:
-        _offsets(self.columns, rows.scaled, rows.scale, out)
+        _offsets(self.means, rows.scaled, rows.scale, out)
 
     def refresh(self, net: OnlineNet, scatter: Scatter) -> None:
         masses, means = masses_and_means(net)
-        self.columns = np.ascontiguousarray(means[masses >= _LEAST_MASS * masses.mean()].T)
+        self.means = Nodes.at(means[masses >= _LEAST_MASS * masses.mean()])
 
     def state(self) -> State:
-        return {"columns": self.columns}
+        return {"columns": np.ascontiguousarray(self.means.view.T)}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(state["columns"])
+        return cls(Nodes.at(state["columns"].T))
 
 
+@direct
 @lean_kernel
-def _offsets(columns: Floats, rows: Floats, scale: Floats, out: Floats) -> None:
+def _offsets(means: Nodes, rows: Floats, scale: Floats, out: Floats) -> None:
     for i in range(len(rows)):
-        taxon = two_closest(columns, rows[i])[0]
+        taxon = two_closest(means, rows[i])[0] if len(means.places) else -1
         for f in range(len(scale)):
-            offset = rows[i, f] - columns[f, taxon] if columns.size else np.nan
+            offset = rows[i, f] - means.places[taxon, f] if taxon >= 0 else np.nan
             offset = np.copysign(_LEAST_OFFSET, offset) if abs(offset) < _LEAST_OFFSET else offset
             out[i, f] = offset * scale[f]
