@@ -26,7 +26,7 @@ WIDTH, OCTET, QUAD, SINGLES = 16, 8, 4, 64
 _SMALL, _LARGE = ir.IntType(32), ir.IntType(64)
 _RANKS = ir.VectorType(_SMALL, SINGLES)
 _ROW, _PLACE = types.float64[::1], types.int64
-Lanes = Octet = Any  # What kernels call the types in their annotations.
+Octet = Any  # What kernels call the type in their annotations.
 Writer = Callable[..., Any]
 
 

@@ -42,7 +42,11 @@ def test_a_model_answers_at_once_as_it_did(name):
 def test_a_model_carries_on_with_the_same_map_and_finds_the_same_faults(name):
     model, recorded = stored(name)
     answers = model.process(recorded["rows"])
-    assert_as_recorded(answers, recorded, ["status", "node", "position", "errors", "anomaly"])
+    assert_as_recorded(answers, recorded, ["status", "node", "errors", "anomaly"])
+    # A single value fits a whole line on the map, and the last digits choose among its points.
+    placed = (~np.isnan(recorded["rows"])).sum(axis=1) != 1
+    wanted = recorded["position"][placed]
+    np.testing.assert_allclose(answers.position[placed], wanted, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -55,6 +55,7 @@ def test_every_array_must_be_there_with_its_type_and_shape():
         "calibration/sample",
         "exact/factors",
         "graph/stars",
+        "recent/outcomes",
         "taxon_offset/columns",
     }
 
