@@ -38,7 +38,7 @@ class Settings(
 
 
 def main(settings: Settings) -> int:
-    from streamnet.service.heap import tune_process
+    from streamnet.service.heap import freeze_objects, tune_process
     from streamnet.service.state.scorers import Scorers
     from streamnet.service.worker import Worker
     from streamnet.web.live import LiveView
@@ -61,6 +61,7 @@ def main(settings: Settings) -> int:
         # `serve` says localhost only if it listens everywhere, and links are for other machines.
         own_url = url.replace("//localhost:", f"//{socket.gethostname()}:")
         LiveView.load_kernels(scorers.load_kernels())
+        freeze_objects()
         worker.run(settings.save, settings.public_url or own_url)
     log.info("stopped")
     return 0

@@ -57,8 +57,10 @@ class Answering:
         answers = ask(block.values, block.times, block.keys)
         self._parts.append((block, answers))
         # A feature that a source has never had is not a gap, and gets no estimate.
-        is_due = True if block.keys is None else ~np.isnan(answers.estimate)
-        self._absent += int(np.count_nonzero(np.isnan(block.values) & is_due))
+        gaps = np.isnan(block.values)
+        if block.keys is not None:
+            gaps &= ~np.isnan(answers.estimate)
+        self._absent += int(np.count_nonzero(gaps))
         alerts = model.take_alerts() if self._learn else []
         if output is None:
             self._alerts += alerts

@@ -33,6 +33,7 @@ _MOST_REMARKS = 100
 _MOST_CHOICES = 5
 _CODE_SAMPLE = 512
 _CODE_SAMPLES = 20
+_FORMAT_SAMPLES = 200
 
 _KINDS = ("counter", "gauge", "angle", "zero_if_absent")
 
@@ -65,6 +66,7 @@ class Intake:
         self._said: set[object] = set()
         self._choices: set[frozenset[str]] = set()
         self._samples_left = _CODE_SAMPLES
+        self._formats_left = _FORMAT_SAMPLES
         self._sample: list[Floats] = []
         self._sample_rows = 0
         self._sample_features: tuple[str, ...] = ()
@@ -82,6 +84,11 @@ class Intake:
     def decode(self, messages: Sequence[Message]) -> Sequence[Message]:
         """Decode what needs the Schema Registry. Raises RegistryUnavailableError."""
         return self._registry.decode_all(messages) if self._registry else messages
+
+    def may_sample(self) -> bool:
+        """Whether to try a message against all formats, which is too slow to do for each key."""
+        self._formats_left -= 1
+        return self._formats_left >= 0
 
     def say_once(self, subject: object, level: int, message: str) -> None:
         if subject not in self._said and len(self._said) < _MOST_REMARKS:

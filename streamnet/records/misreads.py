@@ -66,7 +66,8 @@ class Misreads:
             self._intake.count(subject, scored.troubles[trouble], detail, unit="reading")
         if self._samples_left and messages:
             self._samples_left -= 1
-            self._suggest_switch(messages[-1])
+            if self._intake.may_sample():
+                self._suggest_switch(messages[-1])
         whole = [each for each in scored.rejections if each.kind != "tombstone" and not each.part]
         if whole:
             self._rejected = messages[whole[-1].index], whole[-1].reason

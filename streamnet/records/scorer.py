@@ -89,7 +89,7 @@ class Scorer:
     ) -> Scored:
         """Score and learn a partition's messages. `model_key` is for a model of one Kafka key."""
         output = self._output(Origin(topic, partition), model_key)
-        return self._run(values, np.array(offsets, dtype=np.int64), output, envelopes)
+        return self._run(values, np.fromiter(offsets, np.int64, len(offsets)), output, envelopes)
 
     def replay_messages(
         self,

@@ -49,7 +49,8 @@ class Stamps:
 
     def take(self) -> tuple[Floats, Keys | None]:
         """The times and keys since the last call."""
-        taken = np.concatenate([np.empty(0), *self._times]), self._keys if self._by else None
+        times = self._times[0] if len(self._times) == 1 else np.concatenate([(), *self._times])
+        taken = times, self._keys if self._by else None
         self._times, self._keys = [], []
         return taken
 

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping
 
 from streamnet.service.clients.interface import Batch, Reader
 
-_COMMIT_SECONDS = 0.05
+# A transaction that begins before the broker has ended the last one is put off for 20 ms by
+# librdkafka, so a shorter interval would not make results any sooner.
+_COMMIT_SECONDS = 0.025
 _WORK_SECONDS = 1.0
 _FIRST_BATCH, _BATCH = 512, 8_192
 # Each key may need its model loaded, built or re-solved, and many keys tend to need it at once.

@@ -43,7 +43,7 @@ class Scoring:
         switches = (offset for offset, _ in self._models.history.periods)
         cuts = {bisect_left(batch.offsets, offset, hi=count) for offset in switches}
         for start, end in pairwise(sorted({0, *cuts, count})):
-            part = batch.pick(range(start, end))
+            part = batch.pick(range(start, end)) if end - start < len(batch.offsets) else batch
             groups = self._by_model(part) if self._by_key else {None: list(range(end - start))}
             for key, indices in groups.items():
                 with suppress(SetAsideError):
@@ -54,7 +54,8 @@ class Scoring:
         start = self._models.next_offset(key)
         if new := [index for index in indices if batch.offsets[index] >= start]:
             held = self._models.get(key, batch.offsets[new[0]])
-            note_originals(held.scorer, part := batch.pick(new))
+            part = batch.pick(new) if len(new) < len(batch.offsets) else batch
+            note_originals(held.scorer, part)
             scored = held.scorer.replay_messages(
                 part.values, Envelopes(part.keys, part.timestamps), part.offsets
             )

@@ -89,7 +89,7 @@ class Trace:
             self._take_features(batch.features)
         answers, first = batch.answers, self.count
         found = _record(
-            np.array(timestamps, np.int64),
+            np.fromiter(timestamps, np.int64, len(timestamps)),
             batch.accepted,
             batch.rows,
             answers.score,

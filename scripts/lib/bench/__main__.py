@@ -19,6 +19,7 @@ from scripts.lib.kafka.topics import Topics
 
 BENCHMARKS = {
     "model": "score and learn in memory, with and without gaps, beside river",
+    "river": "one record at a time through `streamnet.river`, beside river's own",
     "update": "the per-point update beside MiniSom",
     "topics": "topic to topic beside Quix Streams and a bare loop; resident memory",
     "agents": "line protocol and OTLP from topic to topic, beside a loop that copies them",
@@ -64,6 +65,7 @@ def measure(names: list[str]) -> Iterator[Row]:
 
         runs = {
             "model": in_memory.score_and_learn,
+            "river": in_memory.one_at_a_time,
             "update": in_memory.update_alone,
             "topics": lambda: topics.topic_to_topic(kafka(), folder),
             "agents": lambda: feeds.topic_to_topic(kafka(), folder),

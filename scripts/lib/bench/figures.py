@@ -45,6 +45,12 @@ def race(work: str, ours: float, peer: str, theirs: float, need: float) -> Row:
     )
 
 
+def share(work: str, ours: float, other: str, theirs: float, need: float) -> Row:
+    """As `race`, where the need is a part of the other's rate."""
+    row = race(work, ours, other, theirs, need)
+    return row._replace(result=f"{ours / theirs:.0%}", need=f"{need:.0%}")
+
+
 def rate(per_second: float) -> str:
     return f"{rounded(per_second)}/s"
 

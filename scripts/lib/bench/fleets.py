@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from scripts.lib.bench.contenders import Contender, Peer, Speed, Streamnet
-from scripts.lib.bench.figures import Row, race, rate, size
+from scripts.lib.bench.figures import Row, race, rate, share, size
 from scripts.lib.bench.hosts import Hosts
 from scripts.lib.kafka.topics import Topics
 
@@ -21,25 +21,25 @@ QUIX_KEYS, QUIX_RUN = 1_000, 105_000  # As many records for each as in the small
 def ten_and_a_hundred_thousand(kafka: Topics, folder: Path) -> Iterator[Row]:
     with ExitStack() as cleanup:
         worker = _ready(kafka, folder, cleanup)
-        one = _digest(worker, Hosts(1), ONE_SOURCE)
+        one = _digest(worker, Hosts(1), ONE_SOURCE).per_cpu_second
         worker.require_all_results()
-    yield Row("topic to topic, one source with times", rate(one.per_cpu_second))
+    yield Row("topic to topic, one source with times", rate(one))
     small = _small_fleet(kafka, folder)
-    yield _share("the same, 10,000 sources in turn", small, "one source", one, need=0.4)
+    yield share("the same, 10,000 sources in turn", small, "one source", one, need=0.4)
     with ExitStack() as cleanup:
         worker, hosts = _ready(kafka, folder, cleanup, "--by", "host"), Hosts(100_000)
         before = worker.resident_bytes()
-        large = _digest(worker, hosts, LARGE_RUN)
-        yield _share("the same, 100,000 sources", large, "10,000 sources", small, need=0.7)
+        large = _digest(worker, hosts, LARGE_RUN).per_cpu_second
+        yield share("the same, 100,000 sources", large, "10,000 sources", small, need=0.7)
         yield _resources("100,000 sources", worker, before, hosts)
         yield _restart(worker, hosts)
         worker.require_all_results()
 
 
 def beside_quix(kafka: Topics, folder: Path) -> Iterator[Row]:
-    ours, hosts = _small_fleet(kafka, folder).per_cpu_second, Hosts(QUIX_KEYS)
+    ours, hosts = _small_fleet(kafka, folder), Hosts(QUIX_KEYS)
     with ExitStack() as cleanup:
-        quix = Peer(kafka, folder, cleanup, "quix_by_key")
+        quix = Peer(kafka, folder, cleanup, "quix", "by-host")
         _digest(quix, hosts, 1)
         before, start = quix.resident_bytes(), _digest(quix, hosts, QUIX_KEYS).per_cpu_second
         later = _digest(quix, hosts, QUIX_RUN - QUIX_KEYS).per_cpu_second
@@ -63,12 +63,14 @@ def a_million(kafka: Topics, folder: Path) -> Iterator[Row]:
         worker.require_all_results()
 
 
-def _small_fleet(kafka: Topics, folder: Path) -> Speed:
+@functools.cache
+def _small_fleet(kafka: Topics, folder: Path) -> float:
+    """Two benchmarks need it, and share one run."""
     with ExitStack() as cleanup:
         worker = _ready(kafka, folder, cleanup, "--by", "host")
         speed = _digest(worker, Hosts(10_000), SMALL_RUN)
         worker.require_all_results()
-    return speed
+    return speed.per_cpu_second
 
 
 @functools.cache
@@ -87,12 +89,6 @@ def _ready(kafka: Topics, folder: Path, cleanup: ExitStack, *flags: object) -> S
 
 def _digest(contender: Contender, hosts: Hosts, count: int) -> Speed:
     return contender.digest([*hosts.messages(range(contender.sent, contender.sent + count))])
-
-
-def _share(work: str, ours: Speed, other: str, theirs: Speed, need: float) -> Row:
-    share, beside = ours.per_cpu_second / theirs.per_cpu_second, rate(theirs.per_cpu_second)
-    figures = rate(ours.per_cpu_second), f"{other}: {beside}", f"{share:.0%}"
-    return Row(work, *figures, f"{need:.0%}", share >= need)
 
 
 def _resources(fleet: str, worker: Streamnet, before: int, hosts: Hosts) -> Row:

@@ -1,6 +1,7 @@
 """The model alone, on one core, beside river and MiniSom."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from minisom import MiniSom
@@ -14,6 +15,7 @@ from streamnet.online.model import Model
 from streamnet.online.net.error_maps import Residuals
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
+from streamnet.river import ElasticMapDetector
 
 BATCH = 1_000
 GROWTH_ROWS = 10_000
@@ -27,7 +29,7 @@ def score_and_learn() -> Iterator[Row]:
     whole, filling, river = medians(
         lambda: _model_speed(complete), lambda: _model_speed(gappy), lambda: _river_speed(records)
     )
-    yield race("score and learn in memory", whole, "river", river, need=10)
+    yield race("score and learn in memory", whole, "river", river, need=15)
     yield race("the same, a fifth of the cells filled", filling, "river, no gaps", river, need=4)
 
 
@@ -45,6 +47,17 @@ def with_times() -> Iterator[Row]:
     work()  # Loads the kernels.
     ours, river = medians(lambda: per_cpu_second(len(rows), work), lambda: _river_speed(records))
     yield race("score and learn in memory, with times", ours, "river", river, need=10)
+
+
+def one_at_a_time() -> Iterator[Row]:
+    """As a river program would use either: `score_one`, then `learn_one`."""
+    shuttle = load_shuttle()
+    records = [dict(zip(shuttle.features, row, strict=True)) for row in shuttle.values.tolist()]
+    _one_by_one(ElasticMapDetector, records[:5_000])  # Loads the kernels.
+    ours, river = medians(
+        lambda: _one_by_one(ElasticMapDetector, records), lambda: _river_speed(records)
+    )
+    yield race("one record at a time, through `streamnet.river`", ours, "river", river, need=1)
 
 
 def update_alone() -> Iterator[Row]:
@@ -103,8 +116,14 @@ def _model_speed(rows: np.ndarray, **options: int) -> float:
 
 
 def _river_speed(records: list[dict[str, float]]) -> float:
+    return _one_by_one(
+        lambda: preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(seed=42), records
+    )
+
+
+def _one_by_one(new_model: Callable[[], Any], records: list[dict[str, float]]) -> float:
     def work() -> None:
-        model = preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(seed=42)
+        model = new_model()
         for record in records:
             model.score_one(record)
             model.learn_one(record)

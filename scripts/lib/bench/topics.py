@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from scripts.lib.bench.contenders import Contender, Peer, Speed, Streamnet
-from scripts.lib.bench.figures import REPEATS, Row, race, rate, size
+from scripts.lib.bench.figures import REPEATS, Row, race, rate, share, size
 from scripts.lib.bench.latency import latencies
 from scripts.lib.kafka.topics import Topics
 from scripts.lib.web.viewer import watching
@@ -17,6 +17,7 @@ from streamnet.demo.shuttle import load_shuttle
 
 WARM_UP = 10_000
 LATENCY_SECONDS = 4.0
+MOST_LATENCY_MS = 80
 
 
 def shuttle_messages() -> list[bytes]:
@@ -58,9 +59,9 @@ def topic_to_topic(kafka: Topics, folder: Path) -> Iterator[Row]:
 
 def _speed_rows(ours: float, quix: float, loop: float, pure_python: float) -> Iterator[Row]:
     yield race("topic to topic, exactly once", ours, "Quix Streams with river", quix, need=5)
-    yield Row("the same", rate(ours), f"a loop with no model: {rate(loop)}", f"{ours / loop:.0%}")
-    share = f"{pure_python / ours:.0%}"
-    yield Row("the same with kafka-python", rate(pure_python), f"librdkafka: {rate(ours)}", share)
+    yield share("the same", ours, "a loop with no model", loop, need=0.6)
+    part = f"{pure_python / ours:.0%}"
+    yield Row("the same with kafka-python", rate(pure_python), f"librdkafka: {rate(ours)}", part)
 
 
 def _memory_row(resident: list[float], records: int) -> Row:
@@ -87,8 +88,8 @@ def latency(kafka: Topics, folder: Path) -> Iterator[Row]:
         f"produce to a `read_committed` reader, at {rate(pace)}, a third of full load",
         f"p99 {tail:.0f} ms",
         result=f"median {middle:.0f} ms",
-        need="p99 250 ms",
-        met=bool(tail <= 250),
+        need=f"p99 {MOST_LATENCY_MS} ms",
+        met=bool(tail <= MOST_LATENCY_MS),
     )
 
 
@@ -104,5 +105,4 @@ def page_open(kafka: Topics, folder: Path) -> Iterator[Row]:
         watched()
         rounds = [(ours.digest(backlog), watched()) for _ in range(REPEATS)]
     alone, seen = (median_speed(each).per_cpu_second for each in zip(*rounds, strict=True))
-    work, share = "topic to topic with the live map open", seen / alone
-    yield Row(work, rate(seen), f"closed: {rate(alone)}", f"{share:.0%}", "95%", share >= 0.95)
+    yield share("topic to topic with the live map open", seen, "closed", alone, need=0.95)

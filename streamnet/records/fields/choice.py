@@ -113,6 +113,8 @@ class FieldChoice:
     def observe(self, record: Record, may_grow: bool = True) -> list[str]:
         """Learn from a record, and return the features that it brings. Call `add` with them."""
         passed, on_trial = self.notes["passed"], self.notes["trials"]
+        if not on_trial and record.keys() <= self.columns.keys():
+            return []
         undecided = {
             name: self.missing.read(value)
             for name, value in record.items()

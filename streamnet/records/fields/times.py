@@ -68,6 +68,8 @@ class TimeField:
 
     def _search(self, record: Record) -> time_search.Found | None:
         roles = self._choice.notes["passed"]
+        if not (roles or self._choice.user.time):
+            return None
         passed = {name: record[name] for name in record if roles.get(name, SOURCE) != SOURCE}
         if isinstance(record, Cells):
             passed = {name: as_in_json(cell) for name, cell in passed.items()}

@@ -14,6 +14,7 @@ from streamnet.records.values import Message, Record, number
 
 _decode = msgspec.json.Decoder().decode
 _ENVELOPE = {"schema", "payload"}
+_CONTAINERS = (dict, list)
 _TOO_DEEP = f"the record is nested more than {MAX_NESTING} deep"
 
 
@@ -89,7 +90,7 @@ def _add_fields(record: Record, prefix: str, parent: Any, depth: int) -> None:
         name = f"{prefix}{key}"
         if len(name) > MAX_NAME_LENGTH:
             raise BadRecordError("limit", f"a field's name is over {MAX_NAME_LENGTH} characters")
-        if isinstance(value, dict | list) and value:
+        if isinstance(value, _CONTAINERS) and value:
             if isinstance(value, dict) or _is_numeric_array(value, depth + 1):
                 _add_fields(record, name + ".", value, depth + 1)
                 continue

@@ -65,7 +65,7 @@ class _Latency(Collector):
         self._state = (np.zeros(len(_LONG), dtype=np.int64), 0.0)
 
     def observe(self, timestamps_ms: Sequence[int]) -> None:
-        stamps = np.array(timestamps_ms, dtype=np.int64)
+        stamps = np.fromiter(timestamps_ms, np.int64, len(timestamps_ms))
         seconds = np.maximum(time.time() - stamps[stamps >= 0] / 1000, 0)
         counts = np.bincount(np.searchsorted(_LONG, seconds), minlength=len(_LONG))
         self._state = (self._state[0] + counts, self._state[1] + float(seconds.sum()))
@@ -171,9 +171,7 @@ class Metrics:
         for name, count in zip(STATUS_NAMES, np.bincount(statuses, minlength=3), strict=True):
             self._records.labels(name).inc(int(count))
         self._anomalies.inc(int(np.concatenate([each.answers.anomaly for each in batches]).sum()))
-        cells = np.concatenate([each.rows for each in batches], axis=None)
-        estimates = np.concatenate([each.answers.estimate for each in batches], axis=None)
-        self._filled.inc(int(np.count_nonzero(~np.isfinite(cells) & np.isfinite(estimates))))
+        self._filled.inc(sum(_count_filled(each) for each in batches if any(each.gaps.values())))
         self._bad_times.inc(sum(each.bad_times for each in batches))
         self._unnamed.inc(sum(each.unnamed for each in batches))
         self._readings.inc(sum(each.readings for each in batches))
@@ -226,6 +224,10 @@ class Metrics:
             binary = sum(not _is_text(key) for key in keys if key)
             self._incidents.labels("binary_key").inc(binary)
             self._mention("binary_key", "some keys are not text; they are passed on unchanged")
+
+
+def _count_filled(batch: Scored) -> int:
+    return int(np.count_nonzero(~np.isfinite(batch.rows) & np.isfinite(batch.answers.estimate)))
 
 
 def _is_text(key: bytes) -> bool:

@@ -10,7 +10,7 @@ from streamnet.service.monitoring.access import ModelId, Watcher
 from streamnet.service.monitoring.metrics import Metrics
 from streamnet.service.state.settings import Settings
 
-_RECORDS_PER_MEASURING = 16
+_RECORDS_PER_MEASURING = 64
 _WARMING_OVERHEAD, _READY_OVERHEAD = 8_192, 32_768  # Bytes of Python objects around the arrays.
 
 

@@ -1,7 +1,8 @@
 """Which source has which slot, and the latest of each."""
 
+import math
 from collections.abc import Sequence
-from itertools import repeat
+from itertools import compress, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -60,33 +61,49 @@ class Roster:
         """The slot of each row's source. Past the limit, only `urgent` rows bring a new one in."""
         own = texts([model.key])[0] if model.key is not None else None
         if keys is None:
-            slot = self._slots.get((model.partition, None), {}).get(own)
-            if slot is None:
-                slot = self._add(model, Name(model.partition, own), bool(urgent.any()), serial)
+            group: Group = model.partition, None
+            if (slot := self._slots.get(group, {}).get(own)) is None:
+                self._add(model, group, {own: bool(urgent.any())}, serial)
+                slot = self._slots.get(group, {}).get(own, NO_SLOT)
             return np.full(len(urgent), slot)
-        known = self._slots.setdefault((model.partition, own), {})
-        slots = np.fromiter(map(known.get, keys, repeat(NO_SLOT)), np.int64, len(keys))
-        new = slots == NO_SLOT
-        for i in np.flatnonzero(new & urgent if self.is_full else new).tolist():
-            name = Name(model.partition, keys[i], own)
-            slots[i] = known.get(name.key) or self._add(model, name, urgent[i], serial)
+        group = model.partition, own
+        slots = self._slots_of(group, keys)
+        new = np.flatnonzero((slots == NO_SLOT) & (urgent | (not self.is_full)))
+        if len(new):
+            unknown = [keys[i] for i in new.tolist()]
+            needs = dict.fromkeys(unknown, False)
+            needs.update(dict.fromkeys(compress(unknown, urgent[new].tolist()), True))
+            self._add(model, group, needs, serial)
+            slots[new] = self._slots_of(group, unknown)
         return slots
 
-    def _add(self, model: ModelId, name: Name, is_urgent: bool, serial: int) -> int:
-        if len(self) >= self._most * (1 + _SPARE * is_urgent):
-            return NO_SLOT
-        if not self._free:
-            self._free.append(len(self.names))
-            self.names.append(None)
-            self.models.append(None)
-            if len(self.names) > len(self.table):
-                self.table = np.pad(self.table, (0, len(self.table) // 2))
-        slot = self._free.pop()
-        self.names[slot], self.models[slot] = name, model
-        self._slots.setdefault((name.partition, name.within), {})[name.key] = slot
-        self.table[slot] = (serial, -1, 0, 0, -1, *[np.nan] * 5, -1, False, True)
+    def _slots_of(self, group: Group, keys: Sequence[Key]) -> Ints:
+        known = self._slots.get(group, {})
+        return np.fromiter(map(known.get, keys, repeat(NO_SLOT)), np.int64, len(keys))
+
+    def _add(self, model: ModelId, group: Group, urgent: dict[Key, bool], serial: int) -> None:
+        """Give each key a slot, as far as there is room for one so urgent."""
+        keys, room = list(urgent), max(self._most - len(self), 0)
+        spare = max(math.ceil(self._most * (1 + _SPARE)) - len(self) - room, 0)
+        keys[room:] = list(filter(urgent.get, keys[room:]))[:spare]
+        if not keys:
+            return
+        slots, (partition, within) = self._take_slots(len(keys)), group
+        for slot, key in zip(slots, keys, strict=True):
+            self.names[slot], self.models[slot] = Name(partition, key, within), model
+        self._slots.setdefault(group, {}).update(zip(keys, slots, strict=True))
+        self.table[slots] = (serial, -1, 0, 0, -1, *[np.nan] * 5, -1, False, True)
         self.version += 1
-        return slot
+
+    def _take_slots(self, count: int) -> list[int]:
+        slots = [self._free.pop() for _ in range(min(count, len(self._free)))]
+        added = count - len(slots)
+        slots += range(len(self.names), len(self.names) + added)
+        self.names += [None] * added
+        self.models += [None] * added
+        if len(self.names) > len(self.table):
+            self.table = np.pad(self.table, (0, len(self.names) * 3 // 2 - len(self.table)))
+        return slots
 
     def find(self, name: Name) -> int:
         """A link to a source may leave out `within`, which is then usually its key or nothing."""
