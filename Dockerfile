@@ -2,12 +2,7 @@
 # scripts/check-image runs these steps without Docker, so keep to the instructions that it knows.
 
 FROM python:3.11-slim AS base
-# numba uses cached kernels only on the processor that they were compiled for, so name one that
-# every machine has. For AVX2, build with --build-arg KERNEL_CPU=x86-64-v3.
-ARG KERNEL_CPU=generic
-ENV PATH=/opt/streamnet/bin:$PATH \
-    NUMBA_CPU_NAME=$KERNEL_CPU \
-    NUMBA_CPU_FEATURES=""
+ENV PATH=/opt/streamnet/bin:$PATH
 
 FROM base AS build
 ARG EXTRAS=registry
@@ -16,8 +11,8 @@ RUN python -m venv /opt/streamnet
 COPY LICENSE README.md pyproject.toml ./
 COPY streamnet streamnet
 RUN pip install --no-cache-dir --disable-pip-version-check ".[$EXTRAS]"
-COPY deploy/compile_kernels.py deploy/
-RUN python deploy/compile_kernels.py
+# With and without AVX2. Each start takes the best that its processor can run.
+RUN streamnet compile --portable
 
 FROM base
 COPY --from=build /opt/streamnet /opt/streamnet

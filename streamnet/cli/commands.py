@@ -8,4 +8,5 @@ COMMANDS = {
     "fit": "fit a map to a file, report its quality and save it",
     "plot": "draw a saved map",
     "layout": "place rows or strings on a plane, keeping their distances",
+    "compile": "compile the numeric kernels now, so that no later command waits for them",
 }

@@ -38,7 +38,6 @@ def _demonstrate(settings: Settings) -> None:
     from rich.console import Console
 
     from streamnet.demo.embedded import embedded_broker, working
-    from streamnet.demo.kernels import load_kernels
     from streamnet.demo.shows import FleetShow, ShuttleShow
     from streamnet.records.options import RecordOptions
     from streamnet.service.state.scorers import Scorers
@@ -53,7 +52,8 @@ def _demonstrate(settings: Settings) -> None:
     show = FleetShow(demo) if demo.fleet else ShuttleShow(demo, settings.alarm_rate)
     console.print(show.introduction)
     scorers, live = Scorers(ModelOptions.within(settings), RecordOptions()), LiveView()
-    load_kernels(scorers, show.first_messages(), console)
+    first = show.first_messages()  # For a throw-away model: all is compiled before the show.
+    scorers.new().process_messages(first, "rehearsal", 0, range(len(first)))
     stop = _stop_on_signals()
     with embedded_broker(show.topic) as options:
         worker = Worker(options, scorers, live)

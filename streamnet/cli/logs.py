@@ -3,6 +3,7 @@
 import logging
 import re
 
+progress_log = logging.getLogger("streamnet.progress")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
@@ -16,9 +17,13 @@ class _OneLine(logging.Formatter):
         return printable(super().formatMessage(record))
 
 
-def start_logging(level: str) -> None:
-    """Show streamnet's messages from `level` up, and other libraries' from warnings up."""
+def start_logging(level: str, is_default: bool = False) -> None:
+    """Show streamnet's messages from `level` up, and other libraries' from warnings up.
+
+    Progress is hidden only if the user asks for that, not by a command's quiet default.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("streamnet").setLevel(level.upper())
+    progress_log.setLevel(logging.INFO if is_default else logging.NOTSET)

@@ -41,12 +41,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(command: str, arguments: list[str]) -> int:
+    from streamnet.cli.precompile.on_demand import OnDemand
     from streamnet.cli.settings import read_settings
+    from streamnet.jit.misses import watching
 
     module = importlib.import_module(f"streamnet.cli.{command}")
     settings = read_settings(command, module.Settings, arguments)
-    start_logging(settings.log_level)
-    return int(module.main(settings))
+    start_logging(settings.log_level, is_default="log_level" not in settings.model_fields_set)
+    with watching(OnDemand(command)):
+        return int(module.main(settings))
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -10,6 +10,7 @@ from typing import Self
 from pydantic import model_validator
 
 from streamnet.cli.settings import CommandSettings
+from streamnet.errors import StreamnetError
 from streamnet.files import require_writable
 from streamnet.online.options import ModelOptions
 from streamnet.records.options import ModelFileOptions, RecordOptions, RegistryOptions
@@ -60,11 +61,28 @@ def main(settings: Settings) -> int:
         log.info("live map and metrics: %s", url)
         # `serve` says localhost only if it listens everywhere, and links are for other machines.
         own_url = url.replace("//localhost:", f"//{socket.gethostname()}:")
-        LiveView.load_kernels(scorers.load_kernels())
-        freeze_objects()
-        worker.run(settings.save, settings.public_url or own_url)
+        if _unless_stopped(lambda: LiveView.load_kernels(scorers.load_kernels()), worker.stop):
+            freeze_objects()
+            worker.run(settings.save, settings.public_url or own_url)
+        elif settings.save:
+            raise StreamnetError(f"{settings.save} was not written: the worker had not yet started")
     log.info("stopped")
     return 0
+
+
+def _unless_stopped(work: Callable[[], None], stop: Callable[[], None]) -> bool:
+    """Do work that holds nothing worth finishing, and say whether a signal left it alone."""
+
+    def interrupt() -> None:
+        stop()  # In case the exception is lost in a callback from compiled code.
+        raise KeyboardInterrupt
+
+    try:
+        with _stopping_on_signals(interrupt):
+            work()
+    except KeyboardInterrupt:
+        return False
+    return True
 
 
 @contextmanager

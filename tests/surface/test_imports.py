@@ -22,6 +22,7 @@ LAYERS = [
     {"elastic"},
     {"clock", "container", "files", "simd"},
     {"arrays", "compiled", "direct", "errors", "options", "patterns"},
+    {"jit"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 

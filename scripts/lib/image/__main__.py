@@ -1,5 +1,6 @@
 """Build the image without Docker, and show that it serves from a read-only root."""
 
+import json
 import os
 import signal
 import stat
@@ -26,6 +27,15 @@ from streamnet.demo.shuttle import load_shuttle
 PROJECT = Path(__file__).resolve().parents[3]
 RECORDS = 20_000
 COMPILED = "IR DUMP"  # numba prints this for each function that it compiles, given NUMBA_DUMP_IR.
+# Prints whether the machine code of the kernels that a model loads has AVX's `vzeroupper`.
+USES_AVX = """
+from numba.core.codegen import JITCodeLibrary
+from streamnet import Model
+loaded, load = [], JITCodeLibrary._set_compiled_object
+JITCodeLibrary._set_compiled_object = lambda self, code: (loaded.append(code), load(self, code))
+Model(["a"]).process([[1.0]])
+print(bytes.fromhex("c5f877") in b"".join(loaded) if loaded else "nothing was loaded")
+"""
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -75,9 +85,29 @@ def check_file_commands(image: Image, messages: list[bytes]) -> None:
     # The control: with another processor named, the cache is of no use, and that must show.
     kernel = "import numpy, streamnet.layout.live as m; m.lay_out_dictionary(numpy.eye(4), "
     kernel += "numpy.ones(4), None)"
-    done = image.run("python", "-c", kernel, NUMBA_CPU_NAME="")
+    done = image.run("python", "-c", kernel, NUMBA_CPU_NAME="x86-64")
     noticed = done.returncode == 0 and COMPILED in done.stdout
     require(noticed, "without the cache a kernel compiles, and this check sees it", done.stderr)
+
+
+def check_processors(image: Image, messages: list[bytes]) -> None:
+    """QEMU shows the image an old processor, and stops at any instruction that it lacks."""
+    text, python = b"\n".join(messages[:1000]).decode(), "/opt/streamnet/bin/python"
+    score = python, "-m", "streamnet", "score", "-"
+    here = image.run(*score, stdin=text)
+    for processor, has_avx2 in (("Haswell", True), ("Nehalem", False)):
+        emulator = "qemu-x86_64", "-cpu", processor
+        done = image.run(*emulator, python, "-c", USES_AVX)
+        claim = f"on a {processor} the kernels {'use' if has_avx2 else 'do without'} AVX"
+        require(done.stdout.strip() == str(has_avx2), claim, done.stdout + done.stderr)
+        done = image.run(*emulator, *score, stdin=text)
+        require(done.returncode == 0, "`score` works there", done.stderr)
+        require_no_compiling(done.stdout, "it")
+        require(_verdicts(done.stdout) == _verdicts(here.stdout), "it finds the same anomalies")
+
+
+def _verdicts(results: str) -> list[tuple[str, bool]]:
+    return [(each["status"], each["anomaly"]) for each in map(json.loads, results.splitlines())]
 
 
 @contextmanager
@@ -136,6 +166,7 @@ def main() -> None:
         image = Image(*build(PROJECT, Path(work)))
         check_files(image)
         check_file_commands(image, messages)
+        check_processors(image, messages)
         kafka = Topics(os.environ["KAFKA_TEST_BROKER"])
         check_service(image, messages, kafka, Path(work, "worker.log"))
 

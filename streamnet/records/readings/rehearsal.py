@@ -13,7 +13,15 @@ _HOURS = 30  # Long enough for any metric to end.
 
 
 def rehearse(form: ReadingsFormat, message: Message) -> None:
+    rehearse_format(form, message)
+    rehearse_joiner()
+
+
+def rehearse_format(form: ReadingsFormat, message: Message) -> None:
     list(Reader(form, Catalog()).read([message]))
+
+
+def rehearse_joiner() -> None:
     out, joiner = Collector(Catalog()), Joiner()
     out.add(out.catalog.number("ending", {}, COUNT), 0.0, 1.0)
     for hour in range(_HOURS):

@@ -1,0 +1,1 @@
+"""What streamnet changes in numba. No other package uses numba's private parts."""
