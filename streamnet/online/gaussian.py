@@ -28,7 +28,7 @@ _ROWS_AT_ONCE = 12  # Of a large matrix. The processor fetches ahead along only 
 def precision_of(covariance: Floats) -> Floats:
     """The inverse of a positive definite matrix, exactly symmetric."""
     factor, failed = lapack.dpotrf(covariance.T)
-    if not failed:
+    if len(factor) and not failed:  # Of an empty matrix, LAPACK complains on standard output.
         return symmetric(lapack.dpotri(factor, overwrite_c=True)[0].T)
     inverse = np.linalg.inv(covariance)  # Rounding has left it not quite definite.
     return symmetric((inverse + inverse.T) / 2)
