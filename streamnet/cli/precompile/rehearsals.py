@@ -75,6 +75,7 @@ def service() -> None:
     LiveView.load_kernels(Scorers(ModelOptions(), RecordOptions()).load_kernels())
     fleet = Model(_FEATURES)
     fleet.process(_history(_FEW), keys=["one"] * _FEW)
+    fleet.score(_history(_FEW))
     list(chunks_of(fleet.source_table))
     closing_entries(fleet.source_table.tables, fleet.source_table.places["one"], _FEW)
 
