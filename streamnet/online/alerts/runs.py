@@ -49,7 +49,8 @@ def note_arrival(cadence: State, arrivals: float, gaps: float) -> None:
     """A value has come, after so many others and then so many gaps."""
     if not cadence.intervals:
         cadence.intervals = arrivals - 1
-    alike = gaps > 0 and (abs(gaps - cadence.gaps) <= 1 or not cadence.intervals)
+    # One of two in a row may be 0, as when a metric of every 15 s is in records of every 10 s.
+    alike = gaps + cadence.gaps > 0 and (abs(gaps - cadence.gaps) <= 1 or not cadence.intervals)
     cadence.intervals, cadence.gaps = cadence.intervals + 1, gaps
     rate = rate_for(cadence.intervals, _INTERVAL_MEMORY)
     cadence.regularity += rate * (alike - cadence.regularity)

@@ -10,7 +10,7 @@ from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
 from streamnet.direct import direct
 from streamnet.online.answers import MapAnswers
-from streamnet.online.gaussian import MOST_COUPLED
+from streamnet.online.coupling import count_coupled
 from streamnet.online.imputation import blend, self_test
 from streamnet.online.imputation.blend import COVERAGE, Blend, Tests
 from streamnet.online.imputation.expert import LEAD_IN, Expert, Query
@@ -33,7 +33,7 @@ _WIDTH_INERTIA = 100  # Tested rows at which a test counts as much as all before
 
 @dataclass
 class Imputer:
-    """Fills the first `MOST_COUPLED` features.
+    """Fills the first features, as many as `count_coupled` allows.
 
     It has its own units, and learns every row in full: a filled value should be near the truth,
     also when the truth is unusual.
@@ -49,9 +49,9 @@ class Imputer:
     @classmethod
     def of(cls, rows: Floats, rebuild: Rebuild) -> "Imputer":
         """An imputer that has learnt these consecutive rows, and goes on from the last."""
-        statistics = FeatureStatistics.from_quantiles(_coupled(rows))
-        statistics.learn(_coupled(rows), np.ones(len(rows)), 0.0)
-        features = statistics.table.shape[1]
+        features = count_coupled(rows)
+        statistics = FeatureStatistics.from_quantiles(_first(rows, features))
+        statistics.learn(_first(rows, features), np.ones(len(rows)), 0.0)
         experts = [expert.blank(features) for expert in EXPERTS]
         widths = np.full(features, _FIRST_WIDTH)
         untested = Blend.blank(features), Volatility.blank(features), widths
@@ -114,7 +114,7 @@ class Imputer:
         """
         if (new := training.learnt) < 1:
             return
-        self.statistics.learn(_coupled(rows[-new:]), np.ones(new), keep)
+        self.statistics.learn(_first(rows[-new:], self.features), np.ones(new), keep)
         self._follow_statistics()
         tests = self._tests(rows[-(training.tested + LEAD_IN) :], training.tested, rebuild, seed)
         self.blend.learn(tests, min(keep, _MOST_TESTS_KEPT))
@@ -208,8 +208,8 @@ class Imputer:
         return scaled
 
 
-def _coupled(rows: Floats) -> Floats:
-    return np.ascontiguousarray(rows[:, :MOST_COUPLED])
+def _first(rows: Floats, features: int) -> Floats:
+    return np.ascontiguousarray(rows[:, :features])
 
 
 @direct

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamnet.arrays import Bools, Floats, Ints
 from streamnet.compiled import lean_kernel
-from streamnet.online.gaussian import MOST_COUPLED, precision_of
+from streamnet.online.coupling import count_coupled
+from streamnet.online.gaussian import precision_of
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.numerics import TINY
 from streamnet.online.scoring.measures import Reference, Scatter, Scratch, add_residuals
@@ -39,7 +40,7 @@ class FeatureTraits(NamedTuple):
 def scatter_of(net: OnlineNet, rows: Floats, weights: Floats, traits: FeatureTraits) -> Scatter:
     """The sums over the residuals of rows that the net has just been fitted to."""
     features = rows.shape[1]
-    coupled = min(features, MOST_COUPLED) if traits.whiten else 0
+    coupled = count_coupled(rows) if traits.whiten else 0
     scatter = Scatter.of(np.zeros((coupled, coupled)), np.zeros(features), np.zeros(features))
     points = net.project(rows).point
     # Gaps need a covariance to be filled from: begin with one that ties no features together.
