@@ -8,20 +8,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamnet.errors import StreamnetError
+from streamnet.errors import ModelFileError, StreamnetError
 from streamnet.records.results.json_output import Origin
 from streamnet.records.results.schema import AlertMessage, Result
 from streamnet.records.scorer import Envelopes, Scorer
-from streamnet.service.clients.interface import Batch, Original, Place
+from streamnet.service.clients.interface import Batch, Commit, Original, Place
 from streamnet.service.repartition.merge import Merge, Queue
 from streamnet.service.repartition.messages import stable_hash, unwrap, wrap
-from streamnet.service.repartition.origins import name_originals, note_originals
+from streamnet.service.repartition.origins import Originals, name_originals, note_originals
 from streamnet.service.repartition.splitting import Part, Split
 from tests.readings.feeds import HOSTS, fleet, new_scorer
 from tests.readings.support import MONDAY
 from tests.repartition.support import Cluster, scattered
 
-FIXTURE = Path(__file__).parent / "fixtures" / "message-1.bin"
+FIXTURES = Path(__file__).with_name("fixtures")
+FIXTURE = FIXTURES / "message-1.bin"
 LOOKAHEAD = 20_000
 
 
@@ -218,6 +219,34 @@ def test_the_format_and_the_routing_of_version_1_stay_as_they_are():
 
     assert read(FIXTURE.read_bytes()) == message
     assert wrap(*message) == FIXTURE.read_bytes()
+
+
+def test_an_offset_note_of_version_1_gives_the_format_and_the_topic():
+    note = (FIXTURES / "offset-note-1.txt").read_text().strip()
+
+    def resumed(topic_id):
+        cluster = Cluster({"in": [[*fleet("collectd", 1), b'{"x": 1}', *fleet("collectd", 2)[9:]]]})
+        cluster.commits, cluster.id = {Place("in", 0): Commit(9, note)}, topic_id
+        return cluster.route()
+
+    same = resumed("Zm9v_2-Tq1CnXQ0b3dLxAg")
+    assert (len(scored(same)[0]), [value for value, _ in same.rejected()]) == (3, [b'{"x": 1}'])
+    assert same.commits == {Place("in", 0): Commit(19, note)}
+    assert len(scored(resumed("another"))[0]) == 6
+
+
+def test_originals_of_version_1_name_the_messages_of_an_open_record():
+    notes = json.loads((FIXTURES / "originals-1.json").read_text())
+    first = {"topic": "a", "partition": 0, "offset": 71, "first_offset": 70}
+    second = {"topic": "b", "partition": 2, "offset": 5, "first_offset": 5}
+
+    assert Originals(notes).source(13, first=10) == first | {"ranges": [first, second]}
+    written, batch = {}, Batch(0, [10, 11, 12, 13])
+    batch.originals = [Original(*entry[2:], entry[1]) for entry in notes["originals"]["entries"]]
+    Originals(written).add(batch)
+    assert written == notes
+    with pytest.raises(ModelFileError, match="newer"):
+        Originals({"originals": {"version": 2}})
 
 
 def test_a_foreign_message_stands_for_itself_and_a_newer_one_stops_the_worker():
