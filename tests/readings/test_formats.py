@@ -116,6 +116,7 @@ def test_graphite_takes_the_host_from_the_path_or_from_a_tag():
     tagged = shown(REAL["graphite_tags"])
     assert (host, "disk.used_percent{path=-mnt-my_disk_a=b}", 0, value) in tagged
     assert shown([f"servers.web-0.cpu 2 {MONDAY}\r\n"]) == [(host, "cpu", 0, 2)]
+    assert shown([f"servers.web-0.cpu;dc=eu 2 {MONDAY}"]) == [(host, "cpu{dc=eu}", 0, 2)]
     assert shown([f"eu.web-0.cpu 2 {MONDAY}"], by=["2"]) == [({"2": "web-0"}, "eu.cpu", 0, 2)]
 
 

@@ -104,6 +104,26 @@ def test_results_do_not_depend_on_batches_or_restarts_while_metrics_come_and_go(
     assert not any(result["filled"] for result in whole[0][-50:])
 
 
+def test_a_metric_of_every_15_seconds_is_no_gap_in_records_of_every_10():
+    random = np.random.default_rng(0)
+    timed = [(t, "x") for t in range(0, 3000, 10)] + [(t, "y") for t in range(2, 3000, 15)]
+    results = as_topic([line("a", t, **{name: random.normal(9)}) for t, name in sorted(timed)])[0]
+    assert len(results) == 300
+    assert not any(result["filled"] for result in results[60:])
+
+
+def test_hosts_with_features_of_their_own_are_scored_and_the_log_says_what_to_do(caplog):
+    random, scorer = np.random.default_rng(0), new_scorer(Model(()))
+    messages = [
+        line(f"h{host},ip={host}", 10 * step, x=random.normal(9) + 50 * ((host, step) == (37, 90)))
+        for step in range(100)
+        for host in range(40)
+    ]
+    worst = max(as_topic(messages, scorer=scorer)[0], key=lambda result: result["score"] or 0)
+    assert (worst["key"], worst["causes"][0]["feature"]) == ("h37", "m.x{ip=37}")
+    assert "only about 1 of the 40 metrics" in caplog.text
+
+
 def test_a_host_of_2000_series_is_scored():
     random = np.random.default_rng(0)
     names = [f"f{number}" for number in range(2000)]

@@ -19,6 +19,7 @@ from streamnet.records.stamps import Envelopes
 from streamnet.records.values import Message
 
 _READINGS_UNTIL_CHECKED = 50_000  # If --features matches nothing, no record ever comes.
+_LEAST_SHARED = 0.25  # Of all metrics, the share that a source has on average.
 
 
 class JoinedScoring:
@@ -135,3 +136,16 @@ class JoinedScoring:
             f"Sources: {who}.{pace} {len(features):,} features: {listing(features, 10) or 'none'}"
         )
         self._intake.say_few("joined", logging.INFO, message)
+        self._check_sharing(joining)
+
+    def _check_sharing(self, joining: Joining) -> None:
+        """A tag such as an address gives each host features of its own."""
+        joiner = joining.joiner
+        each = joiner.series_count / max(len(joiner.sources), 1)
+        if each < _LEAST_SHARED * joiner.width:
+            message = (
+                f"a source has only about {each:,.0f} of the {joiner.width:,} metrics, which is "
+                "slow, and new sources must be learnt from nothing. If a tag differs from source "
+                "to source, make it part of their names, as in --by host --by ip"
+            )
+            self._intake.say_once("unshared", logging.WARNING, message)

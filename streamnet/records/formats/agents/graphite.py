@@ -8,7 +8,7 @@ from typing import Any
 from streamnet.records.formats.agents.common import seconds
 from streamnet.records.formats.interface import ReadingsFormat, Sample, as_bytes
 from streamnet.records.readings.collector import Collector
-from streamnet.records.readings.series import Catalog
+from streamnet.records.readings.series import HOST_TAGS, Catalog, first_of
 from streamnet.records.tables.streams import line_blocks
 from streamnet.records.values import number
 
@@ -58,7 +58,7 @@ class Graphite(ReadingsFormat):
         steps = dict(enumerate(path.split("."), start=1))
         if catalog.by:
             tags |= {str(at): steps.pop(at) for at in list(steps)[:-1] if str(at) in catalog.by}
-        elif not tags:
+        elif not tags or (steps[1] in _PREFIXES and not first_of(HOST_TAGS, tags)):
             host = next((at for at in list(steps)[:-1] if steps[at] not in _PREFIXES), None)
             if host is not None:
                 tags["host"] = steps[host]
