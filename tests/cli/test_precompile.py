@@ -17,7 +17,7 @@ from streamnet.cli.main import main
 from streamnet.cli.precompile import pool, reporting
 from streamnet.cli.precompile.limits import most_processes
 from streamnet.cli.precompile.on_demand import OnDemand
-from streamnet.cli.precompile.plan import PARTS
+from streamnet.cli.precompile.plan import PARTS, parts_for
 from streamnet.demo.shuttle import load_shuttle
 from streamnet.jit.misses import watching
 
@@ -89,13 +89,30 @@ def test_every_kernel_is_rehearsed_or_called_by_a_kernel(loaded):
 
 
 @pytest.mark.parametrize(
+    ("command", "module", "expected"),
+    [
+        ("evaluate", "online.batch", "sources maps imputer"),
+        (
+            "score",
+            "records.formats.agents.influx_kernel",
+            "sources maps joiner influx imputer results",
+        ),
+        ("run", "layout.mds", ""),
+        ("fit", "elastic.solver", ""),
+    ],
+)
+def test_a_command_compiles_only_what_it_needs(command, module, expected):
+    assert [part.name for part in parts_for(command, f"streamnet.{module}")] == expected.split()
+
+
+@pytest.mark.parametrize(
     ("groups", "files", "expected"),
     [
         ("", {}, 8),
         ("0::/", {"cpu.max": "max 100000", "memory.max": "max"}, 8),
         ("0::/", {"cpu.max": "150000 100000"}, 2),
         ("0::/pod/box", {"pod/cpu.max": "300000 100000", "pod/box/cpu.max": "max 100000"}, 3),
-        ("0::/", {"memory.max": str(2**31)}, 4),
+        ("0::/", {"memory.max": str(2**31)}, 3),
         ("0::/", {"cpu.max": "10000 100000", "memory.max": "1000"}, 1),
         ("3:cpu:/box", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 8),
         ("3:cpu:/box", {"cpu/cpu.cfs_quota_us": "200", "cpu/cpu.cfs_period_us": "100"}, 2),

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-_PROCESS_BYTES = 400e6  # A compiling process at its largest; the command is counted as one too.
+_PROCESS_BYTES = 500e6  # A compiling process at its largest; the command is counted as one too.
 
 
 def most_processes(root: Path = Path("/")) -> int:

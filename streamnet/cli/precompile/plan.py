@@ -5,6 +5,8 @@ from typing import NamedTuple
 _SCORING = ("score", "evaluate", "run", "demo")
 _SERVING = ("run", "demo")
 _AGENTS = "streamnet.records.formats.agents"
+# A command comes to these only after the usual kernels, and compiles them sooner itself.
+_LATECOMERS = ("streamnet.evaluation", "streamnet.layout")
 
 
 class Part(NamedTuple):
@@ -40,4 +42,6 @@ PARTS = (
 
 def parts_for(command: str, module: str) -> list[Part]:
     """What a command needs, if it has found a kernel of this module missing."""
+    if module.startswith(_LATECOMERS):
+        return []
     return [part for part in PARTS if command in part.commands or module.startswith(part.modules)]
