@@ -7,11 +7,11 @@ at a time, and at a net's usual size its calls cost more than their arithmetic.
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel, kernel
+from streamnet.compiled import allocating_kernel, inline_kernel
 from streamnet.simd import QUAD, load_quad, load_quad_rest, quad, store_quad
 
 
-@kernel
+@allocating_kernel
 def solve_banded(bands: Floats, diagonals: Floats, right: Floats) -> None:
     """Solve `(B + diag(diagonals[:, f])) y = right[:, f]` for each f, in place of (p, d) `right`.
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, inner_kernel, lean_kernel
+from streamnet.direct import direct
 from streamnet.simd import (
     OCTET,
     SINGLES,
@@ -38,7 +39,7 @@ class Nodes(NamedTuple):
         rounded: (blocks, d, 64) the nodes in single precision, then infinities.
         ranks: room for a distance to each of those.
         vectors: room for (3, padded d) values.
-        table: room for eight octets.
+        table: room for ten octets.
     """
 
     places: Floats
@@ -53,11 +54,11 @@ class Nodes(NamedTuple):
         size, features = places.shape
         lanes, width = padded(size, SINGLES), padded(features)
         memory = np.full(lanes * (features + 1) + _LINE, np.inf, np.float32)
-        memory = memory[-memory.ctypes.data // memory.itemsize % _LINE :]
+        memory = memory[_until_line(memory) :]
         rounded = memory[lanes : lanes * (features + 1)].reshape(
             lanes // SINGLES, features, SINGLES
         )
-        room = memory[:lanes].view(np.uint32), np.zeros((3, width)), np.zeros(8 * OCTET)
+        room = memory[:lanes].view(np.uint32), np.zeros((3, width)), np.zeros(10 * OCTET)
         nodes = cls(np.zeros((size, width)), rounded, *room)
         nodes.move_to(places)
         return nodes
@@ -164,6 +165,13 @@ def _exactly(nodes: Nodes, point: Floats, doubt: float) -> tuple[int, int]:
     return first & _EXACT_TAG_BITS, second & _EXACT_TAG_BITS
 
 
+@direct
+@lean_kernel
+def _until_line(memory: NDArray[np.float32]) -> int:
+    return int(-np.int64(memory.ctypes.data) // memory.itemsize % _LINE)
+
+
+@direct
 @lean_kernel
 def _round_all(nodes: Nodes) -> None:
     round_nodes(nodes, 0, len(nodes.places))

@@ -10,14 +10,12 @@ from streamnet.elastic.graph import Graph
 from streamnet.elastic.mesh import Mesh, mesh_of
 from streamnet.elastic.nearest import Nodes, two_closest
 from streamnet.elastic.simplex import (
+    Mix,
     Products,
-    Sides,
     clear_triangles,
     on_tetrahedron,
     on_triangles,
     put_triangle,
-    within_plane,
-    within_space,
 )
 from streamnet.simd import (
     OCTET,
@@ -31,11 +29,11 @@ from streamnet.simd import (
 )
 
 REACH = 1.0  # How many cells the border is extended by.
-Mix = tuple[float, float, float]  # The weights of a simplex's corners after the first.
 
 # The rows of `Nodes.vectors`: the projection, the row less a node, and 1 for each known feature.
 POINT, _OFFSET, _KNOWN = range(3)
 _TIE = 1e-10  # Simplices that share the closest point tie; rounding must not choose among them.
+_NO_WAY = 1e-300  # Stands in for a distance of 0 as a divisor.
 _INSIDE = 1e-9  # A corner with less weight has no part in a point.
 
 
@@ -71,6 +69,9 @@ class Place(NamedTuple):
     distance: float
     fan: int
     mix: Mix
+
+
+_Closest = tuple[int, float, Mix, Mix]  # A simplex, its gain, its point and its free point.
 
 
 def project(
@@ -127,10 +128,9 @@ def _project_at(
     mesh: Mesh, nodes: Nodes, row: Floats, node: int, second: int, reach: float
 ) -> Place:
     squared = _measure_from(nodes, row, node)
-    _, fan, mix = _closest_in_fan(mesh, nodes, node, _TIE * squared)
+    fan, _, mix, free = _closest_in_fan(mesh, nodes, node, _TIE * squared)
     corners = mesh.fans[fan]
-    if _is_on_border(mesh.border, corners, mix):
-        mix = _extended(nodes, corners, mix, reach)
+    mix = _towards(mix, free, reach * _is_on_border(mesh.border, corners, mix))
     distance = _write_point(nodes, corners, mix)
     return Place(node, mesh.nodes_between[node, second], squared, distance, fan, mix)
 
@@ -142,7 +142,7 @@ def _origin_of_closest(mesh: Mesh, nodes: Nodes, row: Floats) -> int:
     for node in range(len(nodes.places)):
         squared = _measure_from(nodes, row, node)
         tie = min(tie, _TIE * squared)
-        squared -= _closest_in_fan(mesh, nodes, node, tie)[0]
+        squared -= _closest_in_fan(mesh, nodes, node, tie)[1]
         if squared < least - tie:
             best, least = node, squared
     return best
@@ -176,49 +176,42 @@ def _products(nodes: Nodes, node: int, one: int, other: int) -> Products:
 
 
 @inline_kernel
-def _closest_in_fan(mesh: Mesh, nodes: Nodes, node: int, tie: float) -> tuple[float, int, Mix]:
-    """The gain over the node, the first simplex that has it, and the point in that simplex."""
+def _closest_in_fan(mesh: Mesh, nodes: Nodes, node: int, tie: float) -> _Closest:
+    """The first of the node's simplices that has the greatest gain."""
     first, last = mesh.starts[node], mesh.starts[node + 1]
-    best, best_gain, mix = first, -np.inf, (0.0, 0.0, 0.0)
+    best = first, -np.inf, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     for start in range(first, last, 1 if mesh.is_solid else OCTET):
         if mesh.is_solid:
-            fan, (gain, candidate) = start, _closest_in_solid(nodes, mesh.fans[start])
+            found = _closest_in_solid(nodes, mesh.fans, start)
         else:
-            fan, gain, candidate = _closest_in_flats(nodes, mesh.fans, start, last, tie)
-        if gain > best_gain + tie:
-            best, best_gain, mix = fan, gain, candidate
-    corners = mesh.fans[best]
-    u, v, w = mix  # The node may stand in for a corner, which then gets no weight.
-    return best_gain, best, (u, v * (corners[2] != node), w * (corners[3] != node))
+            found = _closest_in_flats(nodes, mesh.fans, start, last, tie)
+        if found[1] > best[1] + tie:
+            best = found
+    fan, gain, (u, v, w), free = best
+    # The node may stand in for a corner, which then gets no weight.
+    return fan, gain, (u, v * (mesh.fans[fan, 2] != node), w * (mesh.fans[fan, 3] != node)), free
 
 
 @inline_kernel
-def _closest_in_flats(
-    nodes: Nodes, fans: Ints, first: int, last: int, tie: float
-) -> tuple[int, float, Mix]:
+def _closest_in_flats(nodes: Nodes, fans: Ints, first: int, last: int, tie: float) -> _Closest:
     """Among the first eight of these triangles, segments or points."""
     count = min(last - first, OCTET)
     clear_triangles(nodes.table)
     for j in range(count):
         corners = fans[np.uint64(first + j)]
         put_triangle(nodes.table, j, _products(nodes, corners[0], corners[1], corners[2]))
-    j, gain, u, v = on_triangles(nodes.table, tie)
-    return first + min(j, count - 1), gain, (u, v, 0.0)
+    j, gain, mix, free = on_triangles(nodes.table, tie)
+    return first + min(j, count - 1), gain, mix, free
 
 
 @inner_kernel
-def _solid_products(nodes: Nodes, corners: Ints) -> tuple[Sides, float, float, float]:
+def _closest_in_solid(nodes: Nodes, fans: Ints, fan: int) -> _Closest:
+    corners = fans[fan]
     aa, ab, bb, ra, rb = _products(nodes, corners[0], corners[1], corners[2])
     _, ac, cc, _, rc = _products(nodes, corners[0], corners[1], corners[3])
     bc = _products(nodes, corners[0], corners[2], corners[3])[1]
-    return (aa, ab, bb, ac, bc, cc), ra, rb, rc
-
-
-@inner_kernel
-def _closest_in_solid(nodes: Nodes, corners: Ints) -> tuple[float, Mix]:
-    sides, ra, rb, rc = _solid_products(nodes, corners)
-    gain, u, v, w = on_tetrahedron(nodes.table, sides, ra, rb, rc)
-    return gain, (u, v, w)
+    gain, mix, free = on_tetrahedron(nodes.table, (aa, ab, bb, ac, bc, cc), ra, rb, rc)
+    return fan, gain, mix, free
 
 
 @inline_kernel
@@ -231,17 +224,10 @@ def _is_on_border(border: Ints, corners: Ints, mix: Mix) -> bool:
 
 
 @inline_kernel
-def _extended(nodes: Nodes, corners: Ints, mix: Mix, reach: float) -> Mix:
-    """Let a point on the border slide out along its simplex, by at most `reach` cells."""
-    if corners[3] != corners[0]:
-        sides, ra, rb, rc = _solid_products(nodes, corners)
-        u, v, w = within_space(sides, ra, rb, rc)
-    else:
-        aa, ab, bb, ra, rb = _products(nodes, corners[0], corners[1], corners[2])
-        (u, v), w = within_plane(aa, ab, bb, ra, rb), 0.0
-    u, v, w = u - mix[0], v - mix[1], w - mix[2]
-    length = max(abs(u), abs(v), abs(w), abs(u + v + w))
-    step = 1.0 if length <= reach else reach / length
+def _towards(mix: Mix, free: Mix, reach: float) -> Mix:
+    """Let a point slide out along its simplex towards the free point, by at most `reach` cells."""
+    u, v, w = free[0] - mix[0], free[1] - mix[1], free[2] - mix[2]
+    step = min(reach / max(abs(u), abs(v), abs(w), abs(u + v + w), _NO_WAY), 1.0)
     return mix[0] + step * u, mix[1] + step * v, mix[2] + step * w
 
 

@@ -10,7 +10,8 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import kernel
+from streamnet.compiled import allocating_kernel, kernel
+from streamnet.direct import direct
 from streamnet.elastic.banded import solve_banded
 from streamnet.elastic.graph import Graph
 
@@ -86,17 +87,37 @@ def tally(rows: Floats, weights: Floats, taxons: Ints, size: int) -> Dictionary:
 
 def solve(net: Net, dictionary: Dictionary) -> Floats:
     """(p, d) the nodes of least energy for fixed taxons. Each feature is its own system."""
-    order, shares = bands(net.graph).order, _shares(dictionary.counts)
-    right = (shares * dictionary.means + _anchor(net) * net.nodes).take(order, axis=0)
-    solve_banded(_stiffness(net), shares.take(order, axis=0), right)
-    nodes = np.empty(right.shape)
-    nodes[order] = right
-    return nodes
+    means, counts, nodes = map(_contiguous, (*dictionary, net.nodes))
+    solved = np.empty(nodes.shape)
+    _solve(_stiffness(net), bands(net.graph).order, _anchor(net), (means, counts), nodes, solved)
+    return solved
+
+
+@direct
+@kernel
+def _solve(
+    stiffness: Floats,
+    order: Ints,
+    anchor: float,
+    dictionary: tuple[Floats, Floats],
+    nodes: Floats,
+    solved: Floats,
+) -> None:
+    (means, counts), shares, right = dictionary, np.empty(nodes.shape), np.empty(nodes.shape)
+    totals = _totals(counts)
+    for j, node in enumerate(order):
+        for f in range(len(totals)):
+            shares[j, f] = counts[node, f] / totals[f]
+            right[j, f] = shares[j, f] * means[node, f] + anchor * nodes[node, f]
+    solve_banded(stiffness, shares, right)
+    for j, node in enumerate(order):
+        for f in range(len(totals)):
+            solved[node, f] = right[j, f]
 
 
 def factorise(net: Net, shares: Floats) -> Floats:
     """The Cholesky factor of `diag(shares) + λE + μR`, stored like `Bands`."""
-    matrix = _stiffness(net)
+    matrix = _stiffness(net).copy()
     matrix[:, 0] += shares[bands(net.graph).order]
     lower: Floats = lapack.dpbtrf(matrix.T, lower=1, overwrite_ab=1)[0].T
     return lower
@@ -104,10 +125,18 @@ def factorise(net: Net, shares: Floats) -> Floats:
 
 def diagonal(net: Net, counts: Floats) -> Floats:
     """(p, d) each node's `a_kk` by feature: its share of the weight plus its own stiffness."""
-    order, stretching, bending = bands(net.graph)
-    stiffness = np.empty(len(order))
-    stiffness[order] = net.stretch * stretching[:, 0] + net.bend * bending[:, 0]
-    return _shares(counts) + stiffness[:, None]
+    result = np.empty(counts.shape)
+    _diagonal(_stiffness(net), bands(net.graph).order, _anchor(net), _contiguous(counts), result)
+    return result
+
+
+@direct
+@kernel
+def _diagonal(stiffness: Floats, order: Ints, anchor: float, counts: Floats, out: Floats) -> None:
+    totals = _totals(counts)
+    for j, node in enumerate(order):
+        for f in range(len(totals)):
+            out[node, f] = counts[node, f] / totals[f] + (stiffness[j, 0] - anchor)
 
 
 def elastic_energies(net: Net) -> tuple[float, float]:
@@ -151,18 +180,33 @@ def _band(matrix: sparse.csr_array, order: Ints, width: int) -> Floats:
 
 def _anchor(net: Net) -> float:
     """Ties each node faintly to where it is, so that one with no data still has a solution."""
-    return 1e-12 * (1 + net.stretch + net.bend)
+    return 1e-12 * float(1 + net.stretch + net.bend)
 
 
-def _shares(counts: Floats) -> Floats:
+@allocating_kernel
+def _totals(counts: Floats) -> Floats:
     """Each feature has its own total, so one that is often missing is not made stiffer."""
-    shares: Floats = counts / np.maximum(counts.sum(axis=0), 1e-300)
-    return shares
+    totals = np.zeros(counts.shape[1])
+    for node in range(len(counts)):
+        for f in range(len(totals)):
+            totals[f] += counts[node, f]
+    for f in range(len(totals)):
+        totals[f] = max(totals[f], 1e-300)
+    return totals
+
+
+def _contiguous(table: Floats) -> Floats:
+    return np.ascontiguousarray(table, np.float64)
 
 
 def _stiffness(net: Net) -> Floats:
-    """`λE + μR` and the anchors, stored like `Bands`."""
-    _, stretching, bending = bands(net.graph)
-    matrix = net.stretch * stretching + net.bend * bending
-    matrix[:, 0] += _anchor(net)
+    """`λE + μR` and the anchors, stored like `Bands`; not to be changed."""
+    return _weighted_bands(net.graph, net.stretch, net.bend, _anchor(net))
+
+
+@lru_cache(maxsize=8)
+def _weighted_bands(graph: Graph, stretch: float, bend: float, anchor: float) -> Floats:
+    _, stretching, bending = bands(graph)
+    matrix = stretch * stretching + bend * bending
+    matrix[:, 0] += anchor
     return matrix

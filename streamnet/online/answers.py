@@ -8,6 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Bools, Floats, Ints
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 
 OK, WARMING, EMPTY = 0, 1, 2
 STATUS_NAMES = ("ok", "warming", "empty")
@@ -122,41 +123,26 @@ class Answers(MapAnswers):
 
 def blank_answers(rows: Floats, axes: int, levels: int) -> MapAnswers:
     """The answers for (n, d) rows before there is a map."""
-    count = len(rows)
-    tables = np.empty((6, *rows.shape))
-    answers = MapAnswers(
-        np.empty(count, dtype=np.int64),
-        np.empty(count),
-        np.empty(count, dtype=np.bool_),
-        np.empty(count, dtype=np.int64),
-        np.empty((count, axes)),
-        np.empty(count, dtype=np.int64),
-        np.empty((count, levels)),
-        *(tables[0], tables[1], tables[2], tables[3], tables[4], tables[5]),
-    )
-    tables.fill(np.nan)
-    _blank(rows, *answers[:7])
+    count, shape, empty = len(rows), rows.shape, np.empty
+    places = empty(count, np.int64), empty((count, axes)), empty(count, np.int64)
+    verdicts = empty(count, np.int64), empty(count), empty(count, np.bool_)
+    tables = empty(shape), empty(shape), empty(shape), empty(shape), empty(shape), empty(shape)
+    answers = MapAnswers(*verdicts, *places, empty((count, levels)), *tables)
+    _blank(np.ascontiguousarray(rows, np.float64), answers)
     return answers
 
 
+@direct
 @lean_kernel
-def _blank(
-    rows: Floats,
-    status: Ints,
-    score: Floats,
-    anomaly: Bools,
-    node: Ints,
-    position: Floats,
-    instability: Ints,
-    errors: Floats,
-) -> None:
+def _blank(rows: Floats, answers: MapAnswers) -> None:
     for i in range(len(rows)):
-        status[i], score[i], anomaly[i], node[i], instability[i] = EMPTY, np.nan, False, -1, -1
+        answers.status[i], answers.score[i], answers.anomaly[i] = EMPTY, np.nan, False
+        answers.node[i] = answers.instability[i] = -1
         for value in rows[i]:
             if not np.isnan(value):
-                status[i] = WARMING
+                answers.status[i] = WARMING
                 break
-        for axis in range(position.shape[1]):
-            position[i, axis] = np.nan
-        for level in range(errors.shape[1]):
-            errors[i, level] = np.nan
+    for table in (answers.position, answers.errors, *answers[7:]):
+        cells = table.flat
+        for place in range(table.size):
+            cells[place] = np.nan

@@ -1,5 +1,6 @@
 """Rows as the model takes them, with the room for their answers."""
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 from streamnet.errors import InputError
 from streamnet.online.answers import MapAnswers
 from streamnet.online.numerics import LARGEST
@@ -26,7 +28,7 @@ class Batch(NamedTuple):
         """A view of some of the rows."""
         if start == 0 and stop == len(self.rows):
             return self
-        answers = MapAnswers._make([table[start:stop] for table in self.answers])
+        answers = MapAnswers._make(map(itemgetter(slice(start, stop)), self.answers))
         return Batch(self.rows[start:stop], answers)
 
 
@@ -44,6 +46,7 @@ def checked_rows(rows: ArrayLike, features: int) -> Floats:
     return table
 
 
+@direct
 @lean_kernel
 def _clean(rows: Floats) -> None:
     for i in range(len(rows)):

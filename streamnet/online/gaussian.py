@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, inner_kernel, lean_kernel
+from streamnet.compiled import allocating_kernel, inline_kernel, inner_kernel, lean_kernel
+from streamnet.direct import direct
 from streamnet.simd import (
     QUAD,
     WIDTH,
@@ -16,6 +17,8 @@ from streamnet.simd import (
     load_quad,
     load_quad_rest,
     load_rest,
+    padded,
+    quad,
     store,
     store_quad,
 )
@@ -25,8 +28,13 @@ _LEAST_PIVOT = 1e-12  # Rounding can leave a pivot of a nearly singular matrix a
 _ROWS_AT_ONCE = 12  # Of a large matrix. The processor fetches ahead along only so many.
 
 
-def precision_of(covariance: Floats) -> Floats:
-    """The inverse of a positive definite matrix, exactly symmetric."""
+def precision_of(covariance: Floats, ridge: Floats | None = None) -> Floats:
+    """The inverse of a positive definite matrix, exactly symmetric.
+
+    A ridge is added to the matrix's diagonal first, in place.
+    """
+    if ridge is not None:
+        covariance.flat[:: len(ridge) + 1] += ridge
     factor, failed = lapack.dpotrf(covariance.T)
     if len(factor) and not failed:  # Of an empty matrix, LAPACK complains on standard output.
         return symmetric(lapack.dpotri(factor, overwrite_c=True)[0].T)
@@ -41,6 +49,7 @@ def symmetric(lower: Floats) -> Floats:
     return whole
 
 
+@direct
 @lean_kernel
 def _mirror(lower: Floats, whole: Floats) -> None:
     for a in range(len(lower)):
@@ -87,30 +96,38 @@ def add_outer_product(lower: Floats, factor: float, vector: Floats) -> None:
             store_quad(row, start, load_quad(row, start) + multiple * load_quad(vector, start))
 
 
-@inner_kernel
-def eliminate(matrix: Floats, size: int, first: int, last: int) -> None:
-    """Gauss-Jordan steps, in place, on the leading block of a positive definite matrix.
+@allocating_kernel
+def room_to_invert(size: int) -> Floats:
+    """A matrix whose leading block, of up to this size, `sweep` can work on."""
+    return np.empty((size + 1, padded(size)))
 
-    After all `size` steps the block is its own inverse. After some, the rest of it is the
-    precision of the remaining variables alone.
+
+@inner_kernel
+def sweep(matrix: Floats, size: int, first: int, last: int) -> None:
+    """Gauss-Jordan steps, in place, on the lower triangle of a positive definite leading block.
+
+    After some steps, the rest of the block is the precision of the remaining variables alone.
+    After all `size` steps, the block is its own inverse, with both triangles.
     """
+    column = matrix[-1]
     for k in range(first, last):
-        pivot = matrix[k]
-        reciprocal, pivot[k] = 1.0 / max(pivot[k], _LEAST_PIVOT), 1.0
-        for j in range(size):
-            pivot[j] *= reciprocal
+        store_quad(column, (size - 1) // QUAD * QUAD, quad(0.0))
         for i in range(size):
-            if i != k:
-                row = matrix[i]
-                factor, row[k] = row[k], 0.0
-                for j in range(size):
-                    row[j] -= factor * pivot[j]
+            column[i] = matrix[np.uint64(max(i, k)), np.uint64(min(i, k))]
+        reciprocal = 1.0 / max(column[k], _LEAST_PIVOT)
+        add_outer_product(matrix[:size], -reciprocal, column)
+        for i in range(size):
+            matrix[np.uint64(max(i, k)), np.uint64(min(i, k))] = column[i] * reciprocal
+        matrix[k, k] = -reciprocal
+    for i in range(size if first < last == size else 0):
+        for j in range(i + 1):
+            matrix[i, j] = matrix[j, i] = -matrix[i, j]
 
 
 @inline_kernel
 def gap_covariance(precision: Floats, gaps: Ints, count: int, covariance: Floats) -> None:
-    """Write the covariance of the gaps, given all else, into the leading block."""
+    """Write the covariance of the gaps, given all else, into the block of a `room_to_invert`."""
     for a in range(count):
-        for b in range(count):
+        for b in range(a + 1):
             covariance[a, b] = precision[gaps[a], gaps[b]]
-    eliminate(covariance, count, 0, count)
+    sweep(covariance, count, 0, count)

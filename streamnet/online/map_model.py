@@ -23,6 +23,7 @@ from streamnet.online.recent import RecentRows
 from streamnet.online.reports import Event, EventKind, MapView, Quality
 from streamnet.online.scaling.smoothing import Smoother
 from streamnet.online.scaling.units import Scaling, widened
+from streamnet.online.scoring.first_map import FROZEN, LEARNING, PREVIEW
 from streamnet.online.scoring.weighting import first_weights
 from streamnet.online.state.schema import State, size_of
 
@@ -108,7 +109,7 @@ class MapModel:
         batch = self._batch(rows)
         if parts := self.parts:
             mapped = self.smoother.peek(rows) if self.options.preset == "sensors" else rows
-            parts.score_and_learn(mapped, batch, advance=False, learn=False)
+            parts.score_and_learn(mapped, batch, PREVIEW)
             self._predict(parts, batch)
         peek_gaps(self.history, parts.imputer if parts else None, batch)
         return batch
@@ -252,7 +253,7 @@ class MapModel:
         rows, recent, frozen = batch.rows, self.recent, self.frozen
         smoothed = self._smoothed(rows)
         mapped = rows if smoothed is None else smoothed
-        measured = parts.score_and_learn(mapped, batch, advance=True, learn=not frozen)
+        measured = parts.score_and_learn(mapped, batch, FROZEN if frozen else LEARNING)
         places = recent.put(rows, smoothed)
         outcomes, taxons = recent.outcomes[places], recent.taxons[places]
         write_outcomes(batch.answers, measured.raw_scores, measured.left.weights, outcomes, taxons)

@@ -17,8 +17,8 @@ from streamnet.online.scaling import smoothing
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Rescaling, Scaling
 from streamnet.online.schedule import Schedule
-from streamnet.online.scoring.first_map import Measured
-from streamnet.online.scoring.reference import FeatureTraits
+from streamnet.online.scoring.first_map import PREVIEW, Learning, Measured
+from streamnet.online.scoring.reference import FeatureTraits, Summary
 from streamnet.online.scoring.scorer import AnomalyScorer
 from streamnet.online.scoring.signal_set import SignalSet
 from streamnet.online.scoring.signals.signal import Rows
@@ -61,35 +61,36 @@ class Parts:
         """The clock's reading at the next check for drift."""
         return self.schedule.next_check(self.recent.capacity, self.monitor.calm)
 
-    def score_and_learn(self, mapped: Floats, batch: Batch, advance: bool, learn: bool) -> Measured:
+    def score_and_learn(self, mapped: Floats, batch: Batch, learning: Learning) -> Measured:
         """Take the batch through all maps and signals. `mapped` are its rows as maps see them.
 
-        Without `advance` the rows do not become the recent past, and each is taken as the next.
+        In a `PREVIEW` the rows do not become the recent past, and each is taken as the next.
         """
         maps, (values, answers) = self.maps, batch
-        scaled = maps.scaling.scaled(mapped)
-        measured = Measured.blank(scaled, answers, advance)
-        self.scorer.score_and_learn(maps.first, float(learn), measured, answers)
-        maps.learn_residuals(measured.left, answers.reconstruction)
-        findings = self.signals.judge_and_learn(self._signal_rows(values, scaled, advance), learn)
+        measured = self.scorer.room(len(mapped))
+        maps.scaling.write_scaled(mapped, measured.rows)
+        self.scorer.score_and_learn(maps.first, learning, measured, answers)
+        maps.learn_residuals(measured.left, answers, learning.counts)
+        rows = self._signal_rows(values, measured.rows, learning is not PREVIEW)
+        findings = self.signals.judge_and_learn(rows, learning.learns)
         if decide(findings, answers.score, answers.anomaly, self.options.threshold):
             self.scorer.explain(maps, measured, findings, answers)
         return measured
 
     def _signal_rows(self, rows: Floats, scaled: Floats, advance: bool) -> Rows:
-        values = np.ascontiguousarray(rows[:, : scaled.shape[1]])
-        return Rows(values, scaled, self.maps.scaling.scale, advance)
+        if rows.shape != scaled.shape:
+            rows = rows[:, : scaled.shape[1]]
+        return Rows(np.ascontiguousarray(rows), scaled, self.maps.scaling.scale, advance)
 
     def accept_in_signals(self, places: Ints) -> None:
         """Teach the signals that these rows of the ring, which the maps now hold, are normal."""
         scaled = self.maps.scaling.scaled(self.recent.mapped[places])
         rows = self._signal_rows(self.recent.rows[places], scaled, True)
-        self.signals.accept(rows, self.maps.first, self.scorer.scatter)
+        self.signals.accept(rows, Summary.of(self.maps.first, self.scorer.scatter))
 
     def refresh_scorer(self, traits: FeatureTraits, change: Rescaling | None) -> None:
         """Let the scorer and the signals follow the first map, and a change of its units."""
-        self.scorer.refresh(self.maps.first, traits, change)
-        self.signals.refresh(self.maps.first, self.scorer.scatter)
+        self.signals.refresh(self.scorer.refresh(self.maps.first, traits, change))
 
     def traits(self) -> FeatureTraits:
         """How to read the features now."""

@@ -70,8 +70,11 @@ def grow(parts: Parts) -> bool:
 
 def _reassign_oldest(parts: Parts) -> None:
     recent, maps = parts.recent, parts.maps
-    oldest = recent.latest()[:_REASSIGNED]
-    rows, weights = maps.scaling.scaled(recent.mapped[oldest]), recent.outcomes[oldest, WEIGHT]
+    oldest = recent.oldest(_REASSIGNED)
+    rows, weights = (
+        maps.scaling.scaled(recent.mapped.take(oldest, axis=0)),
+        recent.outcomes[oldest, WEIGHT],
+    )
     recent.taxons[oldest] = maps.first.reassign(rows, weights, recent.taxons[oldest])
 
 

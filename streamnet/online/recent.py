@@ -67,6 +67,11 @@ class RecentRows:
         count = len(self) if count is None else min(count, len(self))
         return np.arange(self.clock - count, self.clock) % self.capacity
 
+    def oldest(self, count: int) -> Ints:
+        """The places of up to so many oldest rows."""
+        first = self.clock - len(self)
+        return np.arange(first, min(first + count, self.clock)) % self.capacity
+
     def last(self, table: Floats, count: int) -> Floats:
         """A copy of up to so many latest rows of one of the ring's tables, oldest first."""
         end, count = (self.clock - 1) % self.capacity + 1, min(count, len(self))

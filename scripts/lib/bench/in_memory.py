@@ -71,8 +71,8 @@ def update_alone() -> Iterator[Row]:
 
     def ours() -> float:
         level, ones = OnlineNet.holding(net, points[:BATCH], np.ones(BATCH)), np.ones(len(points))
-        rows = Residuals(points.copy(), np.zeros(points.shape), ones, ones[:, None].copy(), True)
-        return per_cpu_second(len(points), lambda: level.learn_residuals(rows, 0))
+        rows, lengths = Residuals(points.copy(), np.zeros(points.shape), ones), ones[:, None].copy()
+        return per_cpu_second(len(points), lambda: level.learn_residuals(rows, lengths, 0, True))
 
     ours()
     speed, theirs = medians(ours, lambda: _minisom_speed(points))

@@ -48,7 +48,7 @@ def _is_uneventful(parts: Parts) -> bool:
 
 def _are_all_mapped(parts: Parts) -> bool:
     scale = parts.maps.scaling.scale
-    return len(scale) == parts.recent.rows.shape[1] and not math.isnan(scale.max())
+    return len(scale) == parts.recent.rows.shape[1] and not any(map(math.isnan, scale.tolist()))
 
 
 def _forget_stuck_sensor(parts: Parts) -> Repair | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 from streamnet.online.state.schema import State
 
 BLOCK = 64  # Rows whose mean is one value for the test.
@@ -58,6 +59,7 @@ class RiseDetector:
         return cls(float(state["usual"]), state["blocks"], state["high_blocks"])
 
 
+@direct
 @lean_kernel
 def _add_blocks(blocks: Floats, table: Floats, column: int, usual: float) -> int:
     for start in range(0, len(table) - BLOCK + 1, BLOCK):

@@ -61,11 +61,11 @@ class Autoregression(Expert):
         self._fit()
 
     def rescale(self, change: Rescaling) -> None:
-        features = len(change.ratio)
-        mapping = np.diag(np.append(np.tile(change.ratio, 3), 1.0))
-        mapping[-1, :-1] = np.tile(change.shift, 3)
-        self.moments = mapping.T @ self.moments @ mapping
-        self.filter.inputs[:] = self.filter.inputs @ mapping[features:, features:]
+        features, moments, inputs = len(change.ratio), self.moments, self.filter.inputs
+        ratio, shift = np.tile(change.ratio, 3), np.tile(change.shift, 3)
+        for table in moments, moments.T:  # The last column is that of the constant 1.
+            table[:, :-1] = table[:, :-1] * ratio + table[:, -1:] * shift
+        inputs[:-1] = inputs[:-1] * ratio[features:] + shift[features:]
         self.filter.gaps[-1] = 0
         self._fit()
 

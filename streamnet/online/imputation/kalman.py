@@ -11,7 +11,7 @@ import numpy as np
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
 from streamnet.direct import direct
-from streamnet.online.gaussian import eliminate, list_gaps, multiply
+from streamnet.online.gaussian import list_gaps, multiply, room_to_invert, sweep
 from streamnet.online.numerics import TINY
 from streamnet.simd import WIDTH, padded
 
@@ -62,7 +62,7 @@ class FilterState(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Room for one row: (d,) gaps, four padded vectors, and a (2d, 2d) matrix of two rows' gaps."""
+    """Room for one row: (d,) gaps, four padded vectors, and a matrix of two rows' gaps."""
 
     gaps: Ints
     vectors: Floats
@@ -79,19 +79,16 @@ def _limited(value: float) -> float:
 def _joint_precision(
     dynamics: Dynamics, state: FilterState, gaps: Ints, count: int, joint: Floats
 ) -> None:
-    """Of the last row's gaps, then this row's."""
+    """Of the last row's gaps, then this row's; the lower triangle."""
     before = state.gaps[-1]
     for a in range(before):
-        for b in range(before):
-            joint[a, b] = (
-                state.gap_precision[a, b] + dynamics.lag_precision[state.gaps[a], state.gaps[b]]
-            )
-        for b in range(count):
-            joint[a, before + b] = joint[before + b, a] = -dynamics.cross_precision[
-                state.gaps[a], gaps[b]
-            ]
+        for b in range(a + 1):
+            lag = dynamics.lag_precision[state.gaps[a], state.gaps[b]]
+            joint[a, b] = state.gap_precision[a, b] + lag
     for a in range(count):
-        for b in range(count):
+        for b in range(before):
+            joint[before + a, b] = -dynamics.cross_precision[state.gaps[b], gaps[a]]
+        for b in range(a + 1):
             joint[before + a, before + b] = dynamics.precision[gaps[a], gaps[b]]
 
 
@@ -112,11 +109,11 @@ def _condition(dynamics: Dynamics, state: FilterState, step: _Step, count: int) 
             total += cross_precision[f] * innovation[f]
         evidence[a] = total if a < before else -total
     _joint_precision(dynamics, state, gaps, count, joint)
-    eliminate(joint, before + count, 0, before)
+    sweep(joint, before + count, 0, before)
     for a in range(count):
-        for b in range(count):
-            state.gap_precision[a, b] = joint[before + a, before + b]
-    eliminate(joint, before + count, before, before + count)
+        for b in range(a + 1):
+            state.gap_precision[a, b] = state.gap_precision[b, a] = joint[before + a, before + b]
+    sweep(joint, before + count, before, before + count)
     for a in range(before + count):
         correction = 0.0
         for b in range(before + count):
@@ -169,7 +166,7 @@ def estimate_by_filter(
     """Write each gap's mean and variance, and move `state` on. Given room, write samples too."""
     features = rows.shape[1]
     vectors = np.empty((4, padded(2 * features, WIDTH)))
-    joint = np.empty((2 * features, 2 * features))
+    joint = room_to_invert(2 * features)
     gaps, current, innovation = np.empty(features, dtype=np.int64), vectors[0], vectors[1]
     step = _Step(gaps, vectors, joint)
     for i in range(len(rows)):

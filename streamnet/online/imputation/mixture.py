@@ -14,7 +14,13 @@ from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
 from streamnet.elastic.nearest import closest_nodes
 from streamnet.elastic.solver import tally
-from streamnet.online.gaussian import gap_covariance, list_gaps, multiply, precision_of
+from streamnet.online.gaussian import (
+    gap_covariance,
+    list_gaps,
+    multiply,
+    precision_of,
+    room_to_invert,
+)
 from streamnet.online.imputation.expert import Expert, Query
 from streamnet.online.scaling.units import Rescaling
 from streamnet.online.state.schema import State
@@ -195,7 +201,7 @@ def estimate_by_mixture(table: Table, rows: Floats, means: Floats, variances: Fl
     features, taxons = table.coefficients.shape
     room, gaps = np.empty((features + 1, taxons)), np.empty(features, dtype=np.int64)
     known, gradient = np.empty(features), np.empty(padded(features, WIDTH))
-    covariance, uncertainty = np.empty((features, features)), np.zeros((features, features))
+    covariance, uncertainty = room_to_invert(features), np.zeros((features, features))
     for i in range(len(rows)):
         count = list_gaps(rows[i], gaps)
         if not count:

@@ -59,13 +59,7 @@ class Volatility:
 
         `errors` are the (c,) root mean square errors of the self-test; NaN if untested.
         """
-        squares, past = np.diff(rows, axis=0) ** 2, keep * self.table[:, STEPS]
-        steps = past + (~np.isnan(squares)).sum(axis=0)
-        total = past * self.table[:, USUAL] + np.nansum(squares, axis=0)
-        self.table[:, USUAL], self.table[:, STEPS] = total / np.maximum(steps, 1), steps
-        usual = np.sqrt(np.maximum(self.table[:, USUAL], TINY))
-        shares = np.minimum(np.nan_to_num(errors) / usual, 1.0)
-        self.table[:, SHARE] = 0.0 if _is_unordered(rows) else shares
+        _learn(self.table, np.ascontiguousarray(rows), keep, errors)
 
     def rescale(self, change: Rescaling) -> None:
         """Carry what is learnt over to new units."""
@@ -73,22 +67,60 @@ class Volatility:
         self.table[:, LAST] = change.applied(self.table[:, LAST])
 
 
+@lean_kernel
+def _learn(table: Floats, rows: Floats, keep: float, errors: Floats) -> None:
+    is_unordered = _is_unordered(rows)
+    for f in range(len(table)):
+        steps = keep * table[f, STEPS]
+        total = steps * table[f, USUAL]
+        for i in range(1, len(rows)):
+            square = (rows[i, f] - rows[i - 1, f]) ** 2
+            steps, total = steps + (not np.isnan(square)), total + _or_zero(square)
+        table[f, USUAL], table[f, STEPS] = total / max(steps, 1), steps
+        share = min(_or_zero(errors[f]) / np.sqrt(max(table[f, USUAL], TINY)), 1.0)
+        table[f, SHARE] = 0.0 if is_unordered else share
+
+
+@inline_kernel
 def _is_unordered(rows: Floats) -> bool:
     """Whether the rows vary, and yet none says anything of the next, in its values or their sizes.
 
     The last few steps are then large or small by chance, and say nothing of the next gap.
     """
-    offsets = _centred(rows)
-    series = np.nan_to_num(np.hstack([offsets, _centred(abs(offsets))]))
-    products, squares = (series[1:] * series[:-1]).sum(axis=0), (series * series).sum(axis=0)
-    varying = squares > _LEAST_VARIATION
-    correlated = products * np.sqrt(len(rows)) > _CHANCE_CORRELATION * squares
-    return bool(varying.any() and not correlated[varying].any())
+    varies = False
+    for f in range(rows.shape[1]):
+        centre = _mean(rows[:, f], 0.0, False)
+        for as_sizes in False, True:
+            products, squares = _lag_sums(rows[:, f], centre, as_sizes)
+            if squares > _LEAST_VARIATION:
+                if products * np.sqrt(len(rows)) > _CHANCE_CORRELATION * squares:
+                    return False
+                varies = True
+    return varies
 
 
-def _centred(rows: Floats) -> Floats:
-    known = np.maximum((~np.isnan(rows)).sum(axis=0), 1)
-    return np.asarray(rows - np.nansum(rows, axis=0) / known)
+@inline_kernel
+def _lag_sums(values: Floats, centre: float, as_sizes: bool) -> tuple[float, float]:
+    """The summed products of neighbours, and squares, of the offsets or their sizes, centred."""
+    mean, last, products, squares = _mean(values, centre, as_sizes), 0.0, 0.0, 0.0
+    for value in values:
+        term = _or_zero((abs(value - centre) if as_sizes else value - centre) - mean)
+        last, products, squares = term, products + term * last, squares + term * term
+    return products, squares
+
+
+@inline_kernel
+def _mean(values: Floats, centre: float, as_sizes: bool) -> float:
+    total, known = 0.0, 0
+    for value in values:
+        total += _or_zero(abs(value - centre) if as_sizes else value - centre)
+        known += not np.isnan(value)
+    return total / max(known, 1)
+
+
+@inline_kernel
+def _or_zero(value: float) -> float:
+    return 0.0 if np.isnan(value) else value
 
 
 @direct

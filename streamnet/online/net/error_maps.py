@@ -20,29 +20,30 @@ class Residuals(NamedTuple):
         values: (n, d) what the maps so far have not explained.
         rebuilt: (n, d) the sum of their projections.
         weights: (n,) each row's learning weight; NaN if it has no known feature.
-        lengths: (n, levels) the length of the residual after each map.
-        are_counted: whether the rows count in the quality figures.
     """
 
     values: Floats
     rebuilt: Floats
     weights: Floats
-    lengths: Floats
-    are_counted: bool
 
 
 @direct
 @lean_kernel
-def learn_residuals(mesh: Mesh, net: NetArrays, residuals: Residuals, level: int) -> None:
-    """Project each residual, learn it, and leave what remains of it for the next map."""
+def learn_residuals(
+    mesh: Mesh, net: NetArrays, residuals: Residuals, lengths: Floats, level: int, count: bool
+) -> None:
+    """Project each residual, learn it, and leave what remains of it for the next map.
+
+    Its length goes in the level's column of `lengths`. With `count`, the quality figures note it.
+    """
     point = net.nodes.vectors[POINT]
     for i in range(len(residuals.values)):
         residual, weight = residuals.values[i], residuals.weights[i]
         if np.isnan(weight):
             continue
         place = project_row(mesh, net.nodes, residual)
-        residuals.lengths[i, level] = place.distance
-        if residuals.are_counted:
+        lengths[i, level] = place.distance
+        if count:
             count_row(net.usage, place, weight)
         if weight > 0:
             learn_point(net, residual, place.node, weight)

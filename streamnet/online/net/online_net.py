@@ -1,5 +1,6 @@
 """One map: an elastic net with its frequency dictionary."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,7 +52,7 @@ class OnlineNet:
             Nodes.at(net.nodes),
             np.ascontiguousarray(np.where(dictionary.counts > 0, dictionary.means, net.nodes)),
             dictionary.counts.copy(),
-            np.ascontiguousarray(solver.diagonal(net, dictionary.counts)),
+            solver.diagonal(net, dictionary.counts),
             dictionary.counts.sum(axis=0),
             np.zeros((net.graph.size, len(usage.COLUMNS))),
             NO_FACTORS,
@@ -101,20 +102,22 @@ class OnlineNet:
         """Where scaled rows fall."""
         return project(self.graph, self.arrays.nodes.view, rows)
 
-    def learn_residuals(self, residuals: Residuals, level: int) -> None:
+    def learn_residuals(
+        self, residuals: Residuals, lengths: Floats, level: int, count: bool
+    ) -> None:
         """As the error map at this level, learn each residual by the per-point update."""
-        learn_residuals(self.mesh, self.arrays, residuals, level)
+        learn_residuals(self.mesh, self.arrays, residuals, lengths, level, count)
 
     def resolve(self, exact: bool) -> None:
         """Solve the whole system from the dictionary, which removes the per-point rule's errors."""
-        dictionary, arrays = self.dictionary, self.arrays
+        net, dictionary, arrays = self.net, self.dictionary, self.arrays
         # (diag(n / N) + λE + μR) y = n ŷ / N
-        nodes = solver.solve(self.net, dictionary)
-        moves = nodes - arrays.nodes.view
-        self.jump = float(np.sqrt(np.vdot(moves, moves) / len(moves)))
+        nodes = solver.solve(net, dictionary)
+        moves = nodes - net.nodes
+        self.jump = math.sqrt(np.vdot(moves, moves) / len(moves))
         arrays.nodes.move_to(nodes)
         # a_kk = n_k / N + λE_kk + μR_kk, and N = Σ n_k
-        arrays.diagonal[:] = solver.diagonal(self.net, dictionary.counts)
+        arrays.diagonal[:] = solver.diagonal(net, dictionary.counts)
         arrays.totals[:] = dictionary.counts.sum(axis=0)
         if exact:
             self._factorise(dictionary.counts)
@@ -129,9 +132,11 @@ class OnlineNet:
 
     def decay(self, keep: float) -> None:
         """Multiply the weight of all that has been learnt. The solution stays where it is."""
-        self.arrays.counts[:] *= keep
-        self.arrays.totals[:] *= keep
-        self.arrays.exact.lower[:] *= np.sqrt(keep)
+        counts, totals, factors = self.arrays.counts, self.arrays.totals, self.arrays.exact.lower
+        counts *= keep
+        totals *= keep
+        if len(factors):
+            factors *= math.sqrt(keep)
 
     def rescale(self, change: Rescaling) -> None:
         """Carry nodes and dictionary over to new units. The system is linear, so this is exact."""

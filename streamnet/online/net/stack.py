@@ -7,6 +7,8 @@ import numpy as np
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
 from streamnet.direct import direct
+from streamnet.online.answers import MapAnswers
+from streamnet.online.net import usage
 from streamnet.online.net.error_maps import Residuals
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.reports import MapView
@@ -28,11 +30,14 @@ class MapStack:
         """The map of the rows themselves."""
         return self.levels[0]
 
-    def learn_residuals(self, residuals: Residuals, reconstruction: Floats) -> None:
-        """Pass the first map's residuals through the error maps, and write the rebuilt rows."""
+    def learn_residuals(self, residuals: Residuals, answers: MapAnswers, count: bool) -> None:
+        """Pass the first map's residuals through the error maps, and write the rebuilt rows.
+
+        `count` says whether the rows count in the quality figures.
+        """
         for level in range(1, len(self.levels)):
-            self.levels[level].learn_residuals(residuals, level)
-        _write_unscaled(residuals.rebuilt, residuals.weights, *self.scaling, reconstruction)
+            self.levels[level].learn_residuals(residuals, answers.errors, level, count)
+        _write_unscaled(residuals, self.scaling, answers.reconstruction)
 
     def rebuild(self, rows: Floats) -> Floats:
         """The rows as all maps together reconstruct them, in the user's units."""
@@ -54,7 +59,7 @@ class MapStack:
     def decay_usage(self, rows: int) -> None:
         """Let the quality figures age by so many rows."""
         for level in self.levels:
-            level.arrays.usage[:] *= _USAGE_KEPT ** (rows / _USAGE_ROWS)
+            usage.decay(level.arrays.usage, _USAGE_KEPT ** (rows / _USAGE_ROWS))
 
     def rescale(self, scaling: Scaling) -> Rescaling:
         """Carry all maps over to other units, and return the change."""
@@ -91,9 +96,8 @@ class MapStack:
 
 @direct
 @lean_kernel
-def _write_unscaled(
-    rebuilt: Floats, weights: Floats, center: Floats, scale: Floats, reconstruction: Floats
-) -> None:
+def _write_unscaled(residuals: Residuals, scaling: Scaling, reconstruction: Floats) -> None:
+    (_, rebuilt, weights), (center, scale) = residuals, scaling
     for i in range(len(rebuilt)):
         if not np.isnan(weights[i]):
             for f in range(len(scale)):

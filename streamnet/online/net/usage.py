@@ -3,7 +3,8 @@
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel
+from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.direct import direct
 from streamnet.elastic.projection import Place, Projection
 
 HITS, UNSTABLE, SQUARED_ERROR, WEIGHT, SQUARED_DISTANCE = COLUMNS = range(5)
@@ -19,6 +20,15 @@ def count_row(usage: Floats, place: Place, weight: float) -> None:
     sums[SQUARED_ERROR] += min(place.distance, _WORST_ERROR) ** 2
     sums[WEIGHT] += weight
     sums[SQUARED_DISTANCE] += weight * place.squared
+
+
+@direct
+@lean_kernel
+def decay(usage: Floats, keep: float) -> None:
+    """Multiply the sums."""
+    for node in range(len(usage)):
+        for column in range(usage.shape[1]):
+            usage[node, column] *= keep
 
 
 def count_rows(

@@ -79,14 +79,9 @@ class FeatureStatistics:
 
     def scaling(self) -> Scaling:
         """The units that these statistics call for."""
-        table = self.table
-        share = table[DEPARTURES] / np.maximum(table[SEEN], TINY)
-        least = np.exp(table[LOG_STEP]) * np.minimum(
-            np.sqrt(share) / _RARE_STEP_SPREAD, np.maximum(np.sqrt(share), 1 / _STEP_UNITS)
-        )
-        scale = np.maximum(table[SPREAD], np.where(share < _MOSTLY, least, 0.0))
-        scale[scale <= ROUNDING * abs(table[CENTER])] = 0.0
-        return Scaling(table[CENTER].copy(), scale)
+        scale = np.empty(self.table.shape[1])
+        _write_scales(self.table, scale)
+        return Scaling(self.table[CENTER].copy(), scale)
 
     def limits(self) -> Floats:
         """(d,) how many scaled units a deviation counts in full.
@@ -135,6 +130,16 @@ def _quantile(rows: Floats, level: float) -> Floats:
     below, above = (ordered[side(place).astype(np.int64), columns] for side in (np.floor, np.ceil))
     # Halfway between two equal groups would be a value that never occurs.
     return np.asarray(np.nan_to_num(np.where(place % 1 <= 0.5, below, above)))
+
+
+@lean_kernel
+def _write_scales(table: Floats, scale: Floats) -> None:
+    for f in range(len(scale)):
+        share, spread = table[DEPARTURES, f] / max(table[SEEN, f], TINY), table[SPREAD, f]
+        steps = min(np.sqrt(share) / _RARE_STEP_SPREAD, max(np.sqrt(share), 1 / _STEP_UNITS))
+        least = np.exp(table[LOG_STEP, f]) * steps if share < _MOSTLY else 0.0
+        spread = least if least > spread else spread
+        scale[f] = 0.0 if spread <= ROUNDING * abs(table[CENTER, f]) else spread
 
 
 @lean_kernel

@@ -28,8 +28,12 @@ class Scaling(NamedTuple):
     def scaled(self, rows: Floats) -> Floats:
         """(n, d) rows in scaled units. Features that have no units yet are left out."""
         scaled = np.empty((len(rows), len(self.scale)))
-        _scale(np.ascontiguousarray(rows), self.center, self.scale, scaled)
+        self.write_scaled(rows, scaled)
         return scaled
+
+    def write_scaled(self, rows: Floats, scaled: Floats) -> None:
+        """The same, into a contiguous table."""
+        _scale(np.ascontiguousarray(rows), self.center, self.scale, scaled)
 
     def unscaled(self, rows: Floats) -> Floats:
         """Scaled rows in the user's units."""
@@ -42,7 +46,7 @@ class Scaling(NamedTuple):
         with np.errstate(over="ignore"):
             ratio = np.where(usable, self.scale / divisor, 1.0)
             shift = np.where(usable, (self.center - other.center) / divisor, 0.0)
-        return Rescaling(np.minimum(ratio, FARTHEST), np.clip(shift, -FARTHEST, FARTHEST))
+        return Rescaling(np.minimum(ratio, FARTHEST), _bounded(shift))
 
     def is_near(self, other: "Scaling") -> bool:
         """Whether changing to the other units would make too little difference to be worth it."""
@@ -67,7 +71,7 @@ class Rescaling(NamedTuple):
 
     def applied(self, values: Floats) -> Floats:
         """(..., d) values in the new units."""
-        return np.clip(values * self.ratio + self.shift, -FARTHEST, FARTHEST)
+        return _bounded(values * self.ratio + self.shift)
 
     def of_differences(self) -> "Rescaling":
         """The change for residuals, which have no origin."""
@@ -78,6 +82,10 @@ def widened(array: Floats, features: int, value: float) -> Floats:
     """A copy with room for more features along the last axis."""
     more = np.full((*array.shape[:-1], features - array.shape[-1]), value)
     return np.concatenate([array, more], axis=-1)
+
+
+def _bounded(values: Floats) -> Floats:
+    return np.maximum(np.minimum(values, FARTHEST), -FARTHEST)
 
 
 @direct

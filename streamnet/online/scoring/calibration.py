@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel, kernel
+from streamnet.compiled import inline_kernel, lean_kernel
 from streamnet.online.scoring import weighting
 from streamnet.online.scoring.reference import FeatureTraits
 from streamnet.online.scoring.weighting import Taper
@@ -69,7 +69,8 @@ class Calibration:
         # The rows on which a flag is set are a small cluster too, and are normal.
         inlying = 0.0 if traits.flags.any() else _INLYING_ANOMALIES
         most = min(inlying + _ANOMALIES_PER_FAR_ROW * traits.far_share, _MOST_ANOMALIES)
-        self.curve = _curve(_without_anomalies(ordered, most))
+        self.curve = np.empty((2, _KNOTS))
+        _fit_curve(ordered, most, self.curve)
         self.margin *= 0.5 ** (len(raw_scores) / _WINDOW)
         self.curve[0] += self.margin
 
@@ -95,29 +96,45 @@ class Calibration:
         return cls(state["sample"], state["curve"], (start, end), state["margin"])
 
 
-def _without_anomalies(ordered: Floats, most: float) -> Floats:
-    """Drop scores that stand apart from the bulk, or anomalies would hide one another."""
+@inline_kernel
+def _count_normal(ordered: Floats, most: float) -> int:
+    """Leave out scores that stand apart from the bulk, or anomalies would hide one another."""
     size = len(ordered)
     spread = max(ordered[int(_ONE_SPREAD_UP * size)] - ordered[size // 2], _LEAST_SPREAD)
-    top = ordered[max(int((1 - most) * size) - 2, 0) :]
-    breaks = np.flatnonzero(np.diff(top) > _BREAK * spread)
-    limit = min(_valley(ordered, top[0], _BIN * spread), top[breaks[0] if len(breaks) else -1])
-    return ordered[: ordered.searchsorted(limit, side="right")]
+    last = max(int((1 - most) * size) - 2, 0)
+    valley = _valley(ordered, ordered[last], _BIN * spread)
+    while last + 1 < size and ordered[last + 1] <= valley:
+        if ordered[last + 1] - ordered[last] > _BREAK * spread:
+            break
+        last += 1
+    return last + 1
 
 
+@inline_kernel
 def _valley(ordered: Floats, start: float, width: float) -> float:
     """Where a tail that had thinned out swells again into a cluster, if it does."""
-    edges = start + width * np.arange(1, _BINS * _BIN_STEPS + 1) / _BIN_STEPS
-    below = ordered.searchsorted(edges)
-    counts = below[_BIN_STEPS:] - below[:-_BIN_STEPS]
-    later_peaks = np.maximum.accumulate(counts[::-1])[::-1]
-    depths = (later_peaks - _CHANCE_PEAK) / (counts + _CHANCE_VALLEY)
-    return float(edges[depths.argmax() + _BIN_STEPS // 2]) if depths.max() > _DEPTH else np.inf
+    valley, deepest, later_peak = np.inf, _DEPTH, 0
+    low = high = len(ordered)  # How many scores are below each edge of the bin.
+    for step in range((_BINS - 1) * _BIN_STEPS, 0, -1):
+        low = _count_below(ordered, low, start + width * step / _BIN_STEPS)
+        high = _count_below(ordered, high, start + width * (step + _BIN_STEPS) / _BIN_STEPS)
+        later_peak = max(later_peak, high - low)
+        depth = (later_peak - _CHANCE_PEAK) / (high - low + _CHANCE_VALLEY)
+        if depth >= deepest and depth > _DEPTH:
+            valley, deepest = start + width * (step + _BIN_STEPS // 2) / _BIN_STEPS, depth
+    return valley
 
 
-@kernel
-def _curve(ordered: Floats) -> Floats:
-    size, curve = len(ordered), np.empty((2, _KNOTS))
+@inline_kernel
+def _count_below(ordered: Floats, at_most: int, edge: float) -> int:
+    while at_most and ordered[at_most - 1] >= edge:
+        at_most -= 1
+    return at_most
+
+
+@lean_kernel
+def _fit_curve(ordered: Floats, most_anomalies: float, curve: Floats) -> None:
+    size = _count_normal(ordered, most_anomalies)
     tail = min(max(size // _TAIL_DIVISOR, 1), _TAIL, size - 1)
     for knot in range(_KNOTS - 1):
         above = round((size - 1) * (tail / max(size - 1, 1)) ** (knot / (_KNOTS - 2)))
@@ -133,7 +150,6 @@ def _curve(ordered: Floats) -> Floats:
         excess += min(ordered[place] - base, cap) / (1 - 2.0**-_CAP_MEDIANS)
     curve[0, -1] = curve[0, -2] + excess / (tail + _PRIOR_EXCESSES) * np.log(10)
     curve[1, -1] = curve[1, -2] + 1
-    return curve
 
 
 @inline_kernel

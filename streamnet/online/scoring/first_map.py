@@ -56,12 +56,21 @@ class Measured(NamedTuple):
     left: Residuals
 
     @classmethod
-    def blank(cls, rows: Floats, answers: MapAnswers, are_counted: bool) -> "Measured":
-        """Room to measure these scaled rows."""
-        shape, count = rows.shape, len(rows)
-        tables = np.empty(shape), np.empty(shape), np.empty(count)
-        left = Residuals(*tables, answers.errors, are_counted)
-        return cls(rows, np.empty(shape), np.empty(count), left)
+    def blank(cls, count: int, features: int) -> "Measured":
+        """Room for so many rows."""
+        shape = count, features
+        left = Residuals(np.empty(shape), np.empty(shape), np.empty(count))
+        return cls(np.empty(shape), np.empty(shape), np.empty(count), left)
+
+
+class Learning(NamedTuple):
+    """Whether rows count in the quality figures, and whether they are learnt too."""
+
+    counts: bool
+    learns: bool
+
+
+LEARNING, FROZEN, PREVIEW = Learning(True, True), Learning(True, False), Learning(False, False)
 
 
 @direct
@@ -70,11 +79,11 @@ def score_and_learn(
     mesh: Mesh,
     net: NetArrays,
     scoring: Scoring,
-    rate: float,
+    learning: Learning,
     measured: Measured,
     answers: MapAnswers,
 ) -> None:
-    """Write each row's place and score, and the rest of `measured`. A frozen model has rate 0."""
+    """Write each row's place and score, and the rest of `measured`."""
     reference, scratch, point = scoring.reference, scoring.scratch, net.nodes.vectors[POINT]
     for i in range(len(measured.rows)):
         row = measured.rows[i]
@@ -87,11 +96,11 @@ def score_and_learn(
         raw = raw_score(reference, scratch.vectors[GRADIENT], length, distance, known)
         _write_answer(mesh, place, surprise_of(scoring.curve, raw), answers, i)
 
-        most = rate * min(1.0, FAR * known / (place.squared + TINY))
+        most = learning.learns * min(1.0, FAR * known / (place.squared + TINY))
         tapered = most * sample_weight(raw, scoring.taper)
         weight = max(tapered, most * adjoining_weight(distance / known))
         _pass_on(point, raw, weight, measured, i)
-        if measured.left.are_counted:
+        if learning.counts:
             count_row(net.usage, place, weight)
         if weight > 0:
             learn_point(net, row, place.node, weight)

@@ -17,6 +17,7 @@ from streamnet.online.gaussian import (
     gap_covariance,
     list_gaps,
     multiply,
+    room_to_invert,
     symmetric,
 )
 from streamnet.online.scaling.units import widened
@@ -72,7 +73,7 @@ class Scatter(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for one row: (3, padded d) vectors, (c,) gaps and their (c, c) covariance."""
+    """Room for one row: (3, padded d) vectors, (c,) gaps and their covariance."""
 
     vectors: Floats
     gaps: Ints
@@ -82,7 +83,7 @@ class Scratch(NamedTuple):
     def of(cls, scatter: Scatter) -> "Scratch":
         """Room for rows of the scatter's features."""
         coupled, vectors = len(scatter.lower), np.zeros((3, padded(len(scatter.squares), WIDTH)))
-        return cls(vectors, np.empty(coupled, dtype=np.int64), np.empty((coupled, coupled)))
+        return cls(vectors, np.empty(coupled, dtype=np.int64), room_to_invert(coupled))
 
 
 @inline_kernel

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamnet.arrays import Bools, Floats, Ints
+from streamnet.arrays import Bools, Floats
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 from streamnet.online.coupling import count_coupled
 from streamnet.online.gaussian import precision_of
 from streamnet.online.net.online_net import OnlineNet
@@ -37,6 +38,56 @@ class FeatureTraits(NamedTuple):
     whiten: bool
 
 
+class Summary(NamedTuple):
+    """The rows so far, as the first map's p taxons and their residuals; c features are coupled.
+
+    Attributes:
+        masses: (p,) each taxon's share of the weight.
+        means: (p, d) its mean; its node stands in where it has none.
+        mean: (d,) the mean of all.
+        between: (c, c) the covariance of the taxons' means.
+        spread: their variance, as a mean over all features.
+        within: (c, c) the covariance of the residuals.
+        variances: (d,) the residuals' variances.
+        weight: the residuals' total.
+    """
+
+    masses: Floats
+    means: Floats
+    mean: Floats
+    between: Floats
+    spread: float
+    within: Floats
+    variances: Floats
+    weight: float
+
+    @classmethod
+    def of(cls, net: OnlineNet, scatter: Scatter) -> "Summary":
+        """As the net and the sums over its residuals stand now."""
+        means, counts = net.dictionary
+        masses, means = np.empty(len(means)), means.copy()
+        _weigh_taxons(np.ascontiguousarray(counts), net.arrays.nodes.places, masses, means)
+        mean, weight = masses @ means, max([TINY, *scatter.weights.tolist()])
+        offsets = (means - mean) * np.sqrt(masses)[:, None]
+        coupled, spread = offsets[:, : len(scatter.lower)], np.vdot(offsets, offsets) / len(mean)
+        within = scatter.products / weight, scatter.squares / np.maximum(scatter.weights, TINY)
+        return cls(masses, means, mean, coupled.T @ coupled, float(spread), *within, weight)
+
+
+@direct
+@lean_kernel
+def _weigh_taxons(counts: Floats, nodes: Floats, masses: Floats, means: Floats) -> None:
+    total = 0.0
+    for node in range(len(counts)):
+        mass = 0.0
+        for f in range(counts.shape[1]):
+            mass = max(mass, counts[node, f])
+            means[node, f] = means[node, f] if counts[node, f] > 0 else nodes[node, f]
+        masses[node], total = mass + TINY, total + mass + TINY
+    for node in range(len(counts)):
+        masses[node] /= total
+
+
 def scatter_of(net: OnlineNet, rows: Floats, weights: Floats, traits: FeatureTraits) -> Scatter:
     """The sums over the residuals of rows that the net has just been fitted to."""
     features = rows.shape[1]
@@ -51,30 +102,25 @@ def scatter_of(net: OnlineNet, rows: Floats, weights: Floats, traits: FeatureTra
     return scatter
 
 
-def reference_of(net: OnlineNet, scatter: Scatter, traits: FeatureTraits) -> Reference:
+def reference_of(net: OnlineNet, summary: Summary, traits: FeatureTraits) -> Reference:
     """The reference that the net and its residuals so far call for."""
-    masses, means = masses_and_means(net)
-    precision, variances = _residual_model(scatter, masses, means, traits)
-    centres, spreads = _neighbourhoods(net.arrays.nodes.view, masses, means)
+    precision, variances = _residual_model(summary, traits)
+    centres, spreads = _neighbourhoods(net.arrays.nodes.view, summary.masses, summary.means)
     return Reference(precision, variances, centres, spreads, traits.limits)
 
 
-def _residual_model(
-    scatter: Scatter, masses: Floats, means: Floats, traits: FeatureTraits
-) -> tuple[Floats, Floats]:
+def _residual_model(summary: Summary, traits: FeatureTraits) -> tuple[Floats, Floats]:
     """The residuals' shrunk precision, and each feature's variance given the others."""
-    products, squares, weights = scatter.products, scatter.squares, scatter.weights
-    variances = squares / np.maximum(weights, TINY)
-    coupled, weight = len(products), max(weights.max(), TINY)
+    variances, coupled = summary.variances, len(summary.within)
     # The fewer the rows for each feature, the less their covariances are believed.
-    shrinkage = max(_SHRINKAGE, coupled / (coupled + weight)) if traits.whiten else 1.0
-    floor = shrinkage * variances.mean() + np.where(traits.flags, _FLAG_VARIANCE, _LEAST_VARIANCE)
+    shrinkage = max(_SHRINKAGE, coupled / (coupled + summary.weight)) if traits.whiten else 1.0
+    usual = sum(variances.tolist()) / len(variances)
+    floor = shrinkage * usual + np.where(traits.flags, _FLAG_VARIANCE, _LEAST_VARIANCE)
     # Along the map there are no residuals at all, until a row falls just past its border.
     share = _ALONG_THE_MAP + 1 / len(variances) ** 3  # With few features, little else is left.
-    along = (means - masses @ means) * np.sqrt(share * masses)[:, None]
-    covariance = products * ((1 - shrinkage) / weight) + along[:, :coupled].T @ along[:, :coupled]
-    precision = precision_of(covariance + np.diag(floor[:coupled]))
-    variances = (1 - shrinkage) * variances + floor + (along * along).sum(axis=0).mean()
+    covariance = (1 - shrinkage) * summary.within + share * summary.between
+    precision = precision_of(covariance, floor[:coupled])
+    variances = (1 - shrinkage) * variances + (floor + share * summary.spread)
     variances[:coupled] = 1 / precision.diagonal()
     return precision, variances
 
@@ -84,37 +130,36 @@ def _mean_squares(residuals: Floats, weights: Floats) -> Floats:
     return np.asarray((weights @ np.where(known, residuals, 0) ** 2 + 1) / (weights @ known + 1))
 
 
-def masses_and_means(net: OnlineNet) -> tuple[Floats, Floats]:
-    """Each taxon's share of the weight, and its mean; its node stands in where it has none."""
-    means, counts = net.dictionary
-    masses = counts.max(axis=1) + TINY
-    return masses / masses.sum(), np.where(counts > 0, means, net.arrays.nodes.view)
-
-
 def _neighbourhoods(nodes: Floats, masses: Floats, means: Floats) -> tuple[Floats, Floats]:
     """For each node, the mean and variance of the nearest `_NEAR_SHARE` of the dictionary."""
-    distances = nodes @ (-2 * means.T)
-    distances += (means * means).sum(axis=1)
+    squares = means * means
+    distances = nodes @ (-2 * means.T) + squares.sum(axis=1)
+    _tag(distances)
+    distances.sort(axis=1)  # This is far quicker than `argsort`.
     shares = np.zeros(distances.shape)
-    _take_nearest(_ranked(distances), masses / _NEAR_SHARE, shares)
+    _take_nearest(distances, masses / _NEAR_SHARE, shares)
     centres = shares @ means
-    return centres, np.maximum(shares @ (means * means) - centres * centres, 0.0)
+    return centres, np.maximum(shares @ squares - centres * centres, 0.0)
 
 
-def _ranked(table: Floats) -> Ints:
-    """Each row's columns, by their values. Sorting tagged values is far quicker than `argsort`."""
-    bits = table.view(np.int64) & ~_TAG_BITS
-    bits |= np.arange(table.shape[1])
-    bits.view(np.float64).sort(axis=1)
-    return bits & _TAG_BITS
-
-
+@direct
 @lean_kernel
-def _take_nearest(ranked: Ints, masses: Floats, shares: Floats) -> None:
-    """For each row of taxons, nearest first, take their masses until they sum to 1."""
+def _tag(table: Floats) -> None:
+    """Put each value's column in its lowest bits."""
+    for row in table:
+        for column in range(len(row)):
+            bits = np.float64(row[column]).view(np.int64)
+            row[column] = np.int64(bits & ~_TAG_BITS | column).view(np.float64)
+
+
+@direct
+@lean_kernel
+def _take_nearest(ranked: Floats, masses: Floats, shares: Floats) -> None:
+    """For each row of tagged distances, in order, take the taxons' masses until they sum to 1."""
     for node in range(len(ranked)):
         wanted = 1.0
-        for taxon in ranked[node]:
+        for distance in ranked[node]:
+            taxon = min(int(np.float64(distance).view(np.int64)) & _TAG_BITS, len(masses) - 1)
             shares[node, taxon] = min(masses[taxon], wanted)
             wanted -= masses[taxon]
             if wanted <= 0:

@@ -14,9 +14,9 @@ from streamnet.online.net.stack import MapStack
 from streamnet.online.scaling.units import Rescaling
 from streamnet.online.scoring.calibration import Calibration
 from streamnet.online.scoring.causes import Explainer, explain_rows
-from streamnet.online.scoring.first_map import Measured, Scoring, score_and_learn
+from streamnet.online.scoring.first_map import PREVIEW, Learning, Measured, Scoring, score_and_learn
 from streamnet.online.scoring.measures import Reference, Scatter, Scratch
-from streamnet.online.scoring.reference import FeatureTraits, reference_of, scatter_of
+from streamnet.online.scoring.reference import FeatureTraits, Summary, reference_of, scatter_of
 from streamnet.online.scoring.verdicts import Findings
 from streamnet.online.scoring.weighting import NO_TAPER
 from streamnet.online.state.schema import State
@@ -52,19 +52,25 @@ class AnomalyScorer:
         It is calibrated on the raw scores of held-out rows, or else on the sample's, with a margin.
         """
         scatter = scatter_of(net, *sample, traits)
-        reference = reference_of(net, scatter, traits)
+        reference = reference_of(net, Summary.of(net, scatter), traits)
         if held_out is None:
             margin = min(_MARGIN_PER_NODE * net.graph.size / len(sample.rows), _MOST_MARGIN)
             held_out = _raw_scores(net, reference, scatter, sample.rows) + margin
         return cls(scatter, reference, Nodes.at(net.net.nodes), Calibration.of(held_out, traits))
 
+    def room(self, count: int) -> Measured:
+        """Room to measure so many rows in. That for one row is kept, and so is soon overwritten."""
+        return (
+            self._room_for_one if count == 1 else Measured.blank(count, len(self.scatter.squares))
+        )
+
     def score_and_learn(
-        self, net: OnlineNet, rate: float, measured: Measured, answers: MapAnswers
+        self, net: OnlineNet, learning: Learning, measured: Measured, answers: MapAnswers
     ) -> None:
         """Write each row's place and score, and then let the first map learn it."""
         curve, taper = self.calibration.curve, self.calibration.taper
         scoring = Scoring(self.reference, self.scatter, self._scratch, curve, taper)
-        score_and_learn(net.mesh, net.arrays, scoring, rate, measured, answers)
+        score_and_learn(net.mesh, net.arrays, scoring, learning, measured, answers)
 
     def explain(
         self, maps: MapStack, measured: Measured, findings: Findings, answers: MapAnswers
@@ -78,12 +84,13 @@ class AnomalyScorer:
         for sums in self.scatter:
             sums *= keep
 
-    def refresh(self, net: OnlineNet, traits: FeatureTraits, change: Rescaling | None) -> None:
+    def refresh(self, net: OnlineNet, traits: FeatureTraits, change: Rescaling | None) -> Summary:
         """Follow a net that has been solved anew, and the change of its units if there was one."""
         if change is not None:
             self._rescale(change)
-        self.reference = reference_of(net, self.scatter, traits)
-        self.nodes = Nodes.at(net.net.nodes)
+        summary = Summary.of(net, self.scatter)
+        self.reference, self.nodes = reference_of(net, summary, traits), Nodes.at(net.net.nodes)
+        return summary
 
     def state(self) -> State:
         """The stored form."""
@@ -112,6 +119,10 @@ class AnomalyScorer:
         )
 
     @cached_property
+    def _room_for_one(self) -> Measured:
+        return Measured.blank(1, len(self.scatter.squares))
+
+    @cached_property
     def _scratch(self) -> Scratch:
         return Scratch.of(self.scatter)
 
@@ -128,12 +139,12 @@ class AnomalyScorer:
 def trial_scores(net: OnlineNet, sample: Points, traits: FeatureTraits, rows: Floats) -> Floats:
     """The raw scores of rows on a net that knows only the sample."""
     scatter = scatter_of(net, *sample, traits)
-    return _raw_scores(net, reference_of(net, scatter, traits), scatter, rows)
+    return _raw_scores(net, reference_of(net, Summary.of(net, scatter), traits), scatter, rows)
 
 
 def _raw_scores(net: OnlineNet, reference: Reference, scatter: Scatter, rows: Floats) -> Floats:
     answers = blank_answers(rows, len(net.graph.periods), 1)
     scoring = Scoring(reference, scatter, Scratch.of(scatter), _ANY_CURVE, NO_TAPER)
-    measured = Measured.blank(rows, answers, are_counted=False)
-    score_and_learn(net.mesh, net.arrays, scoring, 0.0, measured, answers)
+    measured = Measured.blank(*rows.shape)._replace(rows=rows)
+    score_and_learn(net.mesh, net.arrays, scoring, PREVIEW, measured, answers)
     return measured.raw_scores

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from streamnet.arrays import Bools, Floats
-from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
-from streamnet.online.scoring.measures import Scatter
+from streamnet.online.scoring.reference import Summary
 from streamnet.online.scoring.signals.jump import Jump
 from streamnet.online.scoring.signals.regression import Regression
 from streamnet.online.scoring.signals.signal import Rows, Signal
@@ -43,21 +42,20 @@ class SignalSet:
         signals, count = self._measured(rows), len(rows.values)
         surprises, worst = np.zeros(signals.shape), np.zeros(count)
         judge_and_learn(self.tails, rows.values, signals, learn, surprises, worst)
-        return Findings(
-            rows.values, signals, surprises, worst, np.empty(count, np.bool_), self._traits
-        )
+        unseen = np.empty(count, np.bool_)
+        return Findings(rows.values, signals, surprises, worst, unseen, self._traits)
 
-    def accept(self, rows: Rows, net: OnlineNet, scatter: Scatter) -> None:
+    def accept(self, rows: Rows, summary: Summary) -> None:
         """Learn rows that the maps have just been fitted to. What came before will be forgotten."""
-        self.refresh(net, scatter)
+        self.refresh(summary)
         self.tails.restart_young()
         self.waited = 0
         learn_all(self.tails, rows.values, self._measured(rows))
 
-    def refresh(self, net: OnlineNet, scatter: Scatter) -> None:
+    def refresh(self, summary: Summary) -> None:
         """Follow the first map and its residuals."""
         for signal in self.signals:
-            signal.refresh(net, scatter)
+            signal.refresh(summary)
 
     def decay(self, passed: int, age: int, half_life: float) -> None:
         """Note that rows have passed, and forget the older generation if its time is up."""

@@ -85,6 +85,15 @@ class Tails(NamedTuple):
         return cls(state["extremes"], state["sums"], state["steps"])
 
 
+class _Series(NamedTuple):
+    """One feature's (n,) values, one signal of them and its surprises, and each row's worst."""
+
+    values: Floats
+    signals: Floats
+    surprises: Floats
+    worst: Floats
+
+
 @direct
 @lean_kernel
 def judge_and_learn(
@@ -97,26 +106,43 @@ def judge_and_learn(
     """
     allowance = np.log10(2 * len(signals) * len(tails.steps) / _ALARM_SHARE)
     for f in range(len(tails.steps)):
-        before = last, step = tails.steps[f, LAST], tails.steps[f, STEP]
+        steps = before = tails.steps[f, LAST], tails.steps[f, STEP]
         for s in range(len(signals)):
-            extremes, sums, (last, step) = tails.extremes[s, f], tails.sums[s, f], before
-            lowest, highest = _ordinary_range(extremes, sums)
-            for i in range(len(values)):
-                signal, smallest = signals[s, i, f], _smallest_step(last, step, values[i, f])
-                if learn and not np.isnan(values[i, f]):
-                    last, step = values[i, f], smallest
-                if lowest <= signal <= highest:
-                    if learn:
-                        _count_ordinary(sums, signal)
-                elif np.isfinite(signal):
-                    surprise = _surprise(extremes[OLD], sums, signal, smallest) - allowance
-                    if surprise > _NOTABLE:
-                        surprises[s, i, f] = surprise
-                        worst[i] = max(worst[i], _as_score(surprise, sums[REFUSED]))
-                    if learn and not _refuse(sums, surprise > GROSS):
-                        _learn(extremes, sums, signal)
-                        lowest, highest = _ordinary_range(extremes, sums)
-        tails.steps[f, LAST], tails.steps[f, STEP] = last, step
+            tail = tails.extremes[s, f], tails.sums[s, f]
+            series = _Series(values[:, f], signals[s, :, f], surprises[s, :, f], worst)
+            steps = _judge_series(tail, before, series, allowance, learn)
+        tails.steps[f, LAST], tails.steps[f, STEP] = steps
+
+
+@inline_kernel
+def _judge_series(
+    tail: tuple[Floats, Floats],
+    steps: tuple[float, float],
+    series: _Series,
+    allowance: float,
+    learn: bool,
+) -> tuple[float, float]:
+    """One signal of one feature. Returns the feature's last value and smallest step after it."""
+    (extremes, sums), (last, step) = tail, steps
+    (lowest, highest), centre, ordinary = _ordinary_range(extremes, sums), sums[CENTRE], 0
+    for i in range(len(series.values)):
+        value, signal = series.values[i], series.signals[i]
+        smallest = _smallest_step(last, step, value)
+        if learn and not np.isnan(value):
+            last, step = value, smallest
+        if lowest <= signal <= highest:
+            centre, ordinary = centre + _CENTRE_WEIGHT * (signal - centre), ordinary + learn
+        elif np.isfinite(signal):
+            _count_ordinary(sums, ordinary, centre)
+            surprise = _surprise(extremes[OLD], sums, signal, smallest) - allowance
+            if surprise > _NOTABLE:
+                series.surprises[i] = surprise
+                series.worst[i] = max(series.worst[i], _as_score(surprise, sums[REFUSED]))
+            if learn and not _refuse(sums, surprise > GROSS):
+                _learn(extremes, sums, signal)
+            (lowest, highest), centre, ordinary = _ordinary_range(extremes, sums), sums[CENTRE], 0
+    _count_ordinary(sums, ordinary, centre)
+    return last, step
 
 
 @lean_kernel
@@ -148,12 +174,12 @@ def _ordinary_range(extremes: Floats, sums: Floats) -> tuple[float, float]:
 
 
 @inline_kernel
-def _count_ordinary(sums: Floats, value: float) -> None:
-    """All that `_refuse` and `_learn` would do with an ordinary value."""
-    sums[COUNT + OLD] += 1
-    sums[COUNT + YOUNG] += 1
-    sums[CENTRE] += _CENTRE_WEIGHT * (value - sums[CENTRE])
-    sums[IN_RUN] = 0.0
+def _count_ordinary(sums: Floats, count: int, centre: float) -> None:
+    """All that `_refuse` and `_learn` would have done with a run of ordinary values."""
+    if count:
+        sums[COUNT + OLD] += count
+        sums[COUNT + YOUNG] += count
+        sums[CENTRE], sums[IN_RUN] = centre, 0.0
 
 
 @inline_kernel

@@ -17,11 +17,9 @@ from streamnet.online.gaussian import (
     list_gaps,
     multiply,
     precision_of,
+    room_to_invert,
 )
-from streamnet.online.net.online_net import OnlineNet
-from streamnet.online.numerics import TINY
-from streamnet.online.scoring.measures import Scatter
-from streamnet.online.scoring.reference import masses_and_means
+from streamnet.online.scoring.reference import Summary
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.state.schema import State
 from streamnet.simd import WIDTH, padded
@@ -46,15 +44,12 @@ class Regression(Signal):
     def measure(self, rows: Rows, out: Floats) -> None:
         _residuals(self.mean, self.precision, rows.scaled, rows.scale, out)
 
-    def refresh(self, net: OnlineNet, scatter: Scatter) -> None:
+    def refresh(self, summary: Summary) -> None:
         """The rows' covariance is about that of the taxons' means plus that of the residuals."""
-        masses, means = masses_and_means(net)
-        means, weight = means[:, : len(scatter.lower)], max(scatter.weights.max(), TINY)
-        self.mean = masses @ means
-        between = (means - self.mean) * np.sqrt(masses)[:, None]
-        covariance = between.T @ between + scatter.products / weight
-        ridge = _LEAST_RIDGE + _RIDGE_ROWS * len(self.mean) / (weight + 1)
-        self.precision = precision_of(covariance + np.diag(ridge * (1 + covariance.diagonal())))
+        covariance = summary.between + summary.within
+        self.mean = summary.mean[: len(covariance)]
+        ridge = _LEAST_RIDGE + _RIDGE_ROWS * len(self.mean) / (summary.weight + 1)
+        self.precision = precision_of(covariance, ridge * (1 + covariance.diagonal()))
 
     def state(self) -> State:
         return {"mean": self.mean, "precision": self.precision}
@@ -70,7 +65,7 @@ def _residuals(mean: Floats, precision: Floats, rows: Floats, scale: Floats, out
     coupled = len(mean)
     room = np.empty((3, padded(coupled, WIDTH)))
     offsets, gradient, units = room[0], room[1], room[2]
-    gaps, covariance = np.empty(coupled, dtype=np.int64), np.empty((coupled, coupled))
+    gaps, covariance = np.empty(coupled, dtype=np.int64), room_to_invert(coupled)
     for f in range(coupled):
         units[f] = scale[f] / precision[f, f]
     for i in range(len(rows)):

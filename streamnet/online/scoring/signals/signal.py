@@ -8,9 +8,8 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self
 
 from streamnet.arrays import Floats
-from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
-from streamnet.online.scoring.measures import Scatter
+from streamnet.online.scoring.reference import Summary
 from streamnet.online.state.schema import State
 
 
@@ -57,7 +56,7 @@ class Signal(ABC):
     def measure(self, rows: Rows, out: Floats) -> None:
         """Write (n, d) numbers in the user's units, or NaN where there is nothing to say."""
 
-    def refresh(self, net: OnlineNet, scatter: Scatter) -> None:  # noqa: B027
+    def refresh(self, summary: Summary) -> None:  # noqa: B027
         """Follow the first map and its residuals, after a re-solve."""
 
     def state(self) -> State | None:

@@ -12,10 +12,8 @@ from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
 from streamnet.direct import direct
 from streamnet.elastic.nearest import Nodes, two_closest
-from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.options import ModelOptions
-from streamnet.online.scoring.measures import Scatter
-from streamnet.online.scoring.reference import masses_and_means
+from streamnet.online.scoring.reference import Summary
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.state.schema import State
 
@@ -43,8 +41,8 @@ class TaxonOffset(Signal):
     def measure(self, rows: Rows, out: Floats) -> None:
         _offsets(self.means, rows.scaled, rows.scale, out)
 
-    def refresh(self, net: OnlineNet, scatter: Scatter) -> None:
-        masses, means = masses_and_means(net)
+    def refresh(self, summary: Summary) -> None:
+        masses, means = summary.masses, summary.means
         self.means = Nodes.at(means[masses >= _LEAST_MASS * masses.mean()])
 
     def state(self) -> State:
