@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamnet.arrays import Ints
-from streamnet.compiled import inline_kernel, kernel, lean_kernel
+from streamnet.compiled import inline_kernel, inner_kernel, kernel
 from streamnet.records.readings.series import BIN, BUCKET, COUNT, SUM
 from streamnet.records.readings.tables import DELTA, NONE, WORDS, Row, Table, Tables
 from streamnet.records.readings.windows import merge
@@ -45,7 +45,7 @@ def take_closed(tables: Tables) -> tuple[Table, Table]:
     return records, values[:used]
 
 
-@lean_kernel
+@inner_kernel
 def _take_cells(
     tables: Tables, window: Row, record: int, values: Table, used: int, place_of: Table
 ) -> int:
@@ -92,7 +92,7 @@ def reduce_histograms(slots: Table, metrics: Table, parts: Table, starts: Ints) 
     return reduced[:used]
 
 
-@lean_kernel
+@inner_kernel
 def _reduce(slots: Table, metrics: Table, parts: Table) -> tuple[float, float, float]:
     before = -math.inf
     for part in parts:

@@ -7,7 +7,7 @@ two whenever it fell on a boundary. Each slot remembers how far into a window it
 import math
 
 from streamnet.arrays import Bools, Floats, Ints
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, inner_kernel, lean_kernel
 from streamnet.records.limits import MAX_TEXT_LENGTH
 from streamnet.records.readings import timing
 from streamnet.records.readings.tables import DELTA, NONE, OVER_LIMIT, WORDS, Row, Table, Tables
@@ -129,7 +129,7 @@ def _start_on_grid(before: float, time: float, interval: float) -> float:
     return before + math.floor(steps) * interval if -2 < steps < 2 else time
 
 
-@lean_kernel
+@inner_kernel
 def _open(tables: Tables, slot: Row, older: int, start: float) -> int:
     """A new window after `older`; NONE if its time is over."""
     feed, source, windows = tables.feed[0], tables.sources[slot.source], tables.windows
@@ -138,7 +138,7 @@ def _open(tables: Tables, slot: Row, older: int, start: float) -> int:
         if not timing.was_set_back(feed, source, slot.time):
             return NONE
         feed.set_back += 1
-        close_source(tables, source)
+        _close_source(tables, source)
         source.latest, source.skew, source.closed = slot.time, slot.time - feed.now, -math.inf
         older, start, slot.offset = NONE, slot.time, 0.0
     number = feed.free_window
@@ -216,7 +216,7 @@ def _deadline(feed: Row, source: Row, start: float) -> float:
     return float(start + (1 - _LEAD) * source.interval + timing.grace_of(feed, source))
 
 
-@lean_kernel
+@inner_kernel
 def _pass_time(tables: Tables, source: Row) -> bool:
     """Close what is due now that a source's clock has moved; say whether any slot has ended."""
     feed, windows = tables.feed[0], tables.windows
@@ -246,7 +246,7 @@ def _is_stray(feed: Row, source: Row, window: Row) -> bool:
     return bool(window.start > source.latest + timing.longest_step(feed, source))
 
 
-@lean_kernel
+@inner_kernel
 def _close_until(tables: Tables, source: Row, time: float) -> None:
     while source.oldest != NONE:
         start = min(tables.windows[source.oldest].start, source.latest)
@@ -255,7 +255,7 @@ def _close_until(tables: Tables, source: Row, time: float) -> None:
         _close(tables, source.oldest)
 
 
-@lean_kernel
+@inner_kernel
 def _close(tables: Tables, number: int) -> None:
     """Move a window from its source's list to the list of closed ones."""
     feed, windows, window = tables.feed[0], tables.windows, tables.windows[number]
@@ -272,8 +272,8 @@ def _close(tables: Tables, number: int) -> None:
     feed.last_closed = number
 
 
-@lean_kernel
-def close_source(tables: Tables, source: Row) -> None:
+@inner_kernel
+def _close_source(tables: Tables, source: Row) -> None:
     while source.oldest != NONE:
         _close(tables, source.oldest)
 

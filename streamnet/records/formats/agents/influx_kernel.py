@@ -52,7 +52,7 @@ def scan(
 @inline_kernel
 def _read_message(text: Bytes, at: int, end: int, seed: np.uint64, found: Table) -> int:
     """Returns the rows used."""
-    used = 0
+    used = int(np.int64(0))  # A bare 0 would compile each helper twice.
     while at < end and used <= MAX_READINGS:
         byte = text[at]
         if byte in (_NEWLINE, _RETURN, _SPACE, _TAB):
@@ -77,6 +77,8 @@ def _line_end(text: Bytes, at: int) -> int:
 def _name_end(text: Bytes, at: int, mark: int, other_mark: int) -> int:
     """The first space or mark that is not escaped, or the end of the line."""
     while True:
+        while text[np.uint64(at)] > _EQUALS:  # Letters come after all the marks.
+            at += 1
         byte = text[np.uint64(at)]
         is_mark = (byte == _SPACE) | (byte == mark) | (byte == other_mark)
         if byte == _NEWLINE or (is_mark and text[at - 1] != _BACKSLASH):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, inner_kernel
 from streamnet.records.readings.hashes import Bytes
 
 _FAILED = -1
@@ -18,13 +18,14 @@ _POWER_RESTS = np.array([float(10**n - int(float(10**n))) for n in range(_MOST_P
 
 @inline_kernel
 def read_digits(text: Bytes, at: int, digits: np.uint64) -> tuple[np.uint64, int]:
-    while _ZERO <= text[at] <= _NINE:
-        digits = digits * np.uint64(10) + np.uint64(text[at] - _ZERO)
+    """An unsigned index spares numba's check for a negative one."""
+    while _ZERO <= text[np.uint64(at)] <= _NINE:
+        digits = digits * np.uint64(10) + np.uint64(text[np.uint64(at)] - _ZERO)
         at += 1
     return digits, at
 
 
-@lean_kernel
+@inline_kernel
 def read_number(text: Bytes, at: int) -> tuple[float, int]:
     """The number at `at` and its end. The end is -1 if there is none, or it is a hard one."""
     negative = text[at] == _MINUS
@@ -52,7 +53,8 @@ def read_number(text: Bytes, at: int) -> tuple[float, int]:
     if count > _MOST_DIGITS or abs(power) > _MOST_POWER:
         return 0.0, _FAILED
     if digits <= _EXACT_INTEGERS and abs(power) <= 22:  # Both are exact, so one rounding is right.
-        value = float(digits) * _POWERS[power] if power >= 0 else float(digits) / _POWERS[-power]
+        whole = float(np.int64(digits))
+        value = whole * _POWERS[power] if power >= 0 else whole / _POWERS[-power]
     else:
         value = _scale_with_care(digits, power)
     if negative and (value != 0 or at != whole_end):  # As an integer, -0 is 0.
@@ -69,7 +71,7 @@ def _product_error(a: float, b: float) -> float:
     return ((a_high * b_high - a * b) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
-@lean_kernel
+@inner_kernel
 def _scale_with_care(digits: np.uint64, power: int) -> float:
     """digits × 10^power in twice the precision; NaN if that is too near a tie to round."""
     high = float(digits)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from streamnet.arrays import Ints
-from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.compiled import inline_kernel, inner_kernel, lean_kernel
 from streamnet.records.limits import MAX_READINGS
 from streamnet.records.readings.hashes import Bytes, hash_bytes, mix, word_at
 from streamnet.records.readings.series import BIN, COUNT, SUM
@@ -107,10 +107,10 @@ def _last(text: Bytes, at: int, end: int, wanted: int) -> tuple[int, int]:
     return span
 
 
-@lean_kernel
+@inner_kernel
 def _read_message(text: Bytes, at: int, end: int, seed: np.uint64, found: Table, here: Row) -> int:
     """These functions return the rows used so far, or a fault. `here` is what a row inherits."""
-    used = 0
+    used = int(np.int64(0))  # A bare 0 would compile each helper twice.
     while at < end and used >= 0:
         tag, start, at = _field(text, at, end)
         if tag != _FIRST:  # No other field exists, and text must not pass for an empty request.
@@ -126,7 +126,7 @@ def _read_message(text: Bytes, at: int, end: int, seed: np.uint64, found: Table,
     return used
 
 
-@lean_kernel
+@inner_kernel
 def _read_scope(
     text: Bytes, at: int, end: int, resource: np.uint64, found: Table, used: int, here: Row
 ) -> int:
@@ -170,7 +170,7 @@ def _read_data(
     at = first
     while at < end and used >= 0:
         tag, here.point, at = _field(text, at, end)
-        here.point_end, here.hash = at, metric
+        here.point_end, here.hash, here.time = at, metric, math.nan
         if tag == _BAD:
             return MALFORMED
         if tag == _FIRST and here.shape <= SUM_DATA:
@@ -206,16 +206,22 @@ def _seconds(text: Bytes, at: int) -> float:
 
 
 @inline_kernel
+def _point_field(text: Bytes, at: int, attribute: int, here: Row) -> tuple[int, int, int]:
+    """`_field` within a point. What all kinds of point have is noted in `here`."""
+    tag, start, end = _field(text, at, int(here.point_end))
+    if tag == attribute:
+        here.hash = hash_bytes(here.hash, text, start, end)
+    elif tag == _TIME:
+        here.time = _seconds(text, start)
+    return tag, start, end
+
+
+@inline_kernel
 def _read_number(text: Bytes, found: Table, used: int, here: Row) -> int:
-    at, end, value, has_value, flags = int(here.point), int(here.point_end), 0.0, False, 0
-    here.time = math.nan
-    while at < end:
-        tag, start, at = _field(text, at, end)
-        if tag == _NUMBER_ATTRIBUTE:
-            here.hash = hash_bytes(here.hash, text, start, at)
-        elif tag == _TIME:
-            here.time = _seconds(text, start)
-        elif tag == _AS_DOUBLE:
+    at, value, has_value, flags = int(here.point), 0.0, False, 0
+    while at < here.point_end:
+        tag, start, at = _point_field(text, at, _NUMBER_ATTRIBUTE, here)
+        if tag == _AS_DOUBLE:
             value, has_value = _double(text, start), True
         elif tag == _AS_INT:
             value, has_value = float(np.int64(word_at(text, start))), True
@@ -228,18 +234,13 @@ def _read_number(text: Bytes, found: Table, used: int, here: Row) -> int:
     return _add(found, used, here, NUMBER, value, 0.0)
 
 
-@lean_kernel
+@inner_kernel
 def _read_histogram(text: Bytes, found: Table, used: int, here: Row) -> int:
-    at, end, count, total, flags = int(here.point), int(here.point_end), 0.0, math.nan, 0
+    at, count, total, flags = int(here.point), 0.0, math.nan, 0
     counts = counts_end = bounds = bounds_end = 0
-    here.time = math.nan
-    while at < end:
-        tag, start, at = _field(text, at, end)
-        if tag == _HISTOGRAM_ATTRIBUTE:
-            here.hash = hash_bytes(here.hash, text, start, at)
-        elif tag == _TIME:
-            here.time = _seconds(text, start)
-        elif tag == _COUNT:
+    while at < here.point_end:
+        tag, start, at = _point_field(text, at, _HISTOGRAM_ATTRIBUTE, here)
+        if tag == _COUNT:
             count = float(word_at(text, start))
         elif tag == _SUM:
             total = _double(text, start)
