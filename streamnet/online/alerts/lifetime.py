@@ -5,7 +5,6 @@ import numpy as np
 from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import HOUR, State, structure
 
-HOLD = 0.6  # An alert stays open while the evidence is this share of what opened it.
 _CALM_SECONDS = 3 * HOUR  # It closes after calm records for this long,
 _FEWEST_CALM, _MOST_CALM = 12, 45  # but within these counts.
 _FEWEST_RECORDS = 8  # Until then the smoothed signals are still rising to the fault.

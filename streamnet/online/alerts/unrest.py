@@ -6,7 +6,7 @@ from streamnet.online.baseline.running import State, structure
 
 _MEMORY = 25.0  # Records.
 _CAP = 2.25  # In typical peaks: one wild record is no unrest.
-_MARGIN = 1.4  # It is news at this many times the highest so far,
+_MARGIN = 1.5  # It is news at this many times the highest so far,
 _LEAST = 0.55  # at this share of the typical peak,
 _NOISE = 2.0  # and at this many deviations of normal noise, which does not keep that up.
 _PEAK_KEEP = 0.998  # For each block.

@@ -75,9 +75,13 @@ def end_trial(agreement: State, place: int, features: int) -> None:
 @inline_kernel
 def expected_from(agreement: State, other: float) -> float:
     """The feature's value, given its partner's."""
+    return float(agreement.own_mean + agreement.own_unit * _regression(agreement, other))
+
+
+@inline_kernel
+def _regression(agreement: State, other: float) -> float:
     slope = agreement.products / (agreement.other_squares + 1e-30)
-    offset = (other - agreement.other_mean) / agreement.other_unit
-    return float(agreement.own_mean + agreement.own_unit * slope * offset)
+    return float(slope * ((other - agreement.other_mean) / agreement.other_unit))
 
 
 @inline_kernel
@@ -85,7 +89,8 @@ def disagreement(agreement: State, own: float, other: float) -> float:
     """How far a pair is from the regression, in usual residuals; 0 unless the two are close."""
     if agreement.pairs < _FEWEST_PAIRS / 2:
         return 0.0
-    residual = clipped((own - expected_from(agreement, other)) / agreement.own_unit, _FARTHEST)
+    own_offset = (own - agreement.own_mean) / agreement.own_unit
+    residual = clipped(own_offset - _regression(agreement, other), _FARTHEST)
     agreement.residual = smoothed(agreement.residual, residual, _SMOOTHING)
     is_close = agreement.residual_squares < _CLOSE**2 * agreement.own_squares
     if agreement.pairs < 4 * _FEWEST_PAIRS or not is_close:

@@ -10,6 +10,7 @@ UNDECLARED, COUNTER, GAUGE, ANGLE = range(4)  # What the user or the format says
 _FEWEST_RISES = 8  # Noise rises so often in a row once in 360,000 starts.
 _FEWEST_SLOW_RISES, _SLOW_VALUES = 3, 100  # The same for a whole number that seldom changes.
 _FALLS_PER_RISE = 0.02  # A feature that falls more often than this is a gauge.
+_GAUGE_FALLS, _GAUGE_FALLS_PER_RISE = 200.0, 0.5  # With more than both, it stays one.
 _RESET_SHARE = 0.5  # A fall to below this share of the total looks like a restart,
 _RESET_WEIGHT = 0.2  # and counts as only this much of a fall, once the counter is established.
 _WRAPS = (2.0**16, 2.0**31, 2.0**32, 2.0**64)
@@ -26,6 +27,13 @@ TOTAL = structure(
     age="f8",  # The source's age at the last value.
     rate="f8",  # The last one that was known.
 )
+
+
+@inline_kernel
+def is_plain_gauge(total: State, role: int) -> bool:
+    """Whether it has fallen so often that there is no use in following it as a total."""
+    is_free = role != COUNTER and not total.is_counter
+    return bool(is_free and total.falls > max(_GAUGE_FALLS, _GAUGE_FALLS_PER_RISE * total.rises))
 
 
 @inline_kernel

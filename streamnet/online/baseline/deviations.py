@@ -69,6 +69,11 @@ def read_value(
 ) -> float:
     """The number to judge: a gauge's value, or a counter's rate. NaN if there is none."""
     total = baseline.total
+    cell.is_angle, cell.base, cell.span = role == counters.ANGLE, 0.0, 1.0
+    if counters.is_plain_gauge(total, role):
+        total.has_base = cell.restarted = cell.is_counter = False
+        cell.state = GAP if np.isnan(value) else KNOWN
+        return value
     total.has_base &= not moment.resumed
     base, span, rate = total.last, counters.span_of(total, moment), np.nan
     if not np.isnan(value) and (moment.in_line or not total.values):
@@ -77,7 +82,6 @@ def read_value(
     is_counter = counters.is_counter(total, role) if may_change else total.is_counter
     cell.restarted = is_counter != total.is_counter
     cell.is_counter = total.is_counter = is_counter
-    cell.is_angle, cell.base, cell.span = role == counters.ANGLE, 0.0, 1.0
     cell.state = KNOWN if not np.isnan(value) else GAP if total.values else NEVER_HAD
     if not is_counter:
         return value

@@ -15,6 +15,7 @@ _MEDIAN_STEP = 0.04
 _RECENT_STEP = 0.3
 _COVERAGE = 0.9
 _STEP = 0.05  # The relative step of a running quantile.
+_FIRST_STEPS = 3.0  # With n values, it is at least this many over n.
 _WIDENING = 0.35  # Far ahead, that level will have moved too.
 _LIVELIEST = 5.0
 _CALMEST = 0.7
@@ -57,7 +58,7 @@ def learn_forecast(forecast: State, signals: State, value: float, anchor: float)
     if not signals.values:
         forecast.median = forecast.recent = value
         return
-    step = max(3 * rate_for(signals.values + 3, 1e9), _STEP)
+    step = _FIRST_STEPS * rate_for(signals.values + _FIRST_STEPS, _FIRST_STEPS / _STEP)
     lasting = _lasting_level(forecast, signals, anchor)
     forecast.near = _quantile(forecast.near, abs(value - forecast.recent), step)
     forecast.far = _quantile(forecast.far, abs(value - lasting), step)

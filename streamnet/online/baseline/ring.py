@@ -7,8 +7,6 @@ Its dictionary holds each taxon's mean and its number of visits. Its nodes minim
 and are kept as 16-bit multiples of one unit, since a fleet has millions of rings.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +14,6 @@ from streamnet.arrays import Floats
 from streamnet.compiled import allocating_kernel, inline_kernel
 
 Nodes = NDArray[np.int16]
-Means = NDArray[Any]
 LARGEST_MEAN = 1e37  # Means are 32-bit floats.
 _STRETCH = 0.02  # λ as a share of μ: just enough to keep a long gap from overshooting.
 _OVERLAP = 48  # Nodes. The ring is solved as a line that runs this far past both of its ends.

@@ -16,8 +16,12 @@ TINY = 1e-290  # Keeps a divisor from 0, and a fading number from the slow subno
 
 
 def structure(**fields: Any) -> np.dtype[np.void]:
-    """A structure with these fields, each a numpy type or a (type, length) pair."""
-    return np.dtype(list(fields.items()), align=True)
+    """A structure with these fields, each a numpy type or a (type, length) pair.
+
+    The widest come first, which leaves no padding between them.
+    """
+    order = sorted(fields.items(), key=lambda field: -np.dtype(field[1]).alignment)
+    return np.dtype(order, align=True)
 
 
 @inline_kernel
@@ -42,4 +46,4 @@ def smoothed(mean: float, value: float, rate: float) -> float:
 @inline_kernel
 def rate_for(count: float, memory: float) -> float:
     """The rate of an average that is plain until it has `memory` values, and then forgets."""
-    return 1.0 / memory if count >= memory else 1.0 / max(count, 1.0)
+    return 1.0 / min(max(count, 1.0), memory)

@@ -27,7 +27,7 @@ _LIVELY_MEMORY = 16.0
 _ORDER_MEMORY = 1_000.0
 _FAST_CLIP = 5.0  # In mean deviations: the most that one value can pull a level.
 _SLOW_CLIP = 3.0
-_SIZE_CLIP = 10.0  # In usual sizes. Any change in a constant feature counts as this, too.
+_SIZE_CLIP = 8.5  # In usual sizes. Any change in a constant feature counts as this, too.
 _UNCLIPPED = 20  # So many first values count in full.
 _LARGEST = 1_000.0  # In usual sizes.
 _WILD, _BOUND = 500.0, 1e6  # In usual sizes: from the first, averages are kept within the second.
@@ -167,13 +167,13 @@ def learn_signals(signals: State, value: float) -> None:
         signals.jump_size = _resized(signals.jump_size, value - signals.fast, rate, young)
         signals.shift_size = _resized(signals.shift_size, signals.shift, rate, young)
         signals.drift_size = _resized(signals.drift_size, signals.drift, rate, young)
-    step = value - signals.level
-    cap = np.inf if young or not signals.spread else _SIZE_CLIP * signals.shift_size
-    signals.spread += rate * (min(abs(step), max(cap, signals.spread)) - signals.spread)
-    step = step if young else clipped(step, _SLOW_CLIP * signals.spread)
+    step, spread = value - signals.level, signals.spread
+    cap = np.inf if young or not spread else _SIZE_CLIP * signals.shift_size
+    signals.spread += rate * (min(abs(step), max(cap, spread)) - spread)
+    if not young and spread > 0:
+        _learn_order(signals, clipped(step / spread, _SLOW_CLIP))
+    step = step if young else clipped(step, _SLOW_CLIP * spread)
     signals.level += rate_for(signals.values, _SLOW_MEMORY) * step
-    if not young and signals.spread > 0:
-        _learn_order(signals, step / signals.spread)
 
 
 @inline_kernel

@@ -73,12 +73,9 @@ def follow_anomaly(now: Current, evidence: float, opening: bool, is_off: bool) -
     """Open, hold or close the anomaly alert. At its worst record, the cells have the blame."""
     source = now.source
     episode, occasion, moment = source.anomaly, now.occasion, now.moment
-    source.lifetime.grace = max(source.lifetime.grace - 1, 0)
     if opening:
         open_episode(episode, ANOMALY, occasion)
         lifetime.begin(source.lifetime, moment.age)
-    if not episode.id:
-        return
     _count_record(now, episode)
     if opening or is_worst(source, evidence):
         source.lifetime.strongest = evidence

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamnet.compiled import inline_kernel
-from streamnet.online.alerts import extremes, runs
+from streamnet.online.alerts import envelope, extremes, runs
 from streamnet.online.alerts.former import accept_level, follow_return
 from streamnet.online.baseline import signals
 from streamnet.online.baseline.deviations import GAP, KNOWN, NEVER_HAD
@@ -15,8 +15,12 @@ _DISPLACED = 5.0  # In mean deviations from the level.
 _HELD = 3.0  # While an alert is open, a feature with a signal this strong learns nothing,
 _LEARNT = 2.0  # after so many values: spikes are part of how a feature behaves.
 INVOLVED = 45  # Values.
-_RANGE_STRENGTH = 4.6  # The top of a rising rhythm leaves the range too, but is no surprise.
+_FAINT = 2.0  # A weaker signal is no evidence by itself, whatever the sensitivity.
+_RANGE_STRENGTH = 3.5  # The top of a rising rhythm leaves the range too, but is no surprise.
 _RANGE_CAUTION = 16.0  # A range from n values must be left by 1 + this / n times as much.
+_EXCESS_WEIGHT = 0.2  # An error counts this much more for each spread beyond the usual extremes.
+_RESTING = 0.4  # Any move looks large in a feature that mostly rests, so it counts so much less,
+_LARGE_ERROR = 3.0  # from this error on.
 _MOST_ODDNESS = 1e200  # Logarithms are slow, so they are taken of products.
 
 # What a record's features come to.
@@ -60,7 +64,7 @@ def clear(summary: State) -> None:
 
 @inline_kernel
 def measure_feature(watch: State, cell: State, moment: State, summary: State) -> None:
-    """Add one feature to the summary."""
+    """Count a feature's runs, and bring its signals up to date."""
     if cell.state == NEVER_HAD:
         return
     if moment.in_line:
@@ -101,7 +105,13 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
     if cell.rhythm_step:
         summary.moved |= signals.follow_rhythm(own, value, cell.rhythm_step)
     signals.measure(own, value, cell, watch.held, summary.learn)
-    if own.values < FEWEST_VALUES:
+
+
+@inline_kernel
+def add_evidence(watch: State, cell: State, summary: State) -> None:
+    """Add a measured feature to the summary."""
+    own, value = watch.signals, cell.deviation
+    if cell.state != KNOWN or own.values < FEWEST_VALUES:
         return
     summary.judged += 1
     summary.in_job |= cell.leeway > 1
@@ -109,14 +119,12 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
     if watch.repeats.state != runs.NORMAL and not watch.in_alert:
         own.oddness = 1.0  # It has an alert of its own, and will leave its rhythm behind.
         return
-    summary.oddness *= own.oddness
-    if summary.oddness > _MOST_ODDNESS:
-        summary.error, summary.oddness = summary.error + np.log(summary.oddness), 1.0
+    _add_error(watch, cell, summary)
     summary.size = max(summary.size, abs(own.shift_z))
     summary.jump = max(summary.jump, abs(own.jump_z))
     summary.displaced |= abs(value - own.level) > _DISPLACED * own.spread * cell.leeway
     summary.past_swing |= own.strength > _DISPLACED and abs(own.drift) > cell.swing
-    if extremes.is_small_step(watch.extremes, value - own.level):
+    if own.strength < _FAINT or extremes.is_small_step(watch.extremes, value - own.level):
         return
     peak = extremes.peak_evidence(watch.extremes, own.strength, summary.peak_margin)
     summary.peak_evidence = max(summary.peak_evidence, peak)
@@ -127,8 +135,22 @@ def _measure_value(watch: State, cell: State, moment: State, summary: State) -> 
 
 
 @inline_kernel
-def learn_feature(watch: State, cell: State, age: float, learn: bool, alerting: bool) -> None:
-    """Learn a known value, unless it is part of an open alert or stuck."""
+def _add_error(watch: State, cell: State, summary: State) -> None:
+    oddness = watch.signals.oddness
+    excess = 0.0 if cell.is_angle else envelope.excess_of(watch.envelope, cell.reading)
+    if excess or oddness > np.exp(_LARGE_ERROR):
+        error = np.log(oddness)
+        error -= _RESTING * watch.repeats.share * max(error - _LARGE_ERROR, 0.0)
+        summary.error += error * (1 + _EXCESS_WEIGHT * excess)
+        return
+    summary.oddness *= oddness
+    if summary.oddness > _MOST_ODDNESS:
+        summary.error, summary.oddness = summary.error + np.log(summary.oddness), 1.0
+
+
+@inline_kernel
+def note_value(watch: State, cell: State, age: float, learn: bool, alerting: bool) -> None:
+    """Note whether a known value is part of an open alert, and learn its range and its forecast."""
     own, value = watch.signals, cell.deviation
     strength = own.strength
     watch.in_alert = alerting and strength > _HELD
@@ -140,10 +162,18 @@ def learn_feature(watch: State, cell: State, age: float, learn: bool, alerting: 
     if learn or not own.values:
         learn_forecast(watch.forecast, own, value, cell.anchor)
         extremes.learn_extremes(watch.extremes, cell.reading, strength)
-        if watch.held <= _LEARNT * (own.jump_size > 0) and watch.repeats.state == runs.NORMAL:
-            signals.learn_signals(own, value)
+        envelope.learn_envelope(watch.envelope, cell.reading)
     watch.extremes.last = cell.reading
-    signals.follow(own, value, cell.leeway)
+
+
+@inline_kernel
+def learn_value(watch: State, cell: State, learn: bool) -> None:
+    """Learn a known value into the signals, unless it is part of an open alert or stuck."""
+    own = watch.signals
+    is_normal = watch.held <= _LEARNT * (own.jump_size > 0) and watch.repeats.state == runs.NORMAL
+    if is_normal and (learn or not own.values):
+        signals.learn_signals(own, cell.deviation)
+    signals.follow(own, cell.deviation, cell.leeway)
 
 
 @inline_kernel
@@ -153,6 +183,7 @@ def accept_feature(watch: State, cell: State, age: float) -> None:
         watch.agreement.pairs, watch.is_apart = 0.0, False
     if watch.in_alert:
         accept_level(watch.former, watch.signals, cell.anchor, age)
+        envelope.forget_envelope(watch.envelope)
         watch.in_alert, watch.held = False, 0
 
 

@@ -59,6 +59,8 @@ def judge_records(
         alerting.follow_runs(now)
         extras.alert[i] = alerting.newest_alert(source)
         _learn(now, extras, i)
+        if settings.forecast:
+            _forecast(now, extras, i)
         if settings.is_fleet and not settings.is_preview:
             alerting.look_for_silence(now, tables.sources)
     return rows[1], occasion.entries
@@ -76,6 +78,8 @@ def _measure(now: Current) -> None:
         if cell.restarted:
             now.series[cell.slot].watch = now.series[0].watch
         features.measure_feature(now.series[cell.slot].watch, cell, now.moment, summary)
+    for cell in now.cells:  # In short loops, the processor works on several features at once.
+        features.add_evidence(now.series[cell.slot].watch, cell, summary)
     partners.compare_partners(now)
 
 
@@ -122,7 +126,7 @@ def _write_verdict(now: Current, answers: MapAnswers, extras: Extras, i: int) ->
 
 @inline_kernel
 def _learn(now: Current, extras: Extras, i: int) -> None:
-    settings, source, ahead = now.settings, now.source, extras.forecast
+    settings, source = now.settings, now.source
     # A frozen model that meets a new source still has to learn where it lies.
     learn = now.summary.learn or source.records <= settings.warmup
     for f in range(len(now.cells)):
@@ -133,7 +137,18 @@ def _learn(now: Current, extras: Extras, i: int) -> None:
         extras.usual[i, f], extras.margin[i, f] = units.band(watch, cell)
         if cell.state == KNOWN:
             extras.rate[i, f] = causes.rate_of(cell)
-            features.learn_feature(watch, cell, now.moment.age, learn, source.anomaly.id != 0)
-        if settings.forecast:
-            interval = units.forecast(watch, cell, now.moment, settings.forecast)
+            features.note_value(watch, cell, now.moment.age, learn, source.anomaly.id != 0)
+    for cell in now.cells:
+        if cell.state == KNOWN:
+            features.learn_value(now.series[cell.slot].watch, cell, learn)
+
+
+@inline_kernel
+def _forecast(now: Current, extras: Extras, i: int) -> None:
+    ahead = extras.forecast
+    for f in range(len(now.cells)):
+        cell = now.cells[f]
+        if cell.state != NEVER_HAD:
+            watch = now.series[cell.slot].watch
+            interval = units.forecast(watch, cell, now.moment, now.settings.forecast)
             ahead[i, f, 0], ahead[i, f, 1], ahead[i, f, 2] = interval

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel
+from streamnet.online.alerts.envelope import ENVELOPE
 from streamnet.online.alerts.episode import EPISODE
 from streamnet.online.alerts.extremes import EXTREMES
 from streamnet.online.alerts.former import FORMER
@@ -35,6 +36,7 @@ WATCH = structure(  # The part of a series that judges its deviations.
     signals=SIGNALS,
     forecast=FORECAST,
     extremes=EXTREMES,
+    envelope=ENVELOPE,
     former=FORMER,
     agreement=AGREEMENT,
     pair_peak="f4",  # The largest disagreement before the present block,

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamnet import clock
 from streamnet.arrays import Floats, Ints
 from streamnet.errors import InputError
 from streamnet.online.alerts.alert import Alert
@@ -17,8 +16,8 @@ from streamnet.online.batch import Batch
 from streamnet.online.map_model import MapModel, Timer
 from streamnet.online.options import ModelOptions
 from streamnet.online.sources import storage
-from streamnet.online.sources.layout import OTHERS, Settings, Tables
-from streamnet.online.sources.passes import Passes, closing_entries
+from streamnet.online.sources.layout import OTHERS, Settings
+from streamnet.online.sources.passes import Deviations, Input, closing_entries
 from streamnet.online.sources.roles import Roles
 from streamnet.online.sources.table import Keys, SourceTable, hash_of
 from streamnet.online.state.schema import State
@@ -97,11 +96,11 @@ class Monitor:
             own = slice(start, start + size)
             tables = self.table.copies(places[own])
             settings = self._settings(maps, name)._replace(is_preview=True)
-            batch = rows[own], None if times is None else times[own]
-            passes = self._begin(maps, tables, settings, *batch, np.arange(1, len(tables.sources)))
-            answers = maps.score(passes.mapped).answers
-            passes.judge(answers, 0, len(passes.mapped))
-            parts.append(passes.finish(answers))
+            given = self._input(maps, rows[own], None if times is None else times[own])
+            deviations = Deviations(tables, settings, given, np.arange(1, len(tables.sources)))
+            answers = maps.score(deviations.mapped).answers
+            deviations.judge(answers, 0, len(given.rows))
+            parts.append(deviations.joined_with(answers))
         return Answers.joined(parts)
 
     def take_alerts(self) -> list[Alert]:
@@ -205,10 +204,12 @@ class Monitor:
         name: str,
         timer: Timer | None,
     ) -> Answers:
-        passes = self._begin(maps, None, self._settings(maps, name), rows, times, places)
+        given = self._input(maps, rows, times)
+        self.table.add_series(given.rows, places)
+        deviations = Deviations(self.table.tables, self._settings(maps, name), given, places)
 
         def review(batch: Batch, start: int, stop: int) -> bool:
-            for entry in passes.judge(batch.answers, start, stop):
+            for entry in deviations.judge(batch.answers, start, stop):
                 self._alerts.append(
                     alert_of(entry, self.table.keys[entry["source"]], maps.features)
                 )
@@ -217,8 +218,8 @@ class Monitor:
         if not maps.ready:
             useful = int((~np.isnan(rows)).any(axis=1).sum())
             self.warm_rows = min(self.warm_rows + useful, self.options.warmup)
-        batch = maps.process(passes.mapped, timer=timer, review=review)
-        return passes.finish(batch.answers)
+        batch = maps.process(deviations.mapped, timer=timer, review=review)
+        return deviations.joined_with(batch.answers)
 
     def _is_fault_going_on(self) -> bool:
         """Whether the map must not accept a drift yet.
@@ -231,25 +232,8 @@ class Monitor:
         watch = self.table.tables.series["watch"]
         return not (watch["in_alert"] & (watch["repeats"]["state"] != NORMAL)).any()
 
-    def _begin(
-        self,
-        maps: MapModel,
-        tables: Tables | None,
-        settings: Settings,
-        rows: Floats,
-        times: Floats | None,
-        places: Ints,
-    ) -> Passes:
-        """Take rows through the baselines of these tables, or else of the model's own."""
-        roles, zeroed = self.roles.of(maps.features)
-        clocks = np.empty((2, len(rows)))
-        clocks[0] = np.nan if times is None else times
-        clocks[1] = 0.0 if times is None else clock.utc_offsets(times, self.options.timezone)
-        passes = Passes(rows, zeroed)
-        if tables is None:
-            self.table.add_series(passes.rows, places)
-        passes.deviate(tables or self.table.tables, settings, places, clocks, roles)
-        return passes
+    def _input(self, maps: MapModel, rows: Floats, times: Floats | None) -> Input:
+        return Input.of(rows, times, self.options.timezone, self.roles.of(maps.features))
 
     def _settings(self, maps: MapModel, name: str) -> Settings:
         options = self.options

@@ -1,8 +1,11 @@
 """The two compiled passes over one batch, before and after the map, and the arrays they work in."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from streamnet.arrays import Floats, Ints
+from streamnet import clock
+from streamnet.arrays import Bools, Floats, Ints
 from streamnet.online.alerts.episode import ENTRY, MOST_PER_RECORD, OCCASION
 from streamnet.online.answers import Answers, Extras, MapAnswers
 from streamnet.online.baseline.deviations import CELL
@@ -17,33 +20,53 @@ from streamnet.online.sources.layout import Records, Rows, Settings, Tables
 _LOG_ENTRIES = 4 * MOST_PER_RECORD
 
 
-class Passes:
-    """Call `deviate`, give `mapped` to the map, `judge` each stretch that it answers, `finish`."""
+class Input(NamedTuple):
+    """n rows as the baselines take them.
 
-    def __init__(self, rows: Floats, zeroed: Ints) -> None:
-        """A gap in the features at `zeroed` becomes 0."""
-        self.rows, self._zeros = rows, None
-        if len(zeroed):
-            self._zeros = np.zeros(rows.shape, np.bool_)
-            self._zeros[:, zeroed] = np.isnan(rows[:, zeroed])
-            self.rows = np.where(self._zeros, 0.0, rows)
+    Attributes:
+        zeros: (n, d) the gaps that were taken as 0, if the user has named such features.
+        clocks: (2, n) the times, and the zone's lead over UTC at each.
+        roles: (d,) what is declared of each feature.
+    """
 
-    def deviate(
-        self, tables: Tables, settings: Settings, places: Ints, clocks: Floats, roles: Ints
-    ) -> None:
-        """The first pass."""
-        count, features = self.rows.shape
+    rows: Floats
+    zeros: Bools | None
+    clocks: Floats
+    roles: Ints
+
+    @classmethod
+    def of(cls, rows: Floats, times: Floats | None, zone: str, roles: tuple[Ints, Ints]) -> "Input":
+        """`roles` is as `Roles.of` returns it."""
+        clocks, (declared, zeroed) = np.empty((2, len(rows))), roles
+        clocks[0] = np.nan if times is None else times
+        clocks[1] = 0.0 if times is None else clock.utc_offsets(times, zone)
+        if not len(zeroed):
+            return cls(rows, None, clocks, declared)
+        zeros = np.zeros(rows.shape, np.bool_)
+        zeros[:, zeroed] = np.isnan(rows[:, zeroed])
+        return cls(np.where(zeros, 0.0, rows), zeros, clocks, declared)
+
+
+class Deviations:
+    """A batch that has been through its baselines, and waits for the map's answers.
+
+    Attributes:
+        mapped: (n, d) the rows for the map.
+    """
+
+    def __init__(self, tables: Tables, settings: Settings, given: Input, places: Ints) -> None:
+        count, features = given.rows.shape
         moments, cells = np.empty(count, MOMENT), np.empty((count, features), CELL)
-        records = Records(self.rows, places, moments, cells)
-        self._given = tables, settings, records
+        records = Records(given.rows, places, moments, cells)
+        self._given, self._zeros = (tables, settings, records), given.zeros
         self._extras = Extras.blank(count, features, settings.forecast > 0)
         self._room = Room(
             np.empty(_LOG_ENTRIES, ENTRY), np.empty(1, OCCASION), np.empty(1, SUMMARY)
         )
-        self.mapped = deviate_records(tables, settings, records, clocks, roles)
+        self.mapped = deviate_records(tables, settings, records, given.clocks, given.roles)
 
     def judge(self, answers: MapAnswers, start: int, stop: int) -> list[State]:
-        """The last pass. Returns the log's entries."""
+        """Judge the rows that the map has answered for. Returns the log's entries."""
         entries: list[State] = []
         while start < stop:
             start, logged = judge_records(
@@ -53,7 +76,7 @@ class Passes:
                 entries.extend(self._room.log[:logged].copy())
         return entries
 
-    def finish(self, answers: MapAnswers) -> Answers:
+    def joined_with(self, answers: MapAnswers) -> Answers:
         """The answers of the map and the baselines together."""
         if self._zeros is not None:
             for table in (answers.estimate, answers.low, answers.high):

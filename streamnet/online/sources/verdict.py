@@ -4,7 +4,6 @@ import numpy as np
 
 from streamnet.compiled import inline_kernel
 from streamnet.online.alerts import extremes
-from streamnet.online.alerts.lifetime import HOLD
 from streamnet.online.alerts.threshold import BLOCK, end_block, margin_for, threshold_of
 from streamnet.online.alerts.unrest import end_unrest, end_unrest_block, unrest_evidence
 from streamnet.online.answers import OK
@@ -22,17 +21,18 @@ _MAP_CAP = 12.0  # up to here,
 _MAP_SIZES = 3.0  # as a signal of so many usual sizes for each unit.
 _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
-_RARE = 2.85  # A record's error opens an alert only with this surprise: some sources spike often.
+_RARE = 2.88  # A record's error opens an alert only with this surprise: some sources spike often.
+_HOLD = 0.62  # An alert stays open while the evidence is this share of what opened it.
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
 _YOUNG = 300.0  # Records. A new source needs twice the evidence, and then ever less.
 _SATURDAY_TO_EPOCH = 5 * DAY  # Unix time began on a Thursday.
-_FURTHER = 1.25  # The evidence for a second alert, when someone is looking already.
+_FURTHER = 1.4  # The evidence for a second alert, when someone is looking already.
 _LASTING = 5  # Displaced records in a row, which no table in random order has.
 _STILL_OFF = 11.0  # In usual sizes: a feature this far from its level has not recovered.
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
 _FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
 _FLEET_MEMORY = 100.0  # Blocks.
-_COUNTED = 0.87  # In an open alert, an error with more evidence than this is not a normal one.
+_COUNTED = 0.95  # In an open alert, an error with more evidence than this is not a normal one.
 
 
 @inline_kernel
@@ -139,10 +139,12 @@ def _weigh_evidence(
         source.lifetime.by_unrest = gain * news <= 1
     if opening or alerting.is_worst(source, evidence):
         causes.share_blame(now, 1.0 if of_map > of_features else map_part)
-    is_off = evidence > HOLD or (summary.size > _STILL_OFF and source.displaced >= _LASTING)
+    is_off = evidence > _HOLD or (summary.size > _STILL_OFF and source.displaced >= _LASTING)
     was_open = source.anomaly.id != 0
     is_off |= source.lifetime.by_unrest and of_unrest > _STILL_RESTLESS
-    alerting.follow_anomaly(now, evidence, opening, is_off)
+    source.lifetime.grace = max(source.lifetime.grace - 1, 0)
+    if opening or was_open:
+        alerting.follow_anomaly(now, evidence, opening, is_off)
     if was_open and not source.anomaly.id:
         end_unrest(source.unrest)
     if source.further.id:

@@ -94,6 +94,10 @@ SERIES = _columns(
         ),
         "watch.forecast": "age:f8 recent:f8 median:f8 near:f8 far:f8 negative:b1",
         "watch.extremes": _EXTREMES,
+        "watch.envelope": (
+            "blocks:f4 high:f8 low:f8 high_spread:f8 low_spread:f8 block_values:i4 block_high:f8 "
+            "block_low:f8"
+        ),
         "watch.former": "known:b1 level:f8 near:f8 accepted:f8 age:f8 back:i4",
         "watch.agreement": (
             "candidate:i4 partner:i4 trials:f4 trial_products:f4 trial_own:f4 trial_other:f4 "
