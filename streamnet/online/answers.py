@@ -60,6 +60,7 @@ class Extras(NamedTuple):
         expected_rate: (n, d) on anomalies, what that should have been.
         usual: (n, d) the middle of each feature's expected band; a rate for a counter.
         margin: (n, d) half the band's width.
+        mapped: (n, d) the rows as the map was given them, without their baselines.
     """
 
     alert: Ints
@@ -68,14 +69,17 @@ class Extras(NamedTuple):
     expected_rate: Floats
     usual: Floats
     margin: Floats
+    mapped: Floats
 
     @classmethod
-    def blank(cls, count: int, features: int, forecast: bool = False) -> "Extras":
-        """For rows of which nothing is known."""
+    def blank(cls, mapped: Floats, forecast: bool = False) -> "Extras":
+        """For rows of which nothing else is known."""
+        count, features = mapped.shape
         tables = np.empty((4, count, features))
         tables.fill(np.nan)
         ahead = np.full((count, features, 3), np.nan) if forecast else np.empty((count, 0, 3))
-        return cls(np.zeros(count, np.int64), ahead, tables[0], tables[1], tables[2], tables[3])
+        alerts = np.zeros(count, np.int64)
+        return cls(alerts, ahead, tables[0], tables[1], tables[2], tables[3], mapped)
 
 
 class Answers(MapAnswers):
@@ -102,7 +106,7 @@ class Answers(MapAnswers):
 
     @cached_property
     def extras(self) -> Extras:
-        return Extras.blank(*self.estimate.shape)
+        return Extras.blank(np.full(self.estimate.shape, np.nan))
 
     @property
     def alert(self) -> Ints:

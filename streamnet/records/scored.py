@@ -30,6 +30,7 @@ _BY_FEATURE = (
     "expected_rate",
     "usual",
     "margin",
+    "mapped",
 )
 
 

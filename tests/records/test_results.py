@@ -27,7 +27,7 @@ def random_batch(seed, count=6):
     random = np.random.default_rng(seed)
     rows = np.zeros((count, len(FEATURES)))
     alerts = random.integers(-(2**63), 2**63, count) * random.integers(0, 2, count)
-    extras = Extras.blank(*rows.shape, forecast=True)._replace(alert=alerts)
+    extras = Extras.blank(rows, forecast=True)._replace(alert=alerts)
     answers = Answers.of(blank_answers(rows, 2, 3), extras)
     added = extras.rate, extras.expected_rate, extras.forecast
     for table in (rows, answers.position, answers.errors, *answers[7:13], *added):

@@ -59,11 +59,11 @@ class Deviations:
         moments, cells = np.empty(count, MOMENT), np.empty((count, features), CELL)
         records = Records(given.rows, places, moments, cells)
         self._given, self._zeros = (tables, settings, records), given.zeros
-        self._extras = Extras.blank(count, features, settings.forecast > 0)
         self._room = Room(
             np.empty(_LOG_ENTRIES, ENTRY), np.empty(1, OCCASION), np.empty(1, SUMMARY)
         )
         self.mapped = deviate_records(tables, settings, records, given.clocks, given.roles)
+        self._extras = Extras.blank(self.mapped, settings.forecast > 0)
 
     def judge(self, answers: MapAnswers, start: int, stop: int) -> list[State]:
         """Judge the rows that the map has answered for. Returns the log's entries."""
