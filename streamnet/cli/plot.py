@@ -61,22 +61,15 @@ def _scene(settings: Settings) -> "Scene":
     import numpy as np
 
     from streamnet.online.model import Model
+    from streamnet.plots.rows import rows_for
     from streamnet.plots.scene import scene_of
-    from streamnet.records.fields.notes import NOTES_KEY
-    from streamnet.records.tables.table import read_table
 
     model, label = Model.load(settings.model), settings.label
     if settings.file is None:
         if label:
             raise SettingsError("--label needs a FILE to take the classes from")
         return scene_of(model, settings.level)
-    stored = model.notes.get(NOTES_KEY, {}).get("settings", {}).get("missing_value", ())
-    table = read_table(
-        settings.file,
-        FieldOptions(missing_value=settings.missing_value or stored),
-        FileOptions.within(settings),
-        keep=(label,) if label else (),
-        features=model.features,
-    )
-    labels = np.array([text.strip() for text in table.column(label)]) if label else None
-    return scene_of(model, settings.level, table.rows, labels)
+    fields, file = FieldOptions.within(settings), FileOptions.within(settings)
+    rows, texts = rows_for(model, settings.file, fields, file, label)
+    labels = np.array([text.strip() for text in texts]) if label else None
+    return scene_of(model, settings.level, rows, labels)

@@ -42,7 +42,7 @@ class Scene:
 def scene_of(
     model: Model, level: int, rows: Floats | None = None, labels: Labels | None = None
 ) -> Scene:
-    """The model's map number `level`, from 1, with rows in the user's units."""
+    """The model's map number `level`, from 1, with rows in the map's own units."""
     views = model.maps()
     if not views:
         raise InputError(

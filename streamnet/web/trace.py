@@ -12,7 +12,7 @@ from streamnet.compiled import lean_kernel
 from streamnet.online.reports import Event
 from streamnet.records.scorer import Scored
 
-# A recent record is these two columns, then its features.
+# A recent record is these two columns, then its features in the map's units.
 SCORE, ANOMALY, FEATURES = range(3)
 # A point of the timeline sums a run of records. Each tier's runs are 2**TIER_BITS times as long.
 # CAUSE is 1 + the feature most to blame for the run's worst anomaly, negated if it was too low.
@@ -38,7 +38,9 @@ BRIEF = Capacity(records=12, tiers=3, points=12, notes=4)
 class Anomaly(NamedTuple):
     """`number` counts the trace's records before this one, and `time` is in milliseconds.
 
-    `band` is (d, 2): what was usual for its source at its time; for a counter, as a rate.
+    Attributes:
+        row: (d,) in the map's units.
+        band: (d, 2) what was usual for its source at its time; for a counter, as a rate.
     """
 
     number: int
@@ -92,6 +94,7 @@ class Trace:
             np.fromiter(timestamps, np.int64, len(timestamps)),
             batch.accepted,
             batch.rows,
+            answers.extras.mapped,
             answers.score,
             answers.anomaly,
             answers.errors,
@@ -156,7 +159,7 @@ class Trace:
             result = _shortened(batch.results[message] or b"{}")
             with np.errstate(over="ignore"):  # The page leaves out a band that is not finite.
                 band = extras.usual[row, :, None] + extras.margin[row, :, None] * [-1, 1]
-            when, values = (first + row, timestamps[message]), batch.rows[row].copy()
+            when, values = (first + row, timestamps[message]), extras.mapped[row].copy()
             latest.append(Anomaly(*when, batch.features, values, band, result))
         self.anomalies = (self.anomalies + latest)[-self.capacity.notes :]
 
@@ -185,6 +188,7 @@ def _record(
     timestamps: Ints,
     accepted: Ints,
     rows: Floats,
+    mapped: Floats,
     score: Floats,
     anomaly: Bools,
     errors: Floats,
@@ -200,7 +204,7 @@ def _record(
         record = recent[(first + i) % len(recent)]
         record[SCORE], record[ANOMALY] = score[i], anomaly[i]
         for feature in range(rows.shape[1]):
-            record[FEATURES + feature] = rows[i, feature]
+            record[FEATURES + feature] = mapped[i, feature]
     found = False
     for tier in range(len(timeline)):
         shift = TIER_BITS * tier

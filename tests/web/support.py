@@ -127,6 +127,7 @@ def made_up(scores, features=("a", "b"), blamed=0, value=1.0):
     answers.score[:], answers.anomaly[:] = scores, scores >= 3
     answers.errors[:, 0], answers.instability[:] = scores / 2, scores > 1
     answers.blame[:], answers.expected[:] = np.arange(len(features)) == blamed, 0.0
+    answers.extras.mapped[:] = rows
     results = [json.dumps({"score": score}).encode() for score in scores.tolist()]
     return Scored(results, [], np.arange(len(scores)), rows, features, answers, [], {})
 

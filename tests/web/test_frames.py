@@ -15,9 +15,10 @@ from tests.web.support import call, fleet, from_minute, pump
 START = 1_736_121_600
 
 
-def test_the_latest_record_is_drawn_where_its_result_puts_it(worker, start):
-    worker.add(freeze_after=400)
-    results = worker.feed(pump(500))
+@pytest.mark.parametrize("by", [[], ["host"]], ids=["one source", "a fleet with counters"])
+def test_the_latest_record_is_drawn_where_its_result_puts_it(worker, start, by):
+    worker.add(freeze_after=400, by=by)
+    results = worker.feed(list(fleet(["a", "b"], 250, START)) if by else pump(500))
     drawn = np.array(call(start(), "/frame").json["map"]["records"][-50:])
     positions = np.array([result["position"] for result in results[-50:]])
     np.testing.assert_allclose(drawn.clip(0, 1), positions.clip(0, 1), atol=1e-3)
