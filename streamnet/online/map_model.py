@@ -146,6 +146,15 @@ class MapModel:
                 self.parts = training.after_warmup(self.recent, self.options)
                 self.note("reanneal", "features have left the map")
 
+    def forget(self, reason: str) -> None:
+        """Warm up anew, as the rows to come are in other units."""
+        if self.parts:
+            self.note("reanneal", reason)
+        width, self.parts = len(self.features), None
+        self.history, self.smoother = blank_history(width), Smoother(np.full(width, np.nan))
+        self.recent = RecentRows.empty(self.options.warmup)
+        self.recent.widen(width)
+
     def take_events(self) -> list[Event]:
         """What has happened since the last call."""
         events, self.events = self.events, []

@@ -56,3 +56,11 @@ def test_the_user_can_say_what_is_and_is_not_a_counter():
     found = watch(columns).answers.rate[-1]
     told = watch(columns, gauge=["odo*"], counter=["restarts"]).answers.rate[-1]
     assert (np.isnan(found).tolist(), np.isnan(told).tolist()) == ([False, True], [True, False])
+
+
+def test_a_gap_in_a_new_counter_is_filled_from_its_rate():
+    totals = 1.7e9 + np.cumsum(300 + noise(60, size=5))
+    given = totals.copy()
+    given[15::5] = np.nan
+    estimates = watch({"sent": given}).answers.estimate[15::5, 0]
+    assert estimates == pytest.approx(totals[15::5], abs=30)

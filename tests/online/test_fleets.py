@@ -178,3 +178,15 @@ def test_wide_sources_meet_a_limit_on_series_wherever_the_batches_end(monkeypatc
         found.add((full.record, model.source_table.turned_away, *model.source_table.keys))
     assert len(found) == 1
     assert 250 <= model.source_table.series_count - 3 < 253  # Three are the shared baseline.
+
+
+@pytest.mark.parametrize("frozen", [None, 600])
+def test_a_model_that_becomes_a_fleet_learns_its_map_anew(frozen):
+    model = new_model(freeze_after=frozen)
+    rows, times, keys = columns(in_turn(range(100)))
+    model.process(rows[:600], times[:600])
+    model.take_events()
+    answers = model.process(rows[600:], times[600:], keys[600:])
+    assert [event.kind for event in model.take_events()][:2] == ["reanneal", "ready"]
+    assert answers.anomaly.mean() < 0.01
+    assert np.median(answers.errors[-500:, 0]) < 2

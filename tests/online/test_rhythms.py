@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from streamnet import clock
 from streamnet.online.baseline.cycles import BINS, find_period
 from streamnet.online.baseline.ring import solve_ring
-from tests.online.telemetry import DAY, MONDAY, busy, noise, watch
+from tests.online.telemetry import DAY, MONDAY, busy, noise, wandering, watch
 
 
 @given(seed=st.integers(0, 999), size=st.sampled_from([168, 288]), bend=st.sampled_from([0.1, 10]))
@@ -119,3 +119,11 @@ def test_a_gap_can_mean_zero():
     run = watch({"errors": errors, "cpu": noise(1500)}, zero_if_absent=["errors"])
     assert (run.answers.estimate[np.isnan(errors), 0] == 0).all()
     assert "silent" not in [alert.kind for alert in run.messages]
+
+
+def test_a_lone_gap_in_a_wandering_feature_is_filled_about_as_well_as_by_its_last_value():
+    truth = wandering(3000, memory=0.999)
+    given = truth.copy()
+    given[1000::10] = np.nan
+    errors = watch({"level": given}, step=10.0).answers.estimate[1000::10, 0] - truth[1000::10]
+    assert errors.std() < 1.2 * (truth[999:-1:10] - truth[1000::10]).std()

@@ -4,6 +4,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
+from streamnet.direct import direct
 from streamnet.online.baseline.deviations import (
     NEVER_HAD,
     NO_RATE,
@@ -18,6 +19,7 @@ from streamnet.online.baseline.timing import advance
 from streamnet.online.sources.layout import Records, Settings, Tables, learns
 
 
+@direct
 @kernel
 def deviate_records(
     tables: Tables, settings: Settings, records: Records, clocks: Floats, roles: Ints

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamnet.compiled import inline_kernel, lean_kernel
+from streamnet.direct import direct
 from streamnet.online.alerts.episode import MOST_PER_RECORD
 from streamnet.online.alerts.extremes import margins_for
 from streamnet.online.answers import EMPTY, WARMING, Extras, MapAnswers
@@ -22,6 +23,7 @@ class Room(NamedTuple):
     summary: Rows
 
 
+@direct
 @lean_kernel
 def judge_records(
     tables: Tables,

@@ -75,7 +75,8 @@ class Monitor:
         done = 0
         while done < len(rows) or not parts:
             stop = self._next_stop(maps.seen, done, len(rows), keys)
-            self.is_fleet |= keys is not None and done < stop and keys[done] is not None
+            if not self.is_fleet and keys is not None and done < stop and keys[done] is not None:
+                self._become_fleet(maps)
             own = slice(done, stop)
             places = self._admit(maps, keys[own] if keys is not None else None, stop - done)
             batch = rows[own], None if times is None else times[own], places
@@ -157,6 +158,11 @@ class Monitor:
         monitor.roles.declare(state["counters"], counter=True)
         monitor.roles.declare(state["gauges"], counter=False)
         return monitor
+
+    def _become_fleet(self, maps: MapModel) -> None:
+        """A lone source's map is in the user's units, and a fleet's in each source's own."""
+        self.is_fleet, self.warm_rows = True, 0
+        maps.forget("the records now name their sources, so the map warms up anew")
 
     def _tick(self) -> int:
         return _SMALL_TICK if len(self.table.keys) <= _SMALL_FLEET else _LARGE_TICK

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
+from streamnet.direct import direct
 from streamnet.online.baseline.deviations import DICTIONARIES
 from streamnet.online.sources.layout import FLEET, OTHERS, SERIES, SOURCE, Rows, Tables
 
@@ -141,16 +142,16 @@ class SourceTable:
 
     def copies(self, places: Ints) -> Tables:
         """Tables with a copy of each of these sources, from place 1 on; -1 gives a new one."""
-        tables, count = self.tables, len(places)
-        sources = tables.sources.take(np.concatenate([[OTHERS], places]), mode="clip")
-        own = tables.slots.take(places, axis=0, mode="clip")
-        if (is_new := places < 0).any():
-            sources[1:][is_new], own[is_new] = np.zeros(1, SOURCE), 0
-        taken = np.concatenate([[0], own.reshape(-1)])
-        slots = np.zeros((count + 1, own.shape[1]), np.int32)
-        slots[1:] = np.arange(1, len(taken)).reshape(own.shape)
-        series, dictionaries = tables.series.take(taken), tables.dictionaries.take(taken)
-        return Tables(tables.fleet.copy(), sources, slots, series, dictionaries)
+        count, width = len(places), self.tables.slots.shape[1]
+        copy = Tables(
+            np.empty(1, FLEET),
+            np.zeros(1 + count, SOURCE),
+            np.zeros((1 + count, width), np.int32),
+            np.empty(1 + count * width, SERIES),
+            np.empty(1 + count * width, DICTIONARIES),
+        )
+        _copy_sources(self.tables, places, copy)
+        return copy
 
     def _release(self, slots: NDArray[np.int32]) -> None:
         used = slots[slots > 0]
@@ -183,6 +184,22 @@ def _clear(array: Rows, rows: NDArray[Any]) -> None:
     array.view(np.uint8).reshape(len(array), -1)[rows] = 0
 
 
+@direct
+@lean_kernel
+def _copy_sources(tables: Tables, places: Ints, copy: Tables) -> None:
+    copy.fleet[0], width = tables.fleet[0], tables.slots.shape[1]
+    copy.series[0], copy.dictionaries[0] = tables.series[0], tables.dictionaries[0]
+    for i in range(len(places)):
+        if places[i] >= 0:
+            copy.sources[1 + i] = tables.sources[places[i]]
+        for f in range(width):
+            slot, own = tables.slots[places[i], f] if places[i] >= 0 else 0, 1 + i * width + f
+            copy.slots[1 + i, f] = own
+            copy.series[own] = tables.series[slot]
+            copy.dictionaries[own] = tables.dictionaries[slot]
+
+
+@direct
 @lean_kernel
 def _any_new(slots: NDArray[np.int32], rows: Floats, places: Ints) -> bool:
     for i in range(len(rows)):

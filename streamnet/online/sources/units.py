@@ -14,6 +14,7 @@ from streamnet.online.sources.layout import Current, Settings
 Interval = tuple[float, float, float]  # A value, and the ends of its 90% interval.
 NO_INTERVAL = (np.nan, np.nan, np.nan)
 _PREFERENCE = 4  # Two estimates are weighted by this power of their intervals' inverse widths.
+_SHORT_GAP = 3.0  # Records.
 _BAND = 4.0  # Half the width of the expected band, in mean deviations.
 
 
@@ -47,8 +48,9 @@ def filled(watch: State, cell: State, now: Current, of_map: Interval) -> Interva
         return NO_INTERVAL
     if is_gap and _has_own_estimate(watch, cell, now.moment, settings, value):
         own, reach = estimate(watch.forecast, watch.signals, cell.anchor, now.moment.age)
-        # With nothing else in the record to go by, the map only knows the feature's past, too.
-        if np.isnan(value) or not has_score or cell.is_angle:
+        # In an outage the map too knows only the feature's past. A counter's totals mislead it.
+        is_blind = not has_score and (watch.gaps.length > _SHORT_GAP or cell.is_counter)
+        if np.isnan(value) or is_blind or cell.is_angle:
             return _interval(watch, cell, own, reach, reach)
         share = 1 / (1 + (2 * reach / (below + above + TINY)) ** _PREFERENCE)
         below, above = below + share * (reach - below), above + share * (reach - above)
@@ -73,10 +75,9 @@ def _is_plain(cell: State, settings: Settings) -> bool:
 def _has_own_estimate(
     watch: State, cell: State, moment: State, settings: Settings, of_map: float
 ) -> bool:
-    if np.isnan(of_map):
+    if np.isnan(of_map) or cell.is_angle or cell.is_counter:
         return bool(watch.signals.values > 0)
-    in_time = moment.timed or settings.is_fleet or cell.is_angle
-    return bool(in_time and watch.signals.values >= (1 if cell.is_angle else 3 * FEWEST_VALUES))
+    return bool((moment.timed or settings.is_fleet) and watch.signals.values >= 3 * FEWEST_VALUES)
 
 
 @inline_kernel
