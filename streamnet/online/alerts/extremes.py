@@ -42,12 +42,15 @@ def peak_evidence(extremes: State, strength: float, margin: float) -> float:
 
 @inline_kernel
 def range_evidence(extremes: State, value: float, jump_size: float, margin: float) -> float:
-    """How far a value lies outside the range so far, as a share of what makes it news."""
+    """How far a value lies outside the range so far, as a share of what makes it news.
+
+    It is the root of that share, or the sensitivity would hardly move so small a limit.
+    """
     beyond = max(value - extremes.highest, extremes.lowest - value)
     if beyond <= 0 or not extremes.highest > extremes.lowest:
         return 0.0
     limit = max(_RANGE_SHARE * (extremes.highest - extremes.lowest), _RANGE_SIZES * jump_size)
-    return float(beyond / (margin * limit + TINY))
+    return float(np.sqrt(beyond / (margin * limit + TINY)))
 
 
 @inline_kernel

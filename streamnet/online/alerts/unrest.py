@@ -9,7 +9,8 @@ _CAP = 2.25  # In typical peaks: one wild record is no unrest.
 _MARGIN = 1.5  # It is news at this many times the highest so far,
 _LEAST = 0.55  # at this share of the typical peak,
 _NOISE = 2.0  # and at this many deviations of normal noise, which does not keep that up.
-_PEAK_KEEP = 0.998  # For each block.
+_BLOCKS = 8
+_PEAK_KEEP = 0.998  # Each time that a peak is counted.
 
 UNREST = structure(mean="f4", peak="f4", block_peak="f4")
 
@@ -26,13 +27,19 @@ def unrest_evidence(unrest: State, error: float, typical_peak: float, features: 
 
 
 @inline_kernel
-def end_unrest_block(unrest: State) -> None:
-    """Let the present block's peak count."""
+def end_unrest_block(unrest: State, blocks: int) -> None:
+    """Let the peak count once in several blocks, or a slow leak would raise its own limit."""
+    if blocks < _BLOCKS or not blocks % _BLOCKS:
+        _count_peak(unrest)
+
+
+@inline_kernel
+def _count_peak(unrest: State) -> None:
     unrest.peak, unrest.block_peak = max(_PEAK_KEEP * unrest.peak, unrest.block_peak), 0.0
 
 
 @inline_kernel
 def end_unrest(unrest: State) -> None:
     """An alert has closed: what is left of its unrest must not open another."""
-    end_unrest_block(unrest)
+    _count_peak(unrest)
     unrest.mean = 0.0

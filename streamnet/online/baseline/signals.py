@@ -28,6 +28,7 @@ _ORDER_MEMORY = 1_000.0
 _FAST_CLIP = 5.0  # In mean deviations: the most that one value can pull a level.
 _SLOW_CLIP = 3.0
 _SIZE_CLIP = 8.5  # In usual sizes. Any change in a constant feature counts as this, too.
+_DRIFT_CLIP = 3.0  # The same for the drift, so that a leak does not become the usual size.
 _UNCLIPPED = 20  # So many first values count in full.
 _LARGEST = 1_000.0  # In usual sizes.
 _WILD, _BOUND = 500.0, 1e6  # In usual sizes: from the first, averages are kept within the second.
@@ -162,7 +163,7 @@ def learn_signals(signals: State, value: float) -> None:
     if rate < _SMALL_RATE and min(signals.jump_size, signals.shift_size, signals.drift_size) > 0:
         signals.jump_size *= _growth(signals.jump_z, rate)
         signals.shift_size *= _growth(signals.shift_z, rate)
-        signals.drift_size *= _growth(signals.drift_z, rate)
+        signals.drift_size *= _growth(clipped(signals.drift_z, _DRIFT_CLIP), rate)
     else:
         signals.jump_size = _resized(signals.jump_size, value - signals.fast, rate, young)
         signals.shift_size = _resized(signals.shift_size, signals.shift, rate, young)

@@ -198,7 +198,7 @@ def _learn_error(now: Current, error: float, evidence: float) -> None:
         end_block(source.threshold)
         fleet.peak += (source.threshold.typical - fleet.peak) / _FLEET_MEMORY
     if not is_open:
-        end_unrest_block(source.unrest)
+        end_unrest_block(source.unrest, source.records // BLOCK)
         end_partners_block(now)
         extremes.end_feature_block(source.map_extremes)
         for cell in now.cells:
