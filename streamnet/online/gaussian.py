@@ -19,6 +19,7 @@ from streamnet.simd import (
     load_rest,
     padded,
     quad,
+    quad_total,
     store,
     store_quad,
 )
@@ -77,6 +78,43 @@ def multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
             for f in range(np.uint64(first), np.uint64(last)):
                 sums = sums + vector[f] * load_rest(matrix[f], start, 0.0)
             store(product, start, sums)
+
+
+@inline_kernel
+def multiply_symmetric(matrix: Floats, vector: Floats, product: Floats) -> None:
+    """The same for a symmetric matrix, with no need of padding.
+
+    It reads little but the lower triangle. For a large matrix, reading is most of the cost.
+    """
+    whole = len(matrix) // QUAD * QUAD
+    for first in range(0, whole, QUAD):
+        _multiply_four_rows(matrix[first : first + QUAD], first, vector, product)
+    for f in range(whole, len(matrix)):
+        sums = quad(0.0)
+        for start in range(0, whole, QUAD):
+            entries = load_quad(matrix[f], start)
+            sums = sums + entries * load_quad(vector, start)
+            store_quad(product, start, load_quad(product, start) + vector[f] * entries)
+        product[f] = quad_total(sums)
+        for other in range(whole, len(matrix)):
+            product[f] += matrix[f, other] * vector[other]
+
+
+@inline_kernel
+def _multiply_four_rows(rows: Floats, first: int, vector: Floats, product: Floats) -> None:
+    """Begin these rows' products, and add their mirror image to those of the rows before."""
+    own, x = product[first:], vector[first:]
+    x0, x1, x2, x3 = x[0], x[1], x[2], x[3]
+    s0 = s1 = s2 = s3 = quad(0.0)
+    for start in range(0, first + QUAD, QUAD):
+        a, b = load_quad(rows[0], start), load_quad(rows[1], start)
+        c, d = load_quad(rows[2], start), load_quad(rows[3], start)
+        values = load_quad(vector, start)
+        s0, s1, s2, s3 = s0 + a * values, s1 + b * values, s2 + c * values, s3 + d * values
+        if start < first:
+            mirrored = (x0 * a + x1 * b) + (x2 * c + x3 * d)
+            store_quad(product, start, load_quad(product, start) + mirrored)
+    own[0], own[1], own[2], own[3] = quad_total(s0), quad_total(s1), quad_total(s2), quad_total(s3)
 
 
 @inline_kernel

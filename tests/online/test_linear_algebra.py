@@ -10,7 +10,7 @@ from streamnet import direct
 from streamnet.compiled import lean_kernel
 from streamnet.elastic.solver import Dictionary, Net, solve
 from streamnet.elastic.topologies import regular_graph
-from streamnet.online.gaussian import precision_of, room_to_invert, sweep
+from streamnet.online.gaussian import multiply_symmetric, precision_of, room_to_invert, sweep
 from streamnet.online.imputation.autoregression import Autoregression
 from streamnet.online.imputation.volatility import SHARE, USUAL, Volatility
 from streamnet.online.scaling.units import Rescaling
@@ -24,9 +24,22 @@ def compiled_sweep(matrix, size, first, last):
     sweep(matrix, size, first, last)
 
 
+@numba.njit
+def compiled_product(matrix, vector, product):
+    multiply_symmetric(matrix, vector, product)
+
+
 def definite(size, seed):
     root = np.random.default_rng(seed).normal(size=(size, size + 3))
     return root @ root.T
+
+
+@pytest.mark.parametrize("size", [0, 1, 3, 4, 9, 14, 16])
+def test_a_symmetric_product_is_the_plain_one_and_stays_within_its_length(size):
+    matrix, vector, product = definite(size, 0), np.arange(size) - 2.5, np.full(size + 4, np.nan)
+    compiled_product(matrix, vector, product)
+    assert product[:size] == pytest.approx(matrix @ vector)
+    assert np.isnan(product[size:]).all()
 
 
 @given(seeds, st.integers(1, 14), st.data())

@@ -17,7 +17,7 @@ from streamnet.elastic.solver import tally
 from streamnet.online.gaussian import (
     gap_covariance,
     list_gaps,
-    multiply,
+    multiply_symmetric,
     precision_of,
     room_to_invert,
 )
@@ -200,7 +200,7 @@ def estimate_by_mixture(table: Table, rows: Floats, means: Floats, variances: Fl
     """Write each gap's mean and variance, and return the sum of the gaps' covariances."""
     features, taxons = table.coefficients.shape
     room, gaps = np.empty((features + 1, taxons)), np.empty(features, dtype=np.int64)
-    known, gradient = np.empty(features), np.empty(padded(features, WIDTH))
+    known, gradient = np.empty(features), np.empty(features)
     covariance, uncertainty = room_to_invert(features), np.zeros((features, features))
     for i in range(len(rows)):
         count = list_gaps(rows[i], gaps)
@@ -208,7 +208,7 @@ def estimate_by_mixture(table: Table, rows: Floats, means: Floats, variances: Fl
             continue
         for f in range(features):
             known[f] = 0.0 if np.isnan(rows[i, f]) else rows[i, f]
-        multiply(table.precision, known, gradient)
+        multiply_symmetric(table.precision, known, gradient)
         gap_covariance(table.precision, gaps, count, covariance)
         highest = _weigh_taxons(table, known, gradient, gaps[:count], covariance, room)
         weight = _exponentiate(room[-1], highest)

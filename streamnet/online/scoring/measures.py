@@ -16,12 +16,12 @@ from streamnet.online.gaussian import (
     add_outer_product,
     gap_covariance,
     list_gaps,
-    multiply,
+    multiply_symmetric,
     room_to_invert,
     symmetric,
 )
 from streamnet.online.scaling.units import widened
-from streamnet.simd import WIDTH, padded
+from streamnet.simd import padded
 
 RESIDUAL, GRADIENT, OFFSET = range(3)
 _LEAST_LENGTH = 0.2  # Of a usual one. Keeps a logarithm from rewarding a residual of 0 by chance.
@@ -82,7 +82,7 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, scatter: Scatter) -> "Scratch":
         """Room for rows of the scatter's features."""
-        coupled, vectors = len(scatter.lower), np.zeros((3, padded(len(scatter.squares), WIDTH)))
+        coupled, vectors = len(scatter.lower), np.zeros((3, padded(len(scatter.squares))))
         return cls(vectors, np.empty(coupled, dtype=np.int64), room_to_invert(coupled))
 
 
@@ -106,7 +106,7 @@ def residual_length(
     residual, gradient = scratch.vectors[RESIDUAL], scratch.vectors[GRADIENT]
     for f in range(len(row)):
         residual[f] = 0.0 if np.isnan(row[f]) else soft_clip(row[f] - point[f], reference.limits[f])
-    multiply(reference.precision, residual, gradient)
+    multiply_symmetric(reference.precision, residual, gradient)
     for f in range(len(reference.precision), len(row)):
         gradient[f] = residual[f] / reference.variances[f]
     count = list_gaps(row, scratch.gaps)

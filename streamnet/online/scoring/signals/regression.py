@@ -15,14 +15,13 @@ from streamnet.direct import direct
 from streamnet.online.gaussian import (
     gap_covariance,
     list_gaps,
-    multiply,
+    multiply_symmetric,
     precision_of,
     room_to_invert,
 )
 from streamnet.online.scoring.reference import Summary
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.state.schema import State
-from streamnet.simd import WIDTH, padded
 
 _RIDGE_ROWS = 0.1  # For each feature: rows' worth of belief that the features are unrelated.
 _LEAST_RIDGE = 1e-4  # Squared scaled units, so copies of a feature may differ by 1% of its spread.
@@ -63,7 +62,7 @@ class Regression(Signal):
 @kernel
 def _residuals(mean: Floats, precision: Floats, rows: Floats, scale: Floats, out: Floats) -> None:
     coupled = len(mean)
-    room = np.empty((3, padded(coupled, WIDTH)))
+    room = np.empty((3, coupled))
     offsets, gradient, units = room[0], room[1], room[2]
     gaps, covariance = np.empty(coupled, dtype=np.int64), room_to_invert(coupled)
     for f in range(coupled):
@@ -71,7 +70,7 @@ def _residuals(mean: Floats, precision: Floats, rows: Floats, scale: Floats, out
     for i in range(len(rows)):
         for f in range(coupled):
             offsets[f] = 0.0 if np.isnan(rows[i, f]) else rows[i, f] - mean[f]
-        multiply(precision, offsets, gradient)
+        multiply_symmetric(precision, offsets, gradient)
         count = list_gaps(rows[i], gaps)
         if count:
             gap_covariance(precision, gaps, count, covariance)
