@@ -98,7 +98,8 @@ def reader(options: ServiceOptions, random_access: bool) -> Settings:
 def writer(transactional_id: str | None, limits: SizeLimits) -> Settings:
     common = {
         "partitioner": "murmur2_random",
-        "linger.ms": 20,
+        # A commit sends what is queued. A linger that runs out first ends in a busy wait.
+        "linger.ms": 1_000,
         "batch.size": min(limits.smallest, 1_000_000),
         "message.max.bytes": min(max(limits.largest, 1_000), 1_000_000_000),
         "queue.buffering.max.kbytes": max(32_768, limits.largest // 512),
