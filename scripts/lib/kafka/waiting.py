@@ -1,8 +1,11 @@
-"""Wait on a condition rather than for a time."""
+"""Wait on a condition rather than for a time, and repeat an action meanwhile."""
 
 import os
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Value = TypeVar("Value")
@@ -23,3 +26,21 @@ def wait_until(
             raise TimeoutError(f"waited {timeout:g} s for {what() if callable(what) else what}")
         time.sleep(0.1)
     return value
+
+
+@contextmanager
+def repeating(action: Callable[[], object], pause: float) -> Iterator[None]:
+    """Call `action` again and again on another thread. If it fails, that is raised on leaving."""
+    done = threading.Event()
+
+    def repeat() -> None:
+        while not done.wait(pause):
+            action()
+
+    with ThreadPoolExecutor(1) as pool:
+        repeats = pool.submit(repeat)
+        try:
+            yield
+        finally:
+            done.set()
+            repeats.result()

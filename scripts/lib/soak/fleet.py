@@ -1,7 +1,6 @@
 """The workers of a soak, and how far they have got."""
 
 import statistics
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -142,25 +141,12 @@ class MemoryWatch:
         self._tenths: list[list[int]] = [[] for _ in range(10)]
         self._process = psutil.Process(worker.process.pid)
         self._feeder = feeder
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._sample, daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._done.set()
-        self._thread.join()
 
     def megabytes(self) -> list[float]:
         """The median of each tenth; NaN for one that passed between two samples."""
         return [statistics.median(samples or [float("nan")]) / 1e6 for samples in self._tenths]
 
-    def _sample(self) -> None:
-        while not self._done.wait(0.1):
-            tenth = min(10 * self._feeder.sent // self._feeder.total, 9)
-            try:
-                self._tenths[tenth].append(self._process.memory_info().rss)
-            except psutil.NoSuchProcess:
-                return
+    def sample(self) -> None:
+        tenth = min(10 * self._feeder.sent // self._feeder.total, 9)
+        with suppress(psutil.NoSuchProcess):  # The fleet reports a worker that has ended.
+            self._tenths[tenth].append(self._process.memory_info().rss)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from scripts.lib.kafka.broker import Broker
 from scripts.lib.kafka.topics import Topics
+from scripts.lib.kafka.waiting import repeating
 from scripts.lib.kafka.worker import score_lines
 from scripts.lib.soak import agent
 from scripts.lib.soak.audit import (
@@ -23,6 +24,7 @@ from scripts.lib.soak.fleet import INPUT, OUTPUT, Fleet, MemoryWatch
 from scripts.lib.soak.stream import PARTITIONS, Feeder, Records
 
 MORTALS = 2
+TICK = 0.1  # Seconds between two sends, and between two samples of memory.
 REHEARSED = 1_000
 FAULT_SECONDS = 12.0  # A first guess at how long a fault lasts, to pace the feed.
 MEMORY_CHANGE_LIMIT = 0.10
@@ -95,10 +97,12 @@ def run_soak(soak: Soak, folder: Path) -> Report:
         kafka.create(INPUT, PARTITIONS)
         arguments = ["--client", soak.client, "--scope", soak.scope, "--delivery", soak.delivery]
         fleet = Fleet(kafka, arguments + flags, folder, is_routed=is_agent)
-        with fleet, Feeder(kafka, INPUT, records) as feeder:
+        feeder = Feeder(kafka, INPUT, records)
+        with fleet, repeating(feeder.trickle, TICK):
             feeder.send(agent.HEAD_START * is_agent)
             faults = Faults(fleet, feeder, broker, soak.seed)
-            with MemoryWatch(fleet.veteran, feeder) as memory:
+            memory = MemoryWatch(fleet.veteran, feeder)
+            with repeating(memory.sample, TICK):
                 _inflict(faults, soak, fleet, feeder)
             for worker in fleet.workers:
                 fleet.retire(worker)

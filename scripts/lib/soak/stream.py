@@ -1,8 +1,7 @@
-"""The records of a soak, and the thread that sends them."""
+"""The records of a soak, and what sends them."""
 
 import threading
 import time
-from typing import Self
 
 import msgspec
 
@@ -17,7 +16,6 @@ KEY_RUN = 37  # Records in a row under one key.
 UNREADABLE_EVERY = 2_500
 START = 1_736_121_600
 SILENT_EVERY, SILENT_MINUTES = 50, range(15, 25)
-TICK = 0.1
 DRIP_RATE = 20.0  # Records a second.
 UNREADABLE = (None, b"\xff\x00\xfe", b"42", b"[" * 10_000, b'{"f1": 1, "f2"')
 HUGE = b""  # What the rejected topic holds for a batch that cannot be unpacked.
@@ -75,16 +73,7 @@ class Feeder:
         unbounded = {"queue.buffering.max.messages": 0, "message.timeout.ms": 0}
         self._producer = kafka.producer(unbounded | {"log_level": 0})
         self._lock = threading.Lock()
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._trickle, daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._done.set()
-        self._thread.join()
+        self._owed, self._last_trickle = 0.0, time.monotonic()
 
     def ends(self) -> list[int]:
         """For each partition, how many records have been sent."""
@@ -130,12 +119,11 @@ class Feeder:
         if self._producer.flush(PATIENCE):
             raise TimeoutError("the soak could not deliver its own records")
 
-    def _trickle(self) -> None:
-        # The pace is a share of what is left, so a slow run never uses the records up.
-        owed, last = 0.0, time.monotonic()
-        while not self._done.wait(TICK):
-            now = time.monotonic()
-            rate = (self.total - self.sent) / self.seconds_left
-            owed += (now - last) * (rate if self.sent < self.quota else min(rate, DRIP_RATE))
-            self.send(int(owed))
-            owed, last = owed % 1, now
+    def trickle(self) -> None:
+        """Call it often. The pace is a share of what is left, so a slow run never runs dry."""
+        now, rate = time.monotonic(), (self.total - self.sent) / self.seconds_left
+        if self.sent >= self.quota:
+            rate = min(rate, DRIP_RATE)
+        count, self._owed = divmod(self._owed + (now - self._last_trickle) * rate, 1)
+        self._last_trickle = now
+        self.send(int(count))

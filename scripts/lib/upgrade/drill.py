@@ -1,9 +1,8 @@
 """One group's way from the release to today's program and back, and what must hold on it."""
 
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
 
+from scripts.lib.kafka.waiting import repeating
 from scripts.lib.kafka.worker import STREAMNET
 from scripts.lib.upgrade.copy_topic import copy_topic
 from scripts.lib.upgrade.group import PARTITIONS, Group, Result, readings
@@ -47,29 +46,13 @@ class Drill:
         for partition, sent in self._group.sent.items():
             self._group.send(partition, self._records[partition][sent : sent + count])
 
-    @contextmanager
-    def _feeding(self) -> Iterator[None]:
-        done = threading.Event()
-
-        def feed() -> None:
-            while not done.wait(_PAUSE_SECONDS):
-                self._send(_RECORDS_AT_ONCE)
-
-        thread = threading.Thread(target=feed)
-        thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
-
     def _kill_in_mid_stream(self, program: list[str]) -> dict[int, int]:
         """Returns the offsets at which the next worker must go on."""
         group = self._group
         goal = max(group.sent.values()) + _RECORDS_BEFORE_A_KILL
         with group.start(program, *_SNAPSHOTS) as worker:
             worker.wait_until_ready()
-            with self._feeding():
+            with repeating(lambda: self._send(_RECORDS_AT_ONCE), _PAUSE_SECONDS):
                 worker.wait_for(lambda: min(group.committed().values()) >= goal, "results")
                 worker.kill()
         return group.committed()
@@ -92,14 +75,11 @@ class Drill:
         return bool(results) and not unscored, f"{unscored} of {len(results):,} warmed up anew"
 
     def _release_on_todays_state(self) -> Check:
-        """It may read the state, or refuse it and change nothing."""
         group = self._group
         before = len(group.kafka.read(group.state))
         with group.start(self._release, "--exit-when-idle", 1) as worker:
-            if worker.wait() == 0:
-                return "WARNING" not in worker.log, "the release can read today's state"
+            refused = worker.wait() == 1 and "Nothing was changed" in worker.log
         untouched = len(group.kafka.read(group.state)) == before
-        refused = "Nothing was changed" in worker.log
         return refused and untouched, "the release refuses today's state, and leaves it alone"
 
     def _as_if_never_upgraded(self, offsets: dict[int, int]) -> Check:

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 RELEASE = "94ef85d"
-_ROOT = Path(__file__).resolve().parents[3]
+ROOT = Path(__file__).resolve().parents[3]
 
 
 def add_release_argument(parser: argparse.ArgumentParser) -> None:
@@ -24,13 +24,13 @@ def release_program(given: Path | None) -> list[str]:
 
 
 def _install() -> Path:
-    folder = _ROOT / ".cache" / f"release-{RELEASE}"
+    folder = ROOT / ".cache" / f"release-{RELEASE}"
     program = folder / "bin" / "streamnet"
     if not program.exists():
         print(f"Installing the release {RELEASE} into {folder} ...", file=sys.stderr)
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
         source = folder / "source.tar"
-        subprocess.run(["git", "-C", _ROOT, "archive", "-o", source, RELEASE], check=True)
+        subprocess.run(["git", "-C", ROOT, "archive", "-o", source, RELEASE], check=True)
         pip = [folder / "bin" / "pip", "--quiet", "--disable-pip-version-check"]
         subprocess.run([*pip, "install", source], check=True)
     return program
