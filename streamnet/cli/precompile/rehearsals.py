@@ -52,7 +52,7 @@ def imputer() -> None:
 def results() -> None:
     rows = _history(_FEW)
     block = Block(_FEATURES, rows, np.zeros(_FEW), None, b"{}\n" * _FEW)
-    answers = Answers.of(blank_answers(rows, axes=2, levels=2), Extras.blank(*rows.shape))
+    answers = Answers.of(blank_answers(rows, axes=2, levels=2), Extras.blank(rows))
     encode_results(None, np.arange(_FEW), block, answers, result_shape(_FEATURES, (), False, False))
 
 
