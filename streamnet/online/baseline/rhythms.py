@@ -35,6 +35,8 @@ _FEWEST_TRIALS = 6  # Visits on which a ring must have been tried before it is u
 _FIRST_TRIALS = 20  # These count in full, however far off.
 _PROOF = 0.8  # After n trials, a ring's error must be this much over √n below the simpler model's.
 _MUCH = 0.2  # A ring matters much if it leaves only this share of the error.
+_WEEKLY = 0.5  # Where the week ring leaves only this share of the day's error,
+_FAULT = 12.0  # a visit so many mean errors from both rings is taken for a fault.
 _LIVELY = 2.0  # A job that varies this many times as much as other taxons is given more room,
 _MOST_LEEWAY = 100.0  # up to this many times as much.
 _SPREAD_STEPS = 256.0  # A spread is kept as a 16-bit logarithm, with so many steps to a doubling.
@@ -279,11 +281,7 @@ def _learn_slot(rhythm: State, rings: State) -> None:
     visits, error = flags & VISITS, rhythm.slot_sum / rhythm.slot_count - mean
     if visits:
         spread = spread_of(rings.day_spreads[k])
-        limit = (
-            _CLIP * max(rhythm.day_error, spread)
-            if visits > 1
-            else _second_limit(rhythm, mean, error)
-        )
+        limit = _later_limit(rhythm, spread) if visits > 1 else _second_limit(rhythm, mean, error)
         seen = min(rhythm.slot_spread / rhythm.slot_count, limit)
         rings.day_spreads[k] = code_of(spread + (seen - spread) / visits)
         height = abs(mean + rhythm.origin - rhythm.anchor)
@@ -296,6 +294,15 @@ def _learn_slot(rhythm: State, rings: State) -> None:
     rings.day_flags[k] = flags + (visits < VISITS)
     rhythm.slot_count = rhythm.slot_sum = rhythm.slot_spread = 0.0
     rhythm.slot_flat = rhythm.slot_day = rhythm.slot_week = 0.0
+
+
+@inline_kernel
+def _later_limit(rhythm: State, spread: float) -> float:
+    """A taxon's spread includes the week's rhythm, so a fault within it would echo the next day."""
+    is_weekly = rhythm.week_weight > 0 and rhythm.week_error < _WEEKLY * rhythm.rival_error
+    if is_weekly and rhythm.slot_week > _FAULT * rhythm.week_error * rhythm.slot_count:
+        return float(_CLIP * rhythm.week_error)
+    return float(_CLIP * max(rhythm.day_error, spread))
 
 
 @inline_kernel
