@@ -11,7 +11,7 @@ _BLOCK = 300  # Values.
 _FEWEST_BLOCKS = 3
 _MEMORY = 50.0  # Blocks.
 _CAUTION = 4.0  # A spread from n blocks is widened by 1 + this / n.
-_FARTHEST = 5.0  # In spreads.
+_FARTHEST = 4.5  # In spreads.
 
 ENVELOPE = structure(
     blocks="f4",

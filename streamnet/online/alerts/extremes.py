@@ -6,13 +6,13 @@ from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import TINY, State, structure
 
 _LEAST_PEAK = 8.5  # In usual sizes: noise does not reach this.
-_PEAK_MARGIN = 0.7  # The more features are watched, the likelier one sets a record by chance:
-_RANGE_MARGIN = 7.0  # both limits grow by this much for each e-fold in their number.
+_PEAK_MARGIN = 0.75  # The more features are watched, the likelier one sets a record by chance:
+_RANGE_MARGIN = 6.5  # both limits grow by this much for each e-fold in their number.
 _NOISE_PEAK = 3.5  # The first margin is on what lies beyond the peaks of normal noise,
 _LIGHT_TAIL = 0.2  # and only this share of it is on the least peak.
 _PEAK_KEEP = 0.999  # For each block: a fault must not blunt its feature for ever.
 _RANGE_SHARE = 0.025  # A value is news if it leaves the range by this share of the range,
-_RANGE_SIZES = 0.5  # and by this many usual jumps.
+_RANGE_SIZES = 0.47  # and by this many usual jumps.
 _STEPS = 2.5  # A feature that moves in whole steps must move by more than this many.
 
 EXTREMES = structure(

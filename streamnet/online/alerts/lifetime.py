@@ -6,7 +6,7 @@ from streamnet.compiled import inline_kernel
 from streamnet.online.baseline.running import HOUR, State, structure
 
 _CALM_SECONDS = 3 * HOUR  # It closes after calm records for this long,
-_FEWEST_CALM, _MOST_CALM = 12, 45  # but within these counts.
+_FEWEST_CALM, _MOST_CALM = 12, 40  # but within these counts.
 _FEWEST_RECORDS = 8  # Until then the smoothed signals are still rising to the fault.
 _WORSE = 2.0  # In usual sizes: a fault that has grown by this much is still getting worse,
 _LONGEST = 16.0  # and is accepted only after this many times the usual time.

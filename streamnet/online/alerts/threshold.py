@@ -12,9 +12,9 @@ from streamnet.online.baseline.running import State, structure
 
 BLOCK = 100  # Records.
 _BLOCKS, _FEWEST_BLOCKS = 128, 3
-_QUANTILE = 0.5
-_MARGIN = 1.45  # With one feature, the threshold is this far above the typical peak.
-_WIDTH_POWER = 0.25  # A sum over more features varies less, so the margin falls with their number.
+_QUANTILE = 0.52
+_MARGIN = 1.4  # With one feature, the threshold is this far above the typical peak.
+_WIDTH_POWER = 0.27  # A sum over more features varies less, so the margin falls with their number.
 _NOISE_MEAN, _NOISE_DEVIATION = 0.115, 0.12  # Of one feature's error, on normal noise.
 _NOISE_PEAK = 3.5  # A block's peak on such noise, in deviations.
 

@@ -20,8 +20,8 @@ from streamnet.online.baseline.running import (
 from streamnet.online.baseline.scales import FEWEST_VALUES, turn_between
 
 _SMOOTHING = 0.33
-_FAST_MEMORY = 4.0  # Values.
-_SLOW_MEMORY = 500.0
+_FAST_MEMORY = 3.5  # Values.
+_SLOW_MEMORY = 450.0
 _SIZE_MEMORY = 15_000.0
 _LIVELY_MEMORY = 16.0
 _ORDER_MEMORY = 1_000.0
@@ -32,7 +32,7 @@ _DRIFT_CLIP = 3.0  # The same for the drift, so that a leak does not become the 
 _UNCLIPPED = 20  # So many first values count in full.
 _LARGEST = 1_000.0  # In usual sizes.
 _WILD, _BOUND = 500.0, 1e6  # In usual sizes: from the first, averages are kept within the second.
-_KNEE = 18.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
+_KNEE = 21.0  # A signal's square counts in full up to about this, and by its logarithm beyond.
 _FADING, _MOST_FADED = 180.0, 25.0  # A square is halved after so many values held, and so on.
 _DOUBTED = 40.0  # Values.
 _ROUNDING = 1e-14  # Of a level.

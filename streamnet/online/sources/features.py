@@ -16,10 +16,10 @@ _HELD = 3.0  # While an alert is open, a feature with a signal this strong learn
 _LEARNT = 2.0  # after so many values: spikes are part of how a feature behaves.
 INVOLVED = 45  # Values.
 _FAINT = 2.0  # A weaker signal is no evidence by itself, whatever the sensitivity.
-_RANGE_STRENGTH = 3.5  # The top of a rising rhythm leaves the range too, but is no surprise.
-_RANGE_CAUTION = 16.0  # A range from n values must be left by 1 + this / n times as much.
-_EXCESS_WEIGHT = 0.2  # An error counts this much more for each spread beyond the usual extremes.
-_RESTING = 0.4  # Any move looks large in a feature that mostly rests, so it counts so much less,
+_RANGE_STRENGTH = 3.1  # The top of a rising rhythm leaves the range too, but is no surprise.
+_RANGE_CAUTION = 15.0  # A range from n values must be left by 1 + this / n times as much.
+_EXCESS_WEIGHT = 0.15  # An error counts this much more for each spread beyond the usual extremes.
+_RESTING = 0.3  # Any move looks large in a feature that mostly rests, so it counts so much less,
 _LARGE_ERROR = 3.0  # from this error on.
 _MOST_ODDNESS = 1e200  # Logarithms are slow, so they are taken of products.
 

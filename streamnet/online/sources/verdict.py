@@ -14,15 +14,15 @@ from streamnet.online.sources import alerting, causes, further
 from streamnet.online.sources.layout import MAP_CALM, Current
 from streamnet.online.sources.partners import end_partners_block
 
-_ERROR_SMOOTHING = 0.3
+_ERROR_SMOOTHING = 0.28
 _MAP_SMOOTHING = 0.3
 _MAP_FLOOR = 2.0  # The map's surprise counts from here on,
 _MAP_CAP = 12.0  # up to here,
-_MAP_SIZES = 3.0  # as a signal of so many usual sizes for each unit.
+_MAP_SIZES = 3.5  # as a signal of so many usual sizes for each unit.
 _MAP_KNEE = 25.0  # As for a feature's signals.
 _ORDERED_SHARE = 1 / 3  # With order in this share of the features, time alone gives the score.
-_RARE = 2.88  # A record's error opens an alert only with this surprise: some sources spike often.
-_HOLD = 0.62  # An alert stays open while the evidence is this share of what opened it.
+_RARE = 2.86  # A record's error opens an alert only with this surprise: some sources spike often.
+_HOLD = 0.6  # An alert stays open while the evidence is this share of what opened it.
 _STILL_RESTLESS = 0.7  # Of the unrest that opened an alert.
 _YOUNG = 300.0  # Records. A new source needs twice the evidence, and then ever less.
 _SATURDAY_TO_EPOCH = 5 * DAY  # Unix time began on a Thursday.
@@ -32,7 +32,7 @@ _STILL_OFF = 11.0  # In usual sizes: a feature this far from its level has not r
 _SUDDEN, _SUDDEN_RECORDS = 4.0, 8  # In usual jumps; and for how long one counts.
 _FEWEST_RECORDS = 3 * FEWEST_VALUES  # Before a source of a fleet can alert.
 _FLEET_MEMORY = 100.0  # Blocks.
-_COUNTED = 0.95  # In an open alert, an error with more evidence than this is not a normal one.
+_COUNTED = 1.05  # In an open alert, an error with more evidence than this is not a normal one.
 
 
 @inline_kernel
