@@ -1,13 +1,12 @@
 """The model's settings."""
 
 import math
-import zoneinfo
 from typing import Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
 from streamnet.elastic.options import Topology
-from streamnet.errors import ModelFileError
+from streamnet.errors import InputError, ModelFileError
 from streamnet.options import Duration, Options, duration_field
 
 _FIXED = {"warmup", "preset", "topology", "nodes", "levels"}  # These shape what is stored.
@@ -70,9 +69,11 @@ class ModelOptions(Options):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
+        from streamnet.clock import zone  # It needs numpy, which would slow `--help`.
+
         try:
-            return name if name == "UTC" else zoneinfo.ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
+            return str(zone(name))
+        except InputError:
             raise ValueError("should be a time zone's name, such as Europe/Paris") from None
 
     @model_validator(mode="before")

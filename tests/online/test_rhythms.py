@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamnet import clock
+from streamnet import ModelOptions, clock
 from streamnet.online.baseline.cycles import BINS, find_period
 from streamnet.online.baseline.ring import solve_ring
 from tests.online.telemetry import DAY, MONDAY, busy, noise, wandering, watch
@@ -72,6 +72,11 @@ def test_rhythms_follow_the_local_clock_through_summer_time():
     logins = {"logins": 10 + 50 * ((hours >= 9) & (hours < 17)) + noise(len(times))}
     assert watch(logins, times=times, timezone="Europe/Paris").starts(6 * DAY) == []
     assert watch(logins, times=times).starts(6 * DAY) != []
+
+
+@pytest.mark.parametrize(("given", "name"), [("utc", "UTC"), ("europe/paris", "Europe/Paris")])
+def test_a_zone_may_be_named_in_any_letter_case(given, name):
+    assert ModelOptions(timezone=given).timezone == name
 
 
 def test_an_outage_is_filled_from_the_rhythm_with_honest_intervals():
