@@ -1,6 +1,7 @@
 """Fleets on one worker, from topic to topic: speed, snapshots, and the time from a kill."""
 
 import functools
+import statistics
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -12,7 +13,9 @@ from scripts.lib.bench.hosts import Hosts
 from scripts.lib.kafka.topics import Topics
 
 # Each run is a little longer than a whole number of the intervals between its snapshots.
-ONE_SOURCE, SMALL_RUN, LARGE_RUN, MILLION_RUN = 620_000, 1_050_000, 1_640_000, 2_450_000
+ONE_SOURCE, SMALL_RUN, MILLION_RUN = 620_000, 1_050_000, 2_450_000
+# As many records for each source as in the small run, in backlogs that the sender can hold.
+LARGE_RUN = (1_640_000, *[1_765_000] * 5)
 LONGEST_REPLAY = 760_000  # With the end of the run before it, just short of the next snapshot.
 REHEARSED = 60_000
 QUIX_KEYS, QUIX_RUN = 1_000, 105_000  # As many records for each as in the small run.
@@ -29,8 +32,11 @@ def ten_and_a_hundred_thousand(kafka: Topics, folder: Path) -> Iterator[Row]:
     with ExitStack() as cleanup:
         worker, hosts = _ready(kafka, folder, cleanup, "--by", "host"), Hosts(100_000)
         before = worker.resident_bytes()
-        large = _digest(worker, hosts, LARGE_RUN).per_cpu_second
+        speeds = [_digest(worker, hosts, count).per_cpu_second for count in LARGE_RUN]
+        large = statistics.harmonic_mean(speeds, LARGE_RUN)
         yield share("the same, 100,000 sources", large, "10,000 sources", small, need=0.7)
+        work = f"the same, over only the first {LARGE_RUN[0] // hosts.count} records of each"
+        yield Row(work, rate(speeds[0]), result=f"{speeds[0] / small:.0%}")
         yield _resources("100,000 sources", worker, before, hosts)
         yield _restart(worker, hosts)
         worker.require_all_results()
