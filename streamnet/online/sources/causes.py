@@ -10,7 +10,7 @@ from streamnet.online.sources.features import usual_deviation
 from streamnet.online.sources.layout import Current
 from streamnet.online.sources.units import from_map, in_user_units
 
-_RESTING = 0.44  # Any move looks large in a feature that mostly rests, so it is blamed so much less.
+_RESTING = 0.44  # Any move looks large in a feature that mostly rests, so its blame is cut so much.
 _FAINT = 1e-30  # Keeps the shares defined when nothing stands out.
 _LEAST_SHARE = 0.05  # An alert names a further cause if it has this share.
 
