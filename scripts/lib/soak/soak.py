@@ -29,6 +29,8 @@ REHEARSED = 1_000
 FAULT_SECONDS = 12.0  # A first guess at how long a fault lasts, to pace the feed.
 MEMORY_CHANGE_LIMIT = 0.10
 RESTART_LIMIT = 15.0
+# In a long soak, compaction would remove the opening message of each closed alert before the audit.
+NOT_YET_COMPACTED = {"cleanup.policy": "compact", "min.compaction.lag.ms": "86400000"}
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ def run_soak(soak: Soak, folder: Path) -> Report:
     with Broker(folder / "kafka", settings) as broker:
         kafka = Topics(broker.address)
         kafka.create(INPUT, PARTITIONS)
+        kafka.create(f"{OUTPUT}.alerts", config=NOT_YET_COMPACTED)
         arguments = ["--client", soak.client, "--scope", soak.scope, "--delivery", soak.delivery]
         fleet = Fleet(kafka, arguments + flags, folder, is_routed=is_agent)
         feeder = Feeder(kafka, INPUT, records)
