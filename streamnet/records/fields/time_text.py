@@ -42,10 +42,12 @@ _ZONE = (
     r" ?(?P<utc>z|utc|gmt)?"
     r"((?P<sign>[-+])(?P<hours>\d\d?)(:?(?P<minutes>[0-5]\d))?( [a-z]+|\[[\w/+-]+\])?)?"
 )
+# In syslog's `Jan 6 10:15:30`, the 10 is no year.
+_JOINT = r"(t|_|(?<! \d\d):|,? | @ | at )"
 _FORMS = [
     re.compile(rf"{_WEEKDAY}{date}({joint}{_TIME_OF_DAY}{_ZONE})?", re.ASCII)
     for date in _DATES
-    for joint in [r"[t_ ]?" if "19|20" in date else r"(t|_|:|,? | @ | at )"]
+    for joint in [r"[t_ ]?" if "19|20" in date else _JOINT]
 ] + [  # C's asctime, and the `date` command.
     re.compile(rf"{_WEEKDAY}{_MONTH} (?P<day>\d\d?) {_TIME_OF_DAY}{_ZONE} {_YEAR}", re.ASCII)
 ]
