@@ -39,14 +39,14 @@ def line(host, time, measurement="m", **fields):
     return f"{measurement},host={host} {pairs} {MONDAY * 10**9 + round(time * 1e9)}".encode()
 
 
-def reader_for(messages, name=None, by=()):
-    return Reader(known.load(name) if name else detect(messages[0]), Catalog(by))
+def reader_for(messages, name=None, by=(), **catalog):
+    return Reader(known.load(name) if name else detect(messages[0]), Catalog(by, **catalog))
 
 
-def read(messages, name=None, by=(), stamps=None):
+def read(messages, name=None, by=(), stamps=None, **catalog):
     """Each reading as (source, metric, seconds into the week, value); and the refusals."""
     messages = encoded(messages)
-    reader, found, refusals = reader_for(messages, name, by), [], []
+    reader, found, refusals = reader_for(messages, name, by, **catalog), [], []
     envelopes = stamps and Envelopes([None] * len(stamps), [1000 * each for each in stamps])
     for readings, refused in reader.read(messages, envelopes):
         refusals += refused

@@ -235,6 +235,30 @@ def test_a_long_rows_time_may_be_as_a_spreadsheet_writes_it(time):
     assert shown([LONG | {"Time": time}])[0][2] == 20.25 * 86_400
 
 
+@pytest.mark.parametrize(
+    ("stamp", "time", "hours"),
+    [
+        ({"date": 20250107}, (), 24),
+        ({"time": "20250106180000"}, (), 18),
+        ({"ts": 20250106180000}, (), 18),
+        ({"date": "2025-01-06", "time": "6 PM"}, (), 18),
+        ({"date": "06.01.2025", "time": "18.00.00"}, (), 18),
+        ({"date": "06.01.2025", "time": "06.01.2025 18:00"}, (), 18),
+        ({"date": "2025-01-06", "hour": 18}, ("date", "hour"), 18),
+        ({"date": "2025-01-06", "time": "18:00"}, ("time", "date"), 18),
+    ],
+)
+def test_a_long_rows_time_may_be_in_digits_or_in_two_fields(stamp, time, hours):
+    row = {"metric": "m", "value": 1} | stamp
+    assert shown([row], name="long", time=time) == [({}, "m", 3600 * hours, 1)]
+    assert shown([row], name="long", time=time, zone="Europe/Berlin")[0][2] == 3600 * (hours - 1)
+
+
+@pytest.mark.parametrize("seconds", [45_683, 20_250_106])
+def test_a_long_rows_elapsed_time_is_no_date(seconds):
+    assert shown([{"t": seconds, "metric": "m", "value": 1}])[0][2] == seconds - MONDAY
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_bad_messages_are_refused_and_those_around_them_are_read(name):
     good = EXAMPLES[name][0]

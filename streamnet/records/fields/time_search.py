@@ -11,7 +11,7 @@ from streamnet.records.fields.notes import NumberForm
 from streamnet.records.fields.time_text import parse
 from streamnet.records.values import Record, as_text, number
 
-_SERIAL_DAYS = 36_526, 73_051  # 2000 and 2100, as spreadsheets count days.
+SERIAL_DAYS = 36_526, 73_051  # 2000 and 2100, as spreadsheets count days.
 _TIME_OF_DAY = re.compile(r"\d\d?(:\d\d|\.\d\d\.\d\d| ?[ap]\.?m).*", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 _FULL_YEAR = re.compile(r"\d{4}")
@@ -87,7 +87,7 @@ def _form(name: str, value: object, may_be_number: bool) -> NumberForm | None:
 
 def _is_serial(name: str, value: float) -> bool:
     """Whether this counts days, as spreadsheets do. Seconds since midnight are of the same size."""
-    if not _SERIAL_DAYS[0] <= value < _SERIAL_DAYS[1]:
+    if not SERIAL_DAYS[0] <= value < SERIAL_DAYS[1]:
         return False
     is_whole_second = abs(math.remainder(value * DAY, 1)) < 0.005
     return names.suggests_date(name) or (is_whole_second and round(value, 4) != value)

@@ -11,7 +11,9 @@ import msgspec
 
 from streamnet.clock import DAY
 from streamnet.patterns import fold
-from streamnet.records.fields.time_search import join
+from streamnet.records.fields.names import is_epoch, suggests_date
+from streamnet.records.fields.time_search import SERIAL_DAYS, join
+from streamnet.records.fields.time_text import EPOCH, parse
 from streamnet.records.formats.agents.common import seconds, value_of
 from streamnet.records.formats.interface import JsonReadings, Sample
 from streamnet.records.formats.json_records import flatten
@@ -28,10 +30,10 @@ _VAGUE_NAMES = ("sensor", "sensorname", "tag", "channel", "key", "series", "type
 _VALUES = ("value", "val", "metricvalue", "measurevalue", "reading")
 _TIMES = ("timestamp", "@timestamp", "time", "ts", "datetime", "eventtime", "date", "clock", "t")
 _ROW_NUMBERS = ("", "id", "index", "row", "seq", "unnamed:0", "table", "result", "start", "stop")
-# A spreadsheet counts days. These are the years 2000 to 2100.
-_SHEET_EPOCH, _SHEET_DAYS = datetime.datetime(1899, 12, 30), (36_526, 73_051)
-_ELAPSED = ("t", "ts", "clock")
-_TIME_OF_DAY = re.compile(r"\s*\d\d?[:.]\d\d")
+_SHEET_EPOCH = datetime.datetime(1899, 12, 30)  # A spreadsheet counts days from here.
+# In these fields, a smaller number counts from some start, and is no date.
+_ELAPSED, _LONGEST_ELAPSED = ("t", "ts", "clock"), 1e11
+_TIME_OF_DAY = re.compile(r"\s*\d\d?([:.]\d\d| ?[ap]\.?m)", re.IGNORECASE)
 _GROUP = re.compile(r"(tags|labels|dimensions|attributes)\.")
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]Id", re.IGNORECASE)
 
@@ -77,14 +79,27 @@ class LongRows(JsonReadings):
 
 def _one_time(cells: list[Any], columns: tuple[str, ...]) -> Any:
     """A time may be a date and a time of day, or a whole time with its date beside it."""
-    if len(cells) == 2 and _TIME_OF_DAY.match(as_text(cells[1])):
-        return join(*cells)
     if not cells:
         return None
-    days = number(cells[-1])
-    if days and _SHEET_DAYS[0] <= days < _SHEET_DAYS[1] and _key(columns[-1]) not in _ELAPSED:
-        return (_SHEET_EPOCH + datetime.timedelta(milliseconds=round(days * DAY * 1e3))).isoformat()
-    return cells[-1]
+    cell, column = cells[-1], _key(columns[-1])
+    if len(cells) == 2 and (column == "hour" or _is_time_of_day(as_text(cell))):
+        return join(*cells)
+    found = number(cell)
+    if found is None or is_epoch(found) or (column in _ELAPSED and found < _LONGEST_ELAPSED):
+        return cell
+    if SERIAL_DAYS[0] <= found < SERIAL_DAYS[1]:
+        since_epoch = datetime.timedelta(milliseconds=round(found * DAY * 1e3))
+        return (_SHEET_EPOCH + since_epoch).isoformat()
+    if found.is_integer() and (digits := parse(f"{found:.0f}")):  # Such as 20250106.
+        return (EPOCH + datetime.timedelta(seconds=digits.day_first)).isoformat()
+    return cell
+
+
+def _is_time_of_day(text: str) -> bool:
+    if not _TIME_OF_DAY.match(text):
+        return False
+    whole = parse(text)  # 16.01.2025 12:00 starts like one.
+    return whole is None or not whole.has_time_of_day
 
 
 def _key(column: str) -> str:
@@ -108,7 +123,8 @@ def columns_of(
         next((free[key] for key in keys if key in free), None)
         for keys in (_NAMES + _VAGUE_NAMES, _VALUES, _TIMES)
     )
-    when = tuple(free[key] for key in map(_key, time) if key in free)
+    given = [free[key] for key in map(_key, time) if key in free]
+    when = tuple(sorted(given, key=suggests_date, reverse=True))
     if clock and not time:
         when = (free["date"], clock) if _key(clock) == "time" and "date" in free else (clock,)
     if name is None or value is None:
