@@ -81,6 +81,8 @@ def test_the_format_is_told_from_any_of_its_messages(name):
     ("message", "name"),
     [
         ({"time": 5, "name": "pump", "value": 1, "pressure": 2}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "cpu": 31.5}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "humid": "0.4"}, "records"),
         ({"name": "pump", "value": 1}, "records"),
         ({"timestamp": WHEN, "sensor": "s1", "value": 1}, "records"),
         ({"name": "a", "timestamp": 1, "fields": {"x": 1}, "load": 3}, "records"),
@@ -224,6 +226,7 @@ def test_senml_resolves_its_bases():
 
 
 def test_long_rows_and_the_users_choice_of_source():
+    assert shown([LONG | {"cpu": 3}]) == [({"host": "web-1"}, "disk{cpu=3,path=/}", 0, 61.5)]
     assert shown([LONG]) == [({"host": "web-1"}, "disk{path=/}", 0, 61.5)]
     assert shown([LONG], by=["path"]) == [({"path": "/"}, "disk{host=web-1}", 0, 61.5)]
     vague = {"ts": 1000 * MONDAY, "sensor": "flow", "value": "3", "id": 17}

@@ -107,9 +107,12 @@ def _key(column: str) -> str:
 
 
 def _is_feature(column: str, tag: str, row: Record) -> bool:
-    is_tag = _GROUP.match(column) or _IDENTIFIER.fullmatch(column) or tag in HOST_TAGS
+    value = number(row[column])
     is_blank_text = isinstance(row[column], str) and not row[column].strip()
-    return not is_tag and not is_blank_text and number(row[column]) is not None
+    if value is None or is_blank_text or _GROUP.match(column) or tag in HOST_TAGS:
+        return False
+    has_fraction = value % 1 > 0
+    return has_fraction or not _IDENTIFIER.fullmatch(column)
 
 
 @functools.lru_cache(maxsize=64)
