@@ -112,6 +112,12 @@ def test_telegraf_gives_the_same_records_in_line_protocol_and_in_json():
     assert lines[0].texts == {"system.uptime_format": '1 day, "2"\n03\\'}
 
 
+def test_telegrafs_json_follows_the_order_of_day_and_month():
+    metric = {"name": "m", "fields": {"x": 1}, "timestamp": "01/06/2025 00:01"}
+    assert "--date-order" in read([metric])[1][0].reason
+    assert shown([metric], order="month-first") == [({}, "m.x", 60, 1)]
+
+
 def test_graphite_takes_the_host_from_the_path_or_from_a_tag():
     host, value = {"host": "web-0"}, 61.064561050522315
     assert (host, "-mnt-my_disk_a=b.disk.used_percent", 0, value) in shown(REAL["graphite"])

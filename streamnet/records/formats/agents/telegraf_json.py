@@ -32,7 +32,8 @@ class TelegrafJson(JsonReadings):
 
     def read_item(self, item: Any, out: Collector) -> None:
         metric = msgspec.convert(item, _Metric)
-        tags, time = tags_of(metric.tags or {}), seconds(metric.timestamp, out.catalog.zone)
+        tags = tags_of(metric.tags or {})
+        time = seconds(metric.timestamp, out.catalog.zone, out.catalog.order)
         is_nested = dict in map(type, metric.fields.values())
         for field, value in (flatten(metric.fields) if is_nested else metric.fields).items():
             out.add_value(f"{metric.name}.{field}", tags, time, value_of(value))
