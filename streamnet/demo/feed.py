@@ -14,6 +14,7 @@ from confluent_kafka.cimpl import NewTopic
 from streamnet.demo.options import TOPIC, DemoOptions
 from streamnet.demo.shuttle import Shuttle, load_shuttle
 from streamnet.errors import StreamnetError
+from streamnet.records.fields.names import counted
 
 PATIENCE = 60.0
 PAUSE = 0.02
@@ -98,7 +99,7 @@ def feed_broker(address: str, options: DemoOptions, stop: threading.Event) -> No
         send_due(writer, shuttle, pace, limit)
         time.sleep(PAUSE)
     writer.finish()
-    say(f"Wrote {writer.sent:,} records.")
+    say(f"Wrote {counted(writer.sent, 'record')}.")
 
 
 def create_topic(address: str, topic: str, stop: threading.Event) -> None:

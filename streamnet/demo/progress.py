@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from streamnet.demo import report
 from streamnet.demo.tally import Tally
+from streamnet.records.fields.names import counted
 
 REDRAW_SECONDS = 0.25
 LINE_SECONDS = 3.0
@@ -35,7 +36,7 @@ def showing_progress(console: Console, tally: Tally, total: int) -> Iterator[Cal
 def _state(tally: Tally, total: int) -> str:
     if not tally.results:
         return "the worker is joining its consumer group"
-    return f"{tally.results:,} of {total:,} records: {report.counts(tally)}"
+    return f"{tally.results:,} of {counted(total, 'record')}: {report.counts(tally)}"
 
 
 def _print_line(console: Console, tally: Tally, total: int) -> None:

@@ -10,6 +10,7 @@ from rich.text import Text
 from streamnet.demo.shuttle import BLANKED_SHARE, Shuttle
 from streamnet.demo.tally import Marks, Result, Tally
 from streamnet.evaluation.fills import FillReport
+from streamnet.records.fields.names import counted
 
 INTRODUCTION = (
     "The streamnet service, on an embedded Kafka broker, reads nine sensors of a NASA space "
@@ -18,7 +19,8 @@ INTRODUCTION = (
 
 
 def counts(tally: Tally) -> str:
-    return f"{tally.anomalies:,} anomalies, {tally.gaps:,} gaps filled"
+    anomalies = counted(tally.anomalies, "anomaly", "anomalies")
+    return f"{anomalies}, {counted(tally.gaps, 'gap')} filled"
 
 
 def latest_anomalies(tally: Tally) -> Table:
@@ -65,7 +67,8 @@ def _filled_gaps(result: Result, shuttle: Shuttle, row: int) -> Iterator[str]:
 def summary(tally: Tally, alarm_rate: float) -> RenderableType:
     marks = tally.marks()
     parts: list[RenderableType] = [latest_anomalies(tally), ""] if tally.latest else []
-    parts.append(Text(f"Summary of {tally.results:,} records: {counts(tally)}", style="bold"))
+    headline = f"Summary of {counted(tally.results, 'record')}: {counts(tally)}"
+    parts.append(Text(headline, style="bold"))
     if not marks.scored:
         return Group(*parts, "None came after the warm-up, so there is nothing to measure.")
     table = Table.grid(Column(style="cyan", no_wrap=True), Column(), padding=(0, 2))

@@ -10,7 +10,8 @@ from streamnet.evaluation.pages import Page, Span
 from streamnet.evaluation.paging import PageReport
 from streamnet.evaluation.report import LabelReport, Report
 from streamnet.evaluation.trials import OUTAGE_ROWS
-from streamnet.evaluation.wording import counted, duration, moment, percent
+from streamnet.evaluation.wording import duration, moment, percent
+from streamnet.records.fields.names import counted
 
 MOST_PAGES = 200
 _MOST_MISSED = 20

@@ -34,9 +34,5 @@ def moment(time: str | float, zone: str) -> str:
     return local.replace(tzinfo=None).isoformat(" ", "seconds")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"

@@ -106,7 +106,7 @@ class Intake:
         self._units[subject] = unit
         if self._counts[subject] >= 10 * self._logged.get(subject, 0):
             self._logged[subject] = total = self._counts[subject]
-            logger.warning("%s with %s so far: %s", _counted(total, unit), subject, detail)
+            logger.warning("%s with %s so far: %s", names.counted(total, unit), subject, detail)
 
     def finish(self) -> None:
         """At the end of a file, say what is still unsaid."""
@@ -114,7 +114,9 @@ class Intake:
         self._suggest_source(self._sources.finish())
         for subject, total in self._counts.items():
             if total > self._logged[subject]:
-                logger.warning("in all, %s with %s", _counted(total, self._units[subject]), subject)
+                logger.warning(
+                    "in all, %s with %s", names.counted(total, self._units[subject]), subject
+                )
 
     def announce(self, choice: FieldChoice) -> None:
         """Log a choice of features, unless it or several others have been logged."""
@@ -204,7 +206,3 @@ class Intake:
                 f"{code} looks like a code for missing values in {names.listing(found, 5)}; "
                 f"if it is, add --missing-value {code}",
             )
-
-
-def _counted(count: int, unit: str) -> str:
-    return f"{count:,} {unit}{'' if count == 1 else 's'}"

@@ -11,7 +11,8 @@ from rich.text import Text
 from streamnet.demo.fleet.faults import DAY, INTERVAL, START, Plan
 from streamnet.demo.fleet.outcome import Outcome, Page, when
 from streamnet.demo.progress import LINE_SECONDS, REDRAW_SECONDS, at_most_every
-from streamnet.evaluation.wording import counted, duration
+from streamnet.evaluation.wording import duration
+from streamnet.records.fields.names import counted
 
 _MOST_NEEDLESS = 5
 

@@ -14,6 +14,7 @@ from streamnet.evaluation.html.views import View, close_views, fill_views, whole
 from streamnet.evaluation.pages import Page, Span
 from streamnet.evaluation.period import seconds_of
 from streamnet.evaluation.report import Report
+from streamnet.records.fields.names import counted
 
 _TIMELINE_SOURCES = 40
 _TITLED_MARKS = 30
@@ -112,7 +113,7 @@ def _timeline(report: Report, spans: Spans, zone: str) -> str:
         + svg(marks(axis, spans[key], zone, _TITLED_MARKS), f"When {key or 'the stream'} paged")
         for key in shown
     )
-    rest = _note(f"{len(spans) - len(shown):,} more sources are not drawn.")
+    rest = _note(f"Not drawn: {counted(len(spans) - len(shown), 'more source')}.")
     bars = _note("Orange: an alert is open. Low bar: a labelled event.")
     return (
         f'<div class="timeline">{lanes}{axis.labels()}</div>'

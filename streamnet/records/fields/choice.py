@@ -250,7 +250,7 @@ class FieldChoice:
         for name in sorted(roles, key=names.natural_order):
             by_role.setdefault(roles[name], []).append(name)
         why = "given by --features" if self.notes["settings"]["features"] else "the numeric fields"
-        count = f"{len(self.features)} feature{'' if len(self.features) == 1 else 's'}"
+        count = names.counted(len(self.features), "feature")
         passed = "; ".join(f"{names.listing(each)} ({role})" for role, each in by_role.items())
         chosen = f"{count}, {why}: {names.listing(self.features) or 'none'}"
         return f"{chosen}. Passed through: {passed}" if passed else chosen

@@ -10,7 +10,7 @@ from streamnet.arrays import Ints
 from streamnet.online.model import Model
 from streamnet.records.answering import Answering, Output
 from streamnet.records.errors import Rejection
-from streamnet.records.fields.names import listing
+from streamnet.records.fields.names import counted, listing
 from streamnet.records.intake import Intake
 from streamnet.records.options import KAFKA_KEY
 from streamnet.records.readings.joining import JoinedBlock, Joining
@@ -132,9 +132,8 @@ class JoinedScoring:
             else "one, since no tag names a host (see --by)"
         )
         pace = f" Interval: {interval:.3g} s." if interval else ""
-        message = (
-            f"Sources: {who}.{pace} {len(features):,} features: {listing(features, 10) or 'none'}"
-        )
+        what = f"{counted(len(features), 'feature')}: {listing(features, 10) or 'none'}"
+        message = f"Sources: {who}.{pace} {what}"
         self._intake.say_few("joined", logging.INFO, message)
         self._check_sharing(joining)
 

@@ -5,6 +5,7 @@ import numpy as np
 from streamnet.arrays import Bools, Ints
 from streamnet.errors import InputError
 from streamnet.layout.items import LARGEST, Distances
+from streamnet.records.fields.names import counted
 from streamnet.records.tables.table import Table
 
 
@@ -21,8 +22,8 @@ def distance_matrix(table: Table, rows: Ints) -> Distances:
     matrix = _square(table, rows)
     if matrix is None:
         raise InputError(
-            f"a distance matrix must be square, but this has {len(rows)} rows and "
-            f"{len(table.features)} columns of numbers; see --header and --ignore"
+            f"a distance matrix must be square, but this has {counted(len(rows), 'row')} and "
+            f"{counted(len(table.features), 'column')} of numbers; see --header and --ignore"
         )
     values = matrix.values
     _require_usable(matrix)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from streamnet.records.errors import BadRecordError
+from streamnet.records.fields.names import counted
 from streamnet.records.options import FileOptions
 from streamnet.records.tables.decimals import COMMA, POINT, Decimals, is_number
 from streamnet.records.tables.delimited import RowBlock, bad_line
@@ -68,7 +69,7 @@ class Sheet:
     def _record(self, row: Row, block: list[list[str]]) -> Message:
         width = len(self._names)
         if any(row.cells[width:]):
-            fault = f"has {len(row.cells)} cells, but the table has {width} columns"
+            fault = f"has {len(row.cells)} cells, but the table has {counted(width, 'column')}"
             return bad_line(row.line, fault, self._delimiter.join(row.cells))
         if len(row.cells) < self._full_width and not self._warned_of_short_row:
             self._warned_of_short_row = True
