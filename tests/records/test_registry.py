@@ -15,7 +15,6 @@ from streamnet.errors import SettingsError
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.records.options import RegistryOptions
 from tests.records.helpers import WARMUP, answers, new_scorer, readings, score, send
-from tests.records.registry_server import running_registry
 
 pytest.importorskip("fastavro", reason="needs the registry extra")
 
@@ -44,14 +43,8 @@ message_type { name: "Outer" nested_type {
 
 
 @pytest.fixture
-def stand_in():
-    with running_registry() as server:
-        yield server
-
-
-@pytest.fixture
-def url(stand_in):
-    return os.environ.get("REGISTRY_TEST_URL", stand_in.url)
+def url(registry):
+    return os.environ.get("REGISTRY_TEST_URL", registry.url)
 
 
 def records():
@@ -119,35 +112,35 @@ def test_an_unknown_schema_or_bytes_that_do_not_fit_are_rejected(url):
 
 
 @pytest.mark.parametrize("status", [500, 503, 429, 401, 404])
-def test_an_outage_rejects_nothing_and_the_batch_can_be_tried_again(status, stand_in):
-    scorer, messages = connect(stand_in.url)
+def test_an_outage_rejects_nothing_and_the_batch_can_be_tried_again(status, registry):
+    scorer, messages = connect(registry.url)
     messages[:5] = records()[:5]
-    stand_in.failure = status
+    registry.failure = status
     with pytest.raises(RegistryUnavailableError, match=f"answered {status}"):
         send(scorer, messages)
-    stand_in.failure = None
+    registry.failure = None
     assert answers(send(scorer, messages)) == score(records())
 
 
-def test_a_worker_waits_out_an_outage_and_then_scores_every_record(pipeline, stand_in):
-    pipeline.send(avro(SchemaRegistryClient({"url": stand_in.url})))
-    stand_in.schemas[0]["subject"] = f":.plant:{pipeline.input}-value"  # Found by the topic's name.
-    stand_in.failure = 503
-    worker = pipeline.start("--registry-url", stand_in.url, "--warmup", WARMUP, "--nodes", 9)
+def test_a_worker_waits_out_an_outage_and_then_scores_every_record(pipeline, registry):
+    pipeline.send(avro(SchemaRegistryClient({"url": registry.url})))
+    registry.schemas[0]["subject"] = f":.plant:{pipeline.input}-value"  # Found by the topic's name.
+    registry.failure = 503
+    worker = pipeline.start("--registry-url", registry.url, "--warmup", WARMUP, "--nodes", 9)
     worker.wait_for_log("answered 503")
-    stand_in.failure = None
+    registry.failure = None
     results = pipeline.results(at_least=len(records()))
     assert [result | {"source": None} for result in results] == [
         result | {"source": None} for result in score(records())
     ]
 
 
-def test_a_schema_is_fetched_once_with_the_login(stand_in):
-    scorer, messages = connect(stand_in.url, registry_auth="ann:secret")
-    stand_in.logins.clear()
+def test_a_schema_is_fetched_once_with_the_login(registry):
+    scorer, messages = connect(registry.url, registry_auth="ann:secret")
+    registry.logins.clear()
     send(scorer, messages[:30])
     send(scorer, messages[30:])
-    assert stand_in.logins == ["Basic " + base64.b64encode(b"ann:secret").decode()]
+    assert registry.logins == ["Basic " + base64.b64encode(b"ann:secret").decode()]
 
 
 def test_errors_about_the_registry_do_not_show_its_password():

@@ -12,7 +12,6 @@ from streamnet.records.errors import BadRecordError
 from streamnet.records.formats.json_records import to_record
 from streamnet.records.options import RegistryOptions
 from tests.capped import capped
-from tests.records.registry_server import running_registry
 
 fastavro = pytest.importorskip("fastavro", reason="needs the registry extra")
 
@@ -30,12 +29,6 @@ message_type {{ name: "Top"
   field {{ name: "packed" number: 4 label: LABEL_REPEATED type: TYPE_INT32 }} }}
 message_type {{ name: "Wide" {WIDE} }}
 message_type {{ name: "Motor" field {{ name: "rpm" number: 1 type: TYPE_INT32 }} }}"""
-
-
-@pytest.fixture
-def registry():
-    with running_registry() as server:
-        yield server
 
 
 def record(name, /, **fields):
