@@ -96,7 +96,9 @@ class _Parts:
         point, is_delta = self.point(row)[0], bool(row["is_delta"])
         kind = int(row["kind"]) or otlp.kind_of(bool(row["is_monotonic"]), is_delta)
         bound = float(row["bound"])
-        return self._out.catalog.add(point.name, point.tags, kind, bound, is_delta, point.by)
+        return self._out.catalog.number(
+            point.name, point.tags, kind, bound, is_delta, point.by, remember=False
+        )
 
     def point(self, row: Any) -> tuple[Point, Any]:
         return self._point(int(row["point"]), row)  # type: ignore[no-any-return]
