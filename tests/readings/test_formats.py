@@ -255,6 +255,14 @@ def test_a_long_rows_time_may_be_as_a_spreadsheet_writes_it(time):
         ({"date": "06.01.2025", "time": "06.01.2025 18:00"}, (), 18),
         ({"date": "2025-01-06", "hour": 18}, ("date", "hour"), 18),
         ({"date": "2025-01-06", "time": "18:00"}, ("time", "date"), 18),
+        ({"date": "2025-01-06", "time": "18:00"}, ("date",), 18),
+        ({"date": "2025-01-06", "time": "18:00"}, ("time",), 18),
+        ({"date": "2025-01-06", "hour": "18"}, ("date",), 18),
+        ({"date": "2025-01-06", "hour": 18}, ("hour",), 18),
+        ({"Datum": "06.01.2025", "ts": 7, "Uhrzeit": "18:00"}, ("datum",), 18),
+        ({"date": "2025-01-06 18:00", "time": "09:00"}, ("date",), 18),
+        ({"date": "2025-01-07", "time": 18}, ("date",), 24),
+        ({"date": "2025-01-07", "time": "2025-01-09 18:00"}, ("date",), 24),
     ],
 )
 def test_a_long_rows_time_may_be_in_digits_or_in_two_fields(stamp, time, hours):

@@ -11,7 +11,7 @@ import msgspec
 
 from streamnet.clock import DAY
 from streamnet.patterns import fold
-from streamnet.records.fields.names import is_epoch, suggests_date
+from streamnet.records.fields.names import is_epoch, suggests_date, suggests_time_of_day
 from streamnet.records.fields.time_search import SERIAL_DAYS, join
 from streamnet.records.fields.time_text import EPOCH, parse
 from streamnet.records.formats.agents.common import seconds, value_of
@@ -39,12 +39,17 @@ _IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]Id", re
 
 
 class Columns(NamedTuple):
-    """`tags` has each other column, with the name of its tag."""
+    """
+    Attributes:
+        tags: each other column, with the name of its tag.
+        pairs: each date and time of day that may be meant, if --time names only one of them.
+    """
 
     name: str
     value: str
     time: tuple[str, ...]
     tags: tuple[tuple[str, str], ...]
+    pairs: tuple[tuple[str, str], ...]
 
 
 class LongRows(JsonReadings):
@@ -68,13 +73,27 @@ class LongRows(JsonReadings):
         catalog = out.catalog
         if not (columns := columns_of(tuple(row), catalog.time, catalog.by)):
             raise self.malformed("it needs a field such as `metric` or `name`, and one `value`")
-        tags = {tag: as_text(row[column]) for column, tag in columns.tags}
-        spelt = [row[column] for column in columns.time]
-        time = seconds(_one_time(spelt, columns.time), catalog.zone, catalog.order)
+        when = _time_columns(columns, row)
+        tags = {tag: as_text(row[column]) for column, tag in columns.tags if column not in when}
+        spelt = [row[column] for column in when]
+        time = seconds(_one_time(spelt, when), catalog.zone, catalog.order)
         value = number(row[columns.value])
         value_or_text = value_of(row[columns.value]) if value is None else value
         name = unicodedata.normalize("NFC", as_text(row[columns.name]))
         out.add_value(name, tags, time, value_or_text)
+
+
+def _time_columns(columns: Columns, row: Record) -> tuple[str, ...]:
+    for date, clock in columns.pairs:
+        if _is_pair(as_text(row[date]), as_text(row[clock]), clock):
+            return date, clock
+    return columns.time
+
+
+@functools.lru_cache(maxsize=256)
+def _is_pair(date: str, time_of_day: str, column: str) -> bool:
+    is_clock = _key(column) == "hour" or _is_time_of_day(time_of_day)
+    return is_clock and parse(join(date, time_of_day) or "") is not None
 
 
 def _one_time(cells: list[Any], columns: tuple[str, ...]) -> Any:
@@ -137,7 +156,15 @@ def columns_of(
     others = [n for n in names if n not in (name, value, *when) and _key(n) not in left_out]
     spellings = {_key(tag): tag for tag in HOST_TAGS} | naming
     tags = [(n, naming.get(_key(n)) or _GROUP.sub("", n, count=1)) for n in others]
-    return Columns(name, value, when, tuple((n, spellings.get(_key(t), t)) for n, t in tags))
+    pairs = _pairs(given[0], sorted(free.values())) if len(given) == 1 else ()
+    return Columns(name, value, when, tuple((n, spellings.get(_key(t), t)) for n, t in tags), pairs)
+
+
+def _pairs(half: str, names: list[str]) -> tuple[tuple[str, str], ...]:
+    others = [name for name in names if name != half]
+    if suggests_time_of_day(half, is_text=True):
+        return tuple((date, half) for date in others if suggests_date(date))
+    return tuple((half, clock) for clock in others if suggests_time_of_day(clock, is_text=True))
 
 
 FORMAT = LongRows()
