@@ -11,6 +11,7 @@ from streamnet.records import limits
 from streamnet.records.formats import known
 from streamnet.records.formats.detection import detect
 from streamnet.records.readings.series import COUNTER, GAUGE, UNTYPED
+from streamnet.records.stamps import Envelopes
 from tests.readings.support import MONDAY, Run, encoded, read, reader_for
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -325,3 +326,11 @@ def test_a_piece_of_version_1_is_read_and_a_newer_one_is_refused():
     piece = (FIXTURES / "v1.piece").read_bytes()
     assert shown([piece]) == [({"host": "a"}, "m.x", 0, 1), ({"host": "a"}, "m.state", 0, "fine")]
     assert "upgrade" in read([piece[:3] + b"\x02" + piece[4:]])[1][0].reason
+
+
+def test_a_misspelt_time_is_named_once_where_long_rows_are_repartitioned(caplog):
+    reader = reader_for([], "long", time=("tiem",))
+    for _ in range(2):
+        assert reader.split(encoded([LONG]), Envelopes([None], [1000 * MONDAY]))[1] == []
+    (warning,) = caplog.messages
+    assert "did you mean 'Time'?" in warning

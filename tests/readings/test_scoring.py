@@ -352,3 +352,13 @@ def test_a_feed_that_is_mostly_of_no_use_gets_a_warning_with_the_cause(
     with caplog.at_level(logging.WARNING):
         as_topic([first, *[rest] * 120])
     assert warning in caplog.text
+
+
+def test_a_misspelt_time_in_a_long_topic_is_named_once_and_loses_nothing(caplog):
+    rows = encoded({"time": MONDAY - 99 + step, "name": "a", "value": step} for step in range(4))
+    results, _, rejections = as_topic(rows, batch=1, time=["tiem"])
+    assert (results, rejections) == (as_topic(rows, time=["kafka:timestamp"])[0], [])
+    as_topic(rows, time=["Time"])
+    (warning,) = [each.message for each in caplog.records if each.levelno == logging.WARNING]
+    assert warning.startswith("--time 'tiem' matches no field; did you mean 'time'?")
+    assert "its message's timestamp" in warning

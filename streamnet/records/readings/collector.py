@@ -52,11 +52,15 @@ class Collector:
 
     Args:
         timestamps: each message's, as in `Envelopes`, for readings with no time; None for a file.
+
+    Attributes:
+        warning: for the log, if an option does not fit the messages.
     """
 
     def __init__(self, catalog: Catalog, timestamps: Sequence[int] | None = None) -> None:
         self.catalog = catalog
         self.refusals: list[Rejection] = []
+        self.warning: str | None = None
         self._timestamps = timestamps
         self._message, self._room = 0, MAX_READINGS
         self._rows: list[tuple[int, float, float, int]] = []

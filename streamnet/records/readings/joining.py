@@ -1,5 +1,6 @@
 """From an agent's messages to blocks of rows for a model."""
 
+import functools
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -100,6 +101,8 @@ class Joining:
     ) -> None:
         self._model, self._intake, self._settings = model, intake, settings
         self.reader = reader_for(form, settings, model.options.timezone)
+        # The models of many keys share an intake, and so one warning.
+        self.reader.warn = functools.partial(intake.say_once, "reader", logging.WARNING)
         self.selection = Selection(model, settings, learn)
         self.sources = SourceNames(notes)
         self.counts: Counter[str] = Counter()

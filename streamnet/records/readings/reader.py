@@ -1,6 +1,7 @@
 """From a batch of messages to readings, and from there to each source's piece of each message."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from streamnet.records.readings.series import Catalog, Source
 from streamnet.records.readings.stretches import Stretch, stretches
 from streamnet.records.stamps import Envelopes
 from streamnet.records.values import Message
+
+logger = logging.getLogger(__name__)
 
 _SPARE_SERIES = 100_000  # The catalog may hold this many beyond those in use.
 _PIECE_READINGS = 400  # With the longest names, a piece stays under Kafka's default of 1 MB.
@@ -42,6 +45,7 @@ class Reader:
     Attributes:
         catalog: names the series of the readings that were given last.
         series_in_use: how many the catalog should not be emptied for.
+        warn: takes the format's first warning. It is None from then on.
     """
 
     def __init__(
@@ -49,6 +53,7 @@ class Reader:
     ) -> None:
         self.format, self.catalog = form, catalog
         self.series_in_use = 0
+        self.warn: Callable[[str], None] | None = logger.warning
         self._use_stamps, self._by_key = use_stamps, by_key
         self._heads: dict[bytes, bytes] = {}
         self._sources: dict[Source, int] = {}
@@ -65,6 +70,9 @@ class Reader:
                 self._empty_catalog()
             out = Collector(self.catalog, envelopes and envelopes.timestamps[start:end])
             form.read(stretch, out)
+            if out.warning and self.warn:
+                self.warn(out.warning)
+                self.warn = None
             readings = out.finish(self._use_stamps and form is not pieces.FORMAT)
             readings.messages[:] += start
             if self._by_key and envelopes and form is not pieces.FORMAT:

@@ -11,7 +11,7 @@ import msgspec
 
 from streamnet.clock import DAY
 from streamnet.patterns import fold
-from streamnet.records.fields.names import is_epoch, suggests_date, suggests_time_of_day
+from streamnet.records.fields.names import is_epoch, suggestion, suggests_date, suggests_time_of_day
 from streamnet.records.fields.time_search import SERIAL_DAYS, join
 from streamnet.records.fields.time_text import EPOCH, parse
 from streamnet.records.formats.agents.common import seconds, value_of
@@ -43,6 +43,7 @@ class Columns(NamedTuple):
     Attributes:
         tags: each other column, with the name of its tag.
         pairs: each date and time of day that may be meant, if --time names only one of them.
+        unmatched: the names in --time that match no column.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Columns(NamedTuple):
     time: tuple[str, ...]
     tags: tuple[tuple[str, str], ...]
     pairs: tuple[tuple[str, str], ...]
+    unmatched: tuple[str, ...]
 
 
 class LongRows(JsonReadings):
@@ -74,6 +76,8 @@ class LongRows(JsonReadings):
         if not (columns := columns_of(tuple(row), catalog.time, catalog.by)):
             raise self.malformed("it needs a field such as `metric` or `name`, and one `value`")
         when = _time_columns(columns, row)
+        if columns.unmatched and out.warning is None:
+            out.warning = _no_such_time(columns.unmatched[0], row, has_time=bool(when))
         tags = {tag: as_text(row[column]) for column, tag in columns.tags if column not in when}
         spelt = [row[column] for column in when]
         time = seconds(_one_time(spelt, when), catalog.zone, catalog.order)
@@ -81,6 +85,16 @@ class LongRows(JsonReadings):
         value_or_text = value_of(row[columns.value]) if value is None else value
         name = unicodedata.normalize("NFC", as_text(row[columns.name]))
         out.add_value(name, tags, time, value_or_text)
+
+
+def _no_such_time(name: str, row: Record, has_time: bool) -> str:
+    message = f"--time {name!r} matches no field; {suggestion(name, sorted(row))}"
+    if has_time:
+        return message
+    return (
+        f"{message}{'' if message.endswith('?') else '.'} A row without it takes its message's "
+        "timestamp; in a file, it is rejected"
+    )
 
 
 def _time_columns(columns: Columns, row: Record) -> tuple[str, ...]:
@@ -157,7 +171,9 @@ def columns_of(
     spellings = {_key(tag): tag for tag in HOST_TAGS} | naming
     tags = [(n, naming.get(_key(n)) or _GROUP.sub("", n, count=1)) for n in others]
     pairs = _pairs(given[0], sorted(free.values())) if len(given) == 1 else ()
-    return Columns(name, value, when, tuple((n, spellings.get(_key(t), t)) for n, t in tags), pairs)
+    unmatched = tuple(each for each in time if _key(each) not in map(_key, names))
+    spelt = tuple((n, spellings.get(_key(t), t)) for n, t in tags)
+    return Columns(name, value, when, spelt, pairs, unmatched)
 
 
 def _pairs(half: str, names: list[str]) -> tuple[tuple[str, str], ...]:
