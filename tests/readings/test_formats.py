@@ -84,6 +84,10 @@ def test_the_format_is_told_from_any_of_its_messages(name):
         ({"time": 5, "name": "pump", "value": 1, "pressure": 2}, "records"),
         ({"time": 5, "name": "pump", "value": 1, "cpu": 31.5}, "records"),
         ({"time": 5, "name": "pump", "value": 1, "humid": "0.4"}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "humid": 40}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "FLUID": 40}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "cpu": 31.0}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "CPU": "0.0"}, "records"),
         ({"name": "pump", "value": 1}, "records"),
         ({"timestamp": WHEN, "sensor": "s1", "value": 1}, "records"),
         ({"name": "a", "timestamp": 1, "fields": {"x": 1}, "load": 3}, "records"),
@@ -238,6 +242,12 @@ def test_long_rows_and_the_users_choice_of_source():
     assert shown([LONG], by=["path"]) == [({"path": "/"}, "disk{host=web-1}", 0, 61.5)]
     vague = {"ts": 1000 * MONDAY, "sensor": "flow", "value": "3", "id": 17}
     assert shown([vague], name="long") == [({}, "flow", 0, 3)]
+
+
+@pytest.mark.parametrize("field", ["cpu", "rack_id", "macId", "macID", "itemid", "HOSTID", "pid"])
+def test_a_long_row_may_have_an_id(field):
+    assert detect({"time": 5, "name": "m", "value": 1, field: 3}).name == "long"
+    assert detect({"time": 5, "metric": "m", "value": 1, field: 3.0}).name == "long"
 
 
 @pytest.mark.parametrize("time", ["26/01/2025 06:00", "1/26/2025 6:00", 45683.25, "45683.25"])

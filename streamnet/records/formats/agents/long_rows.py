@@ -35,7 +35,14 @@ _SHEET_EPOCH = datetime.datetime(1899, 12, 30)  # A spreadsheet counts days from
 _ELAPSED, _LONGEST_ELAPSED = ("t", "ts", "clock"), 1e11
 _TIME_OF_DAY = re.compile(r"\s*\d\d?([:.]\d\d| ?[ap]\.?m)", re.IGNORECASE)
 _GROUP = re.compile(r"(tags|labels|dimensions|attributes)\.")
-_IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]Id", re.IGNORECASE)
+_IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]id", re.IGNORECASE)
+# Words that only end like `hostid`. A capital, as in `macId`, shows an id.
+_NO_IDENTIFIER = re.compile(
+    r".*(humid|liquid|fluid|solid|acid|lipid|valid|grid|hybrid|rapid|turbid|paid)"
+    r"|(.*[ _.])?(bid|mid|lid|raid|void)",
+    re.IGNORECASE,
+)
+_CAMEL_ID = re.compile(r".*[a-z]I[dD]")
 
 
 class Columns(NamedTuple):
@@ -64,6 +71,8 @@ class LongRows(JsonReadings):
         if not columns or not columns.time or _key(columns.name) not in _NAMES:
             return False
         numbers = [column for column, tag in columns.tags if _is_feature(column, tag, row)]
+        if _key(columns.name) == "name":  # Plain records have one too. A `cpu` of 31.0 is a load.
+            numbers += [column for column, _ in columns.tags if _is_load(column, row[column])]
         return not numbers and (row[columns.name] == "" or number(row[columns.name]) is None)
 
     def is_named_by(self, by: Sequence[str], fields: Record) -> bool:
@@ -145,7 +154,12 @@ def _is_feature(column: str, tag: str, row: Record) -> bool:
     if value is None or is_blank_text or _GROUP.match(column) or tag in HOST_TAGS:
         return False
     has_fraction = value % 1 > 0
-    return has_fraction or not _IDENTIFIER.fullmatch(column)
+    is_word = _NO_IDENTIFIER.fullmatch(column) and not _CAMEL_ID.fullmatch(column)
+    return has_fraction or bool(is_word) or not _IDENTIFIER.fullmatch(column)
+
+
+def _is_load(column: str, cell: Any) -> bool:
+    return _key(column) == "cpu" and number(cell) is not None and "." in str(cell)
 
 
 @functools.lru_cache(maxsize=64)
