@@ -69,7 +69,9 @@ class Replay:
         answers, meanings = scored.answers, None
         is_ok = answers.status == OK
         places = scored.accepted if scored.origins is None else scored.origins[scored.accepted]
-        rows, sources = batch.first_row + places, self._sources.of(scored.keys, len(is_ok))
+        # The file's end is a batch with no rows. What it closes belongs to the last row.
+        rows = batch.first_row + np.minimum(places, len(batch.messages) - 1)
+        sources = self._sources.of(scored.keys, len(is_ok))
         if self._labels:
             values = Batch(scored.records(), batch.first_row).column(self._labels.column)
             read = self._labels.read([values[at] for at in scored.accepted.tolist()], rows.tolist())

@@ -362,3 +362,8 @@ def test_a_misspelt_time_in_a_long_topic_is_named_once_and_loses_nothing(caplog)
     (warning,) = [each.message for each in caplog.records if each.levelno == logging.WARNING]
     assert warning.startswith("--time 'tiem' matches no field; did you mean 'time'?")
     assert "its message's timestamp" in warning
+
+
+def test_evaluate_gives_the_last_row_to_a_record_that_closes_at_the_end(command):
+    lines = [line("a", 10 * step, x=step, truth=word) for step, word in enumerate(["0", "0", "?!"])]
+    assert "row 3: the label" in command(as_file(lines), "--label", "m.truth", name="evaluate")[2]
