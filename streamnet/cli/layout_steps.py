@@ -20,6 +20,7 @@ from streamnet.layout.methods import MedianPlan
 from streamnet.layout.options import LayoutOptions
 from streamnet.plots.figure import check_picture
 from streamnet.plots.layout import Scene, draw_layout
+from streamnet.records.fields.names import counted
 from streamnet.records.options import FieldOptions, FileOptions
 from streamnet.records.results.csv_output import write_csv
 from streamnet.records.tables.layout_input import LayoutInput, read_items
@@ -85,7 +86,7 @@ def _item_at(source: LayoutInput, row: int) -> int:
 
 def _described(items: Items) -> str:
     noun = "matrix row" if isinstance(items, Distances) else items.kind.removesuffix("s")
-    return f"{len(items):,} {noun}{'' if len(items) == 1 else 's'}"
+    return counted(len(items), noun)
 
 
 def _names(items: Items) -> Sequence[str]:

@@ -171,7 +171,7 @@ class _Summary:
 
     def report(self, name: str, scorer: "Scorer") -> None:
         """Log the totals. A file that gave the model nothing is an error."""
-        from streamnet.records.fields.names import listing
+        from streamnet.records.fields.names import counted, listing
 
         counts, features = self._counts, scorer.model.features
         if not counts["ok"] + counts["warming"]:
@@ -188,7 +188,9 @@ class _Summary:
             warmup = scorer.model.options.warmup
             logger.warning("nothing was scored: the warm-up takes %d records (--warmup)", warmup)
         logger.info(
-            "%(ok)d scored, %(warming)d warming, %(empty)d empty; %(anomalies)d anomalies, "
-            "%(alerts)d alerts; gaps: %(absent)d absent, %(text)d text, %(infinite)d infinite",
-            counts,
+            "%d scored, %d warming, %d empty; %s, %s; gaps: %d absent, %d text, %d infinite",
+            *(counts[status] for status in ("ok", "warming", "empty")),
+            counted(counts["anomalies"], "anomaly", "anomalies"),
+            counted(counts["alerts"], "alert"),
+            *(counts[cause] for cause in ("absent", "text", "infinite")),
         )

@@ -367,3 +367,9 @@ def test_a_misspelt_time_in_a_long_topic_is_named_once_and_loses_nothing(caplog)
 def test_evaluate_gives_the_last_row_to_a_record_that_closes_at_the_end(command):
     lines = [line("a", 10 * step, x=step, truth=word) for step, word in enumerate(["0", "0", "?!"])]
     assert "row 3: the label" in command(as_file(lines), "--label", "m.truth", name="evaluate")[2]
+
+
+def test_the_totals_count_one_anomaly_in_the_singular(command):
+    values = [*np.random.default_rng(0).normal(size=60).tolist(), 1e3]
+    log = command(as_file(encoded({"x": value} for value in values)))[2]
+    assert "; 1 anomaly, " in log
