@@ -373,3 +373,21 @@ def test_the_totals_count_one_anomaly_in_the_singular(command):
     values = [*np.random.default_rng(0).normal(size=60).tolist(), 1e3]
     log = command(as_file(encoded({"x": value} for value in values)))[2]
     assert "; 1 anomaly, " in log
+
+
+@pytest.mark.parametrize(
+    ("minutes", "offsets", "lost"),
+    [(5, ("", ""), 2), (10, ("", ""), 6), (10, ("+02:00", "+01:00"), 0)],
+)
+def test_a_long_table_needs_offsets_to_keep_the_hour_that_comes_twice(minutes, offsets, lost):
+    summer, winter = offsets
+    rows = encoded(
+        {"time": f"2025-10-26T{hour:02}:{minute:02}:00{offset}", "name": "a", "value": minute}
+        for hour, offset in ((1, summer), (2, summer), (2, winter), (3, winter))
+        for minute in range(0, 60, minutes)
+    )
+    options = ModelOptions(**SMALL, timezone="Europe/Berlin")
+    whole, restarted = (
+        as_topic(rows, batch, scorer=new_scorer(Model((), options)))[0] for batch in (None, 7)
+    )
+    assert (len(whole), restarted) == (len(rows) - lost, whole)
