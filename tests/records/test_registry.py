@@ -153,3 +153,11 @@ def test_errors_about_the_registry_do_not_show_its_password():
     with pytest.raises(SettingsError, match="http://") as wrong:
         new_scorer(registry=RegistryOptions(registry_url=address))
     assert "secret" not in f"{outage.value} {wrong.value}"
+
+
+def test_a_password_with_a_slash_is_refused_in_the_url_and_not_shown():
+    with pytest.raises(SettingsError, match="--registry-auth") as wrong:
+        new_scorer(registry=RegistryOptions(registry_url="http://ann:top/secret@127.0.0.1:1"))
+    assert "secret" not in str(wrong.value)
+    for url in ("http://127.0.0.1:1/a@b", "http://127.0.0.1:1,http://ann:secret@127.0.0.1:2"):
+        new_scorer(registry=RegistryOptions(registry_url=url))

@@ -15,6 +15,7 @@ _NO_SUCH_SCHEMA = (40401, 40402, 40403)  # A bare 404 may as well come from a wr
 _NOT_OFFERED = (403, 404, 405, 501)  # To a question that we can do without.
 _DEEPEST_REFERENCE = 100
 _LOGIN = re.compile(r"//[^/]*@")
+_CUT_LOGIN = re.compile(r"//[^/@\[:]*:(?!\d*/)[^/@,]*/[^,]*@")  # A slash makes USER the host.
 _CONTEXT = re.compile(r":\.[^:]*:")  # As in the subject `:.staging:readings-value`.
 
 
@@ -33,6 +34,8 @@ class RegistryClient:
     """
 
     def __init__(self, options: RegistryOptions) -> None:
+        if _CUT_LOGIN.search(options.registry_url or ""):
+            raise SettingsError("--registry-url cannot hold a password with /; use --registry-auth")
         # The caller retries, so that it can go on polling Kafka in between.
         settings = {"url": options.registry_url, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}
         if options.registry_auth:
