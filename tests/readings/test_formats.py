@@ -11,6 +11,7 @@ from streamnet.records import limits
 from streamnet.records.formats import known
 from streamnet.records.formats.detection import detect
 from streamnet.records.readings.series import COUNTER, GAUGE, UNTYPED
+from streamnet.records.stamps import Envelopes
 from tests.readings.support import MONDAY, Run, encoded, read, reader_for
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -81,6 +82,12 @@ def test_the_format_is_told_from_any_of_its_messages(name):
     ("message", "name"),
     [
         ({"time": 5, "name": "pump", "value": 1, "pressure": 2}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "cpu": 31.5}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "humid": "0.4"}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "humid": 40}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "FLUID": 40}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "cpu": 31.0}, "records"),
+        ({"time": 5, "name": "pump", "value": 1, "CPU": "0.0"}, "records"),
         ({"name": "pump", "value": 1}, "records"),
         ({"timestamp": WHEN, "sensor": "s1", "value": 1}, "records"),
         ({"name": "a", "timestamp": 1, "fields": {"x": 1}, "load": 3}, "records"),
@@ -108,6 +115,12 @@ def test_telegraf_gives_the_same_records_in_line_protocol_and_in_json():
     assert lines[0].values["disk.used_percent{path=/mnt/my disk,a=b}"] == 61.064561050522315
     assert lines[0].values["system.ok"] == 1
     assert lines[0].texts == {"system.uptime_format": '1 day, "2"\n03\\'}
+
+
+def test_telegrafs_json_follows_the_order_of_day_and_month():
+    metric = {"name": "m", "fields": {"x": 1}, "timestamp": "01/06/2025 00:01"}
+    assert "--date-order" in read([metric])[1][0].reason
+    assert shown([metric], order="month-first") == [({}, "m.x", 60, 1)]
 
 
 def test_graphite_takes_the_host_from_the_path_or_from_a_tag():
@@ -224,15 +237,54 @@ def test_senml_resolves_its_bases():
 
 
 def test_long_rows_and_the_users_choice_of_source():
+    assert shown([LONG | {"cpu": 3}]) == [({"host": "web-1"}, "disk{cpu=3,path=/}", 0, 61.5)]
     assert shown([LONG]) == [({"host": "web-1"}, "disk{path=/}", 0, 61.5)]
     assert shown([LONG], by=["path"]) == [({"path": "/"}, "disk{host=web-1}", 0, 61.5)]
     vague = {"ts": 1000 * MONDAY, "sensor": "flow", "value": "3", "id": 17}
     assert shown([vague], name="long") == [({}, "flow", 0, 3)]
 
 
+@pytest.mark.parametrize("field", ["cpu", "rack_id", "macId", "macID", "itemid", "HOSTID", "pid"])
+def test_a_long_row_may_have_an_id(field):
+    assert detect({"time": 5, "name": "m", "value": 1, field: 3}).name == "long"
+    assert detect({"time": 5, "metric": "m", "value": 1, field: 3.0}).name == "long"
+
+
 @pytest.mark.parametrize("time", ["26/01/2025 06:00", "1/26/2025 6:00", 45683.25, "45683.25"])
 def test_a_long_rows_time_may_be_as_a_spreadsheet_writes_it(time):
     assert shown([LONG | {"Time": time}])[0][2] == 20.25 * 86_400
+
+
+@pytest.mark.parametrize(
+    ("stamp", "time", "hours"),
+    [
+        ({"date": 20250107}, (), 24),
+        ({"time": "20250106180000"}, (), 18),
+        ({"ts": 20250106180000}, (), 18),
+        ({"date": "2025-01-06", "time": "6 PM"}, (), 18),
+        ({"date": "06.01.2025", "time": "18.00.00"}, (), 18),
+        ({"date": "06.01.2025", "time": "06.01.2025 18:00"}, (), 18),
+        ({"date": "2025-01-06", "hour": 18}, ("date", "hour"), 18),
+        ({"date": "2025-01-06", "time": "18:00"}, ("time", "date"), 18),
+        ({"date": "2025-01-06", "time": "18:00"}, ("date",), 18),
+        ({"date": "2025-01-06", "time": "18:00"}, ("time",), 18),
+        ({"date": "2025-01-06", "hour": "18"}, ("date",), 18),
+        ({"date": "2025-01-06", "hour": 18}, ("hour",), 18),
+        ({"Datum": "06.01.2025", "ts": 7, "Uhrzeit": "18:00"}, ("datum",), 18),
+        ({"date": "2025-01-06 18:00", "time": "09:00"}, ("date",), 18),
+        ({"date": "2025-01-07", "time": 18}, ("date",), 24),
+        ({"date": "2025-01-07", "time": "2025-01-09 18:00"}, ("date",), 24),
+    ],
+)
+def test_a_long_rows_time_may_be_in_digits_or_in_two_fields(stamp, time, hours):
+    row = {"metric": "m", "value": 1} | stamp
+    assert shown([row], name="long", time=time) == [({}, "m", 3600 * hours, 1)]
+    assert shown([row], name="long", time=time, zone="Europe/Berlin")[0][2] == 3600 * (hours - 1)
+
+
+@pytest.mark.parametrize("seconds", [45_683, 20_250_106])
+def test_a_long_rows_elapsed_time_is_no_date(seconds):
+    assert shown([{"t": seconds, "metric": "m", "value": 1}])[0][2] == seconds - MONDAY
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -284,3 +336,11 @@ def test_a_piece_of_version_1_is_read_and_a_newer_one_is_refused():
     piece = (FIXTURES / "v1.piece").read_bytes()
     assert shown([piece]) == [({"host": "a"}, "m.x", 0, 1), ({"host": "a"}, "m.state", 0, "fine")]
     assert "upgrade" in read([piece[:3] + b"\x02" + piece[4:]])[1][0].reason
+
+
+def test_a_misspelt_time_is_named_once_where_long_rows_are_repartitioned(caplog):
+    reader = reader_for([], "long", time=("tiem",))
+    for _ in range(2):
+        assert reader.split(encoded([LONG]), Envelopes([None], [1000 * MONDAY]))[1] == []
+    (warning,) = caplog.messages
+    assert "did you mean 'Time'?" in warning

@@ -352,3 +352,42 @@ def test_a_feed_that_is_mostly_of_no_use_gets_a_warning_with_the_cause(
     with caplog.at_level(logging.WARNING):
         as_topic([first, *[rest] * 120])
     assert warning in caplog.text
+
+
+def test_a_misspelt_time_in_a_long_topic_is_named_once_and_loses_nothing(caplog):
+    rows = encoded({"time": MONDAY - 99 + step, "name": "a", "value": step} for step in range(4))
+    results, _, rejections = as_topic(rows, batch=1, time=["tiem"])
+    assert (results, rejections) == (as_topic(rows, time=["kafka:timestamp"])[0], [])
+    as_topic(rows, time=["Time"])
+    (warning,) = [each.message for each in caplog.records if each.levelno == logging.WARNING]
+    assert warning.startswith("--time 'tiem' matches no field; did you mean 'time'?")
+    assert "its message's timestamp" in warning
+
+
+def test_evaluate_gives_the_last_row_to_a_record_that_closes_at_the_end(command):
+    lines = [line("a", 10 * step, x=step, truth=word) for step, word in enumerate(["0", "0", "?!"])]
+    assert "row 3: the label" in command(as_file(lines), "--label", "m.truth", name="evaluate")[2]
+
+
+def test_the_totals_count_one_anomaly_in_the_singular(command):
+    values = [*np.random.default_rng(0).normal(size=60).tolist(), 1e3]
+    log = command(as_file(encoded({"x": value} for value in values)))[2]
+    assert "; 1 anomaly, " in log
+
+
+@pytest.mark.parametrize(
+    ("minutes", "offsets", "lost"),
+    [(5, ("", ""), 2), (10, ("", ""), 6), (10, ("+02:00", "+01:00"), 0)],
+)
+def test_a_long_table_needs_offsets_to_keep_the_hour_that_comes_twice(minutes, offsets, lost):
+    summer, winter = offsets
+    rows = encoded(
+        {"time": f"2025-10-26T{hour:02}:{minute:02}:00{offset}", "name": "a", "value": minute}
+        for hour, offset in ((1, summer), (2, summer), (2, winter), (3, winter))
+        for minute in range(0, 60, minutes)
+    )
+    options = ModelOptions(**SMALL, timezone="Europe/Berlin")
+    whole, restarted = (
+        as_topic(rows, batch, scorer=new_scorer(Model((), options)))[0] for batch in (None, 7)
+    )
+    assert (len(whole), restarted) == (len(rows) - lost, whole)

@@ -11,7 +11,9 @@ import msgspec
 
 from streamnet.clock import DAY
 from streamnet.patterns import fold
-from streamnet.records.fields.time_search import join
+from streamnet.records.fields.names import is_epoch, suggestion, suggests_date, suggests_time_of_day
+from streamnet.records.fields.time_search import SERIAL_DAYS, join
+from streamnet.records.fields.time_text import EPOCH, parse
 from streamnet.records.formats.agents.common import seconds, value_of
 from streamnet.records.formats.interface import JsonReadings, Sample
 from streamnet.records.formats.json_records import flatten
@@ -28,21 +30,35 @@ _VAGUE_NAMES = ("sensor", "sensorname", "tag", "channel", "key", "series", "type
 _VALUES = ("value", "val", "metricvalue", "measurevalue", "reading")
 _TIMES = ("timestamp", "@timestamp", "time", "ts", "datetime", "eventtime", "date", "clock", "t")
 _ROW_NUMBERS = ("", "id", "index", "row", "seq", "unnamed:0", "table", "result", "start", "stop")
-# A spreadsheet counts days. These are the years 2000 to 2100.
-_SHEET_EPOCH, _SHEET_DAYS = datetime.datetime(1899, 12, 30), (36_526, 73_051)
-_ELAPSED = ("t", "ts", "clock")
-_TIME_OF_DAY = re.compile(r"\s*\d\d?[:.]\d\d")
+_SHEET_EPOCH = datetime.datetime(1899, 12, 30)  # A spreadsheet counts days from here.
+# In these fields, a smaller number counts from some start, and is no date.
+_ELAPSED, _LONGEST_ELAPSED = ("t", "ts", "clock"), 1e11
+_TIME_OF_DAY = re.compile(r"\s*\d\d?([:.]\d\d| ?[ap]\.?m)", re.IGNORECASE)
 _GROUP = re.compile(r"(tags|labels|dimensions|attributes)\.")
-_IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]Id", re.IGNORECASE)
+_IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]id", re.IGNORECASE)
+# Words that only end like `hostid`. A capital, as in `macId`, shows an id.
+_NO_IDENTIFIER = re.compile(
+    r".*(humid|liquid|fluid|solid|acid|lipid|valid|grid|hybrid|rapid|turbid|paid)"
+    r"|(.*[ _.])?(bid|mid|lid|raid|void)",
+    re.IGNORECASE,
+)
+_CAMEL_ID = re.compile(r".*[a-z]I[dD]")
 
 
 class Columns(NamedTuple):
-    """`tags` has each other column, with the name of its tag."""
+    """
+    Attributes:
+        tags: each other column, with the name of its tag.
+        pairs: each date and time of day that may be meant, if --time names only one of them.
+        unmatched: the names in --time that match no column.
+    """
 
     name: str
     value: str
     time: tuple[str, ...]
     tags: tuple[tuple[str, str], ...]
+    pairs: tuple[tuple[str, str], ...]
+    unmatched: tuple[str, ...]
 
 
 class LongRows(JsonReadings):
@@ -55,6 +71,8 @@ class LongRows(JsonReadings):
         if not columns or not columns.time or _key(columns.name) not in _NAMES:
             return False
         numbers = [column for column, tag in columns.tags if _is_feature(column, tag, row)]
+        if _key(columns.name) == "name":  # Plain records have one too. A `cpu` of 31.0 is a load.
+            numbers += [column for column, _ in columns.tags if _is_load(column, row[column])]
         return not numbers and (row[columns.name] == "" or number(row[columns.name]) is None)
 
     def is_named_by(self, by: Sequence[str], fields: Record) -> bool:
@@ -66,25 +84,64 @@ class LongRows(JsonReadings):
         catalog = out.catalog
         if not (columns := columns_of(tuple(row), catalog.time, catalog.by)):
             raise self.malformed("it needs a field such as `metric` or `name`, and one `value`")
-        tags = {tag: as_text(row[column]) for column, tag in columns.tags}
-        spelt = [row[column] for column in columns.time]
-        time = seconds(_one_time(spelt, columns.time), catalog.zone, catalog.order)
+        when = _time_columns(columns, row)
+        if columns.unmatched and out.warning is None:
+            out.warning = _no_such_time(columns.unmatched[0], row, has_time=bool(when))
+        tags = {tag: as_text(row[column]) for column, tag in columns.tags if column not in when}
+        spelt = [row[column] for column in when]
+        time = seconds(_one_time(spelt, when), catalog.zone, catalog.order)
         value = number(row[columns.value])
         value_or_text = value_of(row[columns.value]) if value is None else value
         name = unicodedata.normalize("NFC", as_text(row[columns.name]))
         out.add_value(name, tags, time, value_or_text)
 
 
+def _no_such_time(name: str, row: Record, has_time: bool) -> str:
+    message = f"--time {name!r} matches no field; {suggestion(name, sorted(row))}"
+    if has_time:
+        return message
+    return (
+        f"{message}{'' if message.endswith('?') else '.'} A row without it takes its message's "
+        "timestamp; in a file, it is rejected"
+    )
+
+
+def _time_columns(columns: Columns, row: Record) -> tuple[str, ...]:
+    for date, clock in columns.pairs:
+        if _is_pair(as_text(row[date]), as_text(row[clock]), clock):
+            return date, clock
+    return columns.time
+
+
+@functools.lru_cache(maxsize=256)
+def _is_pair(date: str, time_of_day: str, column: str) -> bool:
+    is_clock = _key(column) == "hour" or _is_time_of_day(time_of_day)
+    return is_clock and parse(join(date, time_of_day) or "") is not None
+
+
 def _one_time(cells: list[Any], columns: tuple[str, ...]) -> Any:
     """A time may be a date and a time of day, or a whole time with its date beside it."""
-    if len(cells) == 2 and _TIME_OF_DAY.match(as_text(cells[1])):
-        return join(*cells)
     if not cells:
         return None
-    days = number(cells[-1])
-    if days and _SHEET_DAYS[0] <= days < _SHEET_DAYS[1] and _key(columns[-1]) not in _ELAPSED:
-        return (_SHEET_EPOCH + datetime.timedelta(milliseconds=round(days * DAY * 1e3))).isoformat()
-    return cells[-1]
+    cell, column = cells[-1], _key(columns[-1])
+    if len(cells) == 2 and (column == "hour" or _is_time_of_day(as_text(cell))):
+        return join(*cells)
+    found = number(cell)
+    if found is None or is_epoch(found) or (column in _ELAPSED and found < _LONGEST_ELAPSED):
+        return cell
+    if SERIAL_DAYS[0] <= found < SERIAL_DAYS[1]:
+        since_epoch = datetime.timedelta(milliseconds=round(found * DAY * 1e3))
+        return (_SHEET_EPOCH + since_epoch).isoformat()
+    if found.is_integer() and (digits := parse(f"{found:.0f}")):  # Such as 20250106.
+        return (EPOCH + datetime.timedelta(seconds=digits.day_first)).isoformat()
+    return cell
+
+
+def _is_time_of_day(text: str) -> bool:
+    if not _TIME_OF_DAY.match(text):
+        return False
+    whole = parse(text)  # 16.01.2025 12:00 starts like one.
+    return whole is None or not whole.has_time_of_day
 
 
 def _key(column: str) -> str:
@@ -92,9 +149,17 @@ def _key(column: str) -> str:
 
 
 def _is_feature(column: str, tag: str, row: Record) -> bool:
-    is_tag = _GROUP.match(column) or _IDENTIFIER.fullmatch(column) or tag in HOST_TAGS
+    value = number(row[column])
     is_blank_text = isinstance(row[column], str) and not row[column].strip()
-    return not is_tag and not is_blank_text and number(row[column]) is not None
+    if value is None or is_blank_text or _GROUP.match(column) or tag in HOST_TAGS:
+        return False
+    has_fraction = value % 1 > 0
+    is_word = _NO_IDENTIFIER.fullmatch(column) and not _CAMEL_ID.fullmatch(column)
+    return has_fraction or bool(is_word) or not _IDENTIFIER.fullmatch(column)
+
+
+def _is_load(column: str, cell: Any) -> bool:
+    return _key(column) == "cpu" and number(cell) is not None and "." in str(cell)
 
 
 @functools.lru_cache(maxsize=64)
@@ -108,7 +173,8 @@ def columns_of(
         next((free[key] for key in keys if key in free), None)
         for keys in (_NAMES + _VAGUE_NAMES, _VALUES, _TIMES)
     )
-    when = tuple(free[key] for key in map(_key, time) if key in free)
+    given = [free[key] for key in map(_key, time) if key in free]
+    when = tuple(sorted(given, key=suggests_date, reverse=True))
     if clock and not time:
         when = (free["date"], clock) if _key(clock) == "time" and "date" in free else (clock,)
     if name is None or value is None:
@@ -118,7 +184,17 @@ def columns_of(
     others = [n for n in names if n not in (name, value, *when) and _key(n) not in left_out]
     spellings = {_key(tag): tag for tag in HOST_TAGS} | naming
     tags = [(n, naming.get(_key(n)) or _GROUP.sub("", n, count=1)) for n in others]
-    return Columns(name, value, when, tuple((n, spellings.get(_key(t), t)) for n, t in tags))
+    pairs = _pairs(given[0], sorted(free.values())) if len(given) == 1 else ()
+    unmatched = tuple(each for each in time if _key(each) not in map(_key, names))
+    spelt = tuple((n, spellings.get(_key(t), t)) for n, t in tags)
+    return Columns(name, value, when, spelt, pairs, unmatched)
+
+
+def _pairs(half: str, names: list[str]) -> tuple[tuple[str, str], ...]:
+    others = [name for name in names if name != half]
+    if suggests_time_of_day(half, is_text=True):
+        return tuple((date, half) for date in others if suggests_date(date))
+    return tuple((half, clock) for clock in others if suggests_time_of_day(clock, is_text=True))
 
 
 FORMAT = LongRows()
