@@ -107,15 +107,19 @@ class Scoring:
             Envelopes(batch.keys, batch.timestamps),
             key,
         )
-        self._report(held, scored, batch.timestamps)
+        self._report(held, self._named(held, scored), batch.timestamps)
         self._learnt(held, batch.offsets[-1])
+        return scored
+
+    def _named(self, held: Held, scored: Scored) -> Scored:
+        """Call it before the model goes on: it forgets the originals of all closed records."""
+        if self._is_routed:
+            name_originals(held.scorer, scored)
         return scored
 
     def _report(self, held: Held, scored: Scored, timestamps: list[int]) -> None:
         """Tell the metrics, the maps topic and the live page. `timestamps` are the messages'."""
         context = self._context
-        if self._is_routed:
-            name_originals(held.scorer, scored)
         context.outbox.tally.scored.append(scored)
         context.alerts.publish(held.id, scored.alert_messages)
         for event in scored.events:
@@ -138,7 +142,7 @@ class Scoring:
             if quiet < patience:
                 shortest = min(shortest, patience)
                 continue
-            closed = list(held.scorer.close_records(origin, key))
+            closed = [self._named(held, each) for each in held.scorer.close_records(origin, key)]
             self.store_now(held, partial(self._publish_closed, held, closed))
         return shortest
 

@@ -66,6 +66,18 @@ def test_each_record_comes_once_and_whole_through_a_crash_and_the_topic_is_empti
     assert sum(end for _, end in edges) >= len(messages)
 
 
+def test_a_fleet_that_closes_in_several_stretches_names_the_inputs_messages(
+    new_pipeline, kafka, monkeypatch
+):
+    monkeypatch.setattr("streamnet.records.readings.joining._CELLS_PER_FLUSH", 1)
+    pipeline = new_pipeline(kafka)
+    pipeline.send(fleet("influx", 1))
+    run(pipeline, repartition="always")
+
+    topics = [result["source"]["topic"] for result in kafka.results(pipeline.output)]
+    assert topics == [pipeline.input] * len(HOSTS)
+
+
 def test_two_workers_on_an_empty_topic_agree_when_the_first_records_come(new_pipeline, kafka):
     pipeline = new_pipeline(kafka)
     pipeline.create(2)
