@@ -135,16 +135,31 @@ class Scoring:
         Returns the shortest wait of the others. No replay would repeat what the wall clock decides,
         so the model is stored with the results.
         """
-        origin, shortest = Origin(self._context.options.input, self._number), math.inf
-        for key, held in list(self._models.held.items()):
+        due, shortest = [], math.inf
+        for key, held in self._models.held.items():
             if (patience := held.scorer.patience) is None:
                 continue
             if quiet < patience:
                 shortest = min(shortest, patience)
-                continue
-            closed = [self._named(held, each) for each in held.scorer.close_records(origin, key)]
-            self.store_now(held, partial(self._publish_closed, held, closed))
+            else:
+                due.append(key)
+        # A model that grows may push out another. Loaded at once, that would push out the next.
+        pushed_out = []
+        for key in due:
+            if key in self._models.held:
+                self._close(self._models.held[key])
+            else:
+                pushed_out.append(key)
+        for key in pushed_out:
+            with suppress(SetAsideError):
+                self._close(self._models.get(key, self._position.here.offset))
         return shortest
+
+    def _close(self, held: Held) -> None:
+        origin = Origin(self._context.options.input, self._number)
+        stretches = held.scorer.close_records(origin, held.id.key)
+        closed = [self._named(held, each) for each in stretches]
+        self.store_now(held, partial(self._publish_closed, held, closed))
 
     def _publish_closed(self, held: Held, closed: list[Scored]) -> None:
         now = [round(1000 * time.time())]

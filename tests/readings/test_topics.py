@@ -11,7 +11,11 @@ import numpy as np
 import pytest
 
 from scripts.lib.kafka.waiting import wait_until
+from streamnet.records.options import RecordOptions
+from streamnet.service.state.memory import _WARMING_OVERHEAD
+from streamnet.service.state.scorers import Scorers
 from tests.readings.feeds import SMALL_FLAGS, answers, as_topic, fleet
+from tests.service.support import SMALL, Running
 
 COLLECTD_PARTITIONS = 3
 COLLECTD_ROUNDS, COLLECTD_INTERVAL = 40, 0.5
@@ -78,6 +82,22 @@ def test_a_model_for_each_key_reads_protobuf_and_arrays(new_pipeline, kafka):
     ]
     joined = [(b"web-%d" % (offset % 3), offset) for offset in range(12)]
     assert sorted(found) == sorted([*joined, (b"b", 12), (b"b", 12), (b"b", 13)])
+
+
+def test_a_model_that_is_pushed_out_while_records_close_still_closes_its_own(new_pipeline, kafka):
+    pipeline, message = new_pipeline(kafka), fleet("influx", 1)[0]
+    scorers = Scorers(SMALL, RecordOptions(grace=0.5, interval=0.5))
+    (scorer := scorers.new()).process_messages([message], "in", 0, [0])
+    room = 3 * (scorer.nbytes + _WARMING_OVERHEAD)  # Each grows with its first record.
+    pipeline.send([message] * 3, [b"a", b"b", b"c"])
+
+    with Running(pipeline, scorers, scope="key", model_memory=room / 2**20) as running:
+        running.wait_for(lambda: running.metric("records_total") == 3, "the first records")
+        assert running.metric("model_evictions_total") > 0
+        pipeline.send([message] * 3, [b"d", b"e", b"f"])
+        running.wait_for(lambda: running.metric("records_total") == 6, "those of new keys")
+
+    assert sorted(result["source"]["offset"] for result in published(pipeline)) == [*range(6)]
 
 
 @pytest.fixture
