@@ -81,8 +81,9 @@ class _Parser(argparse.ArgumentParser):
         unknown = message.removeprefix("unrecognized arguments: ")
         if unknown != message:
             # Only the first word: what follows a mistyped flag may be a secret.
-            word = unknown.split()[0].split("=")[0]
-            message = f"unknown argument {word}{_nearest(word, self._option_string_actions)}"
+            word = unknown.partition(" ")[0].partition("=")[0]
+            hint = _nearest(word, self._option_string_actions)
+            message = f"unknown argument {word}{hint}" if word else "an argument is empty"
         raise SettingsError(f"{message} (see `{self.prog} --help`)")
 
 

@@ -55,6 +55,7 @@ def test_the_sensors_preset_sets_an_alarm_rate_that_can_be_changed():
     [
         (["--alarm-rate", "2"], "", "--alarm-rate: should be less than 1"),
         (["--warmpu", "9"], "", "did you mean --warmup?"),
+        ([""], "", "an argument is empty"),
         ([], "warmpu = 9", "did you mean warmup?"),
         ([], "warmup = 'x'", "warmup in "),
         ([], "warmup = ", "not valid TOML"),
