@@ -11,6 +11,7 @@ from streamnet.elastic.fitting import Progress, fit_maps
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.projection import project
 from streamnet.elastic.transposing import transpose
+from streamnet.records.fields.names import listing
 from streamnet.records.tables.table import Table
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ def map_features(
     features, points = transpose(table.rows, weights)
     names = [table.features[column] for column in features]
     if constant := sorted(set(table.features) - set(names)):
-        log.warning("left out %d features that never vary, such as %r", len(constant), constant[0])
+        log.warning("left out for never varying: %s", listing(map(repr, constant), 5))
     # Any other scaling would distort the distances, which stand for correlations.
     options = options.model_copy(update={"scaling": "common", "levels": 1})
     equal = np.ones(len(points))

@@ -44,7 +44,7 @@ def lay_out(path: str, options: LayoutOptions, fields: FieldOptions, form: FileO
         "%s, %s basis of %d", summary, "against a saved" if saved else "on a", len(layout.basis)
     )
     if isinstance(layout.plan, MedianPlan):
-        log.info("the map settled after %d rounds, at radius %d", *layout.plan.training)
+        log.info("the map settled after round %d, at radius %d", *layout.plan.training)
     chosen = _item_at(source, options.row) if options.row else None
     cloud = None
     if options.cloud and chosen is not None and isinstance(source.items, Rows):

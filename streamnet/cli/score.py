@@ -188,7 +188,7 @@ class _Summary:
             warmup = scorer.model.options.warmup
             logger.warning("nothing was scored: the warm-up takes %d records (--warmup)", warmup)
         logger.info(
-            "%(ok)d scored, %(warming)d warming, %(empty)d empty; %(anomalies)d anomalies, "
-            "%(alerts)d alerts; gaps: %(absent)d absent, %(text)d text, %(infinite)d infinite",
+            "%(ok)d scored, %(warming)d warming, %(empty)d empty; anomalies: %(anomalies)d; "
+            "alerts: %(alerts)d; gaps: %(absent)d absent, %(text)d text, %(infinite)d infinite",
             counts,
         )

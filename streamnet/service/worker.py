@@ -222,10 +222,9 @@ class Worker:
                 raise StreamnetError(f"the worker is not connected: {self.health().reason}")
             source = session.topics.input
             if model.topic != source.name or not 0 <= model.partition < source.partitions:
-                raise UnknownModelError(
-                    f"this group reads only partitions 0 to {source.partitions - 1} "
-                    f"of {source.name}"
-                )
+                last = source.partitions - 1
+                known = f"partitions 0 to {last}" if last else "partition 0"
+                raise UnknownModelError(f"this group reads only {known} of {source.name}")
             if model.partition not in session.partitions:
                 if trouble := self._status.trouble:
                     raise StreamnetError(f"the worker is not ready: {trouble}")

@@ -208,7 +208,7 @@ def test_the_typed_times_of_parquet_avro_and_workbooks_are_read(zone, run, tmp_p
 
 def test_the_alerts_file_is_always_made_but_never_over_the_input(run, tmp_path):
     path, alerts = as_lines(tmp_path / "feed", feed()[:9]), tmp_path / "alerts"
-    assert "0 anomalies, 0 alerts" in run(path, "--alerts", alerts)[2]
+    assert "anomalies: 0; alerts: 0" in run(path, "--alerts", alerts)[2]
     assert alerts.read_text() == ""
     assert "a file of its own" in run(path, "--alerts", path)[2]
     assert "cannot write the alerts" in run(path, "--alerts", tmp_path)[2]
