@@ -12,6 +12,7 @@ from streamnet.service.alerts.notifier import Notifiers
 from streamnet.service.alerts.reconciling import Reconciler
 from streamnet.service.alerts.view import AlertView
 from streamnet.service.context import Context
+from streamnet.service.monitoring.access import is_source_silent
 from streamnet.service.monitoring.status import Status
 from streamnet.service.partition import Partition
 from streamnet.service.repartition.route import Route
@@ -95,7 +96,7 @@ class AlertKeeper:
     def _count(self) -> None:
         ledgers = (owned.ledger for owned in self._owned.values())
         messages = [entry.message for ledger in ledgers for entry in ledger.open.values()]
-        silent = sum(each["kind"] == "silent" and not each["causes"] for each in messages)
+        silent = sum(map(is_source_silent, messages))
         self._context.metrics.count_open(Counter(each["kind"] for each in messages), silent)
 
     def review(self, *, now: bool = False) -> None:

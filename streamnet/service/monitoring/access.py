@@ -45,6 +45,11 @@ def partition_of(message: dict[str, Any]) -> int:
     return int(message["source"].get("partition", 0))
 
 
+def is_source_silent(message: dict[str, Any]) -> bool:
+    """Whether an alert is about a whole source that has stopped, not some of its features."""
+    return message["kind"] == "silent" and not message["causes"]
+
+
 @dataclass(frozen=True)
 class Alerts:
     """The group's committed alerts, newest first, as decoded messages that must not be changed.

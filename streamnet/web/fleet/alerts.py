@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from streamnet.records.options import KAFKA_KEY
-from streamnet.service.monitoring.access import Alerts, partition_of
+from streamnet.service.monitoring.access import Alerts, is_source_silent, partition_of
 from streamnet.web.fleet.roster import Name
 
 Message = dict[str, Any]
@@ -46,18 +46,13 @@ def _rank(message: Message) -> tuple[int, float]:
     """Only an anomaly's score says how bad it is. An infinite one is written as null."""
     if message["kind"] == "anomaly":
         return 0, -math.inf if message["score"] is None else -message["score"]
-    return (1 if is_gone(message) else 2), 0.0
+    return (1 if is_source_silent(message) else 2), 0.0
 
 
 def name_of(message: Message) -> Name:
     """The source that an alert is about."""
     key, model = message["key"], message["labels"].get(KAFKA_KEY)
     return Name(partition_of(message), key, None if model == key else model)
-
-
-def is_gone(message: Message) -> bool:
-    """Whether it says that the whole source is silent."""
-    return message["kind"] == "silent" and not message["causes"]
 
 
 def matching(messages: Iterable[Message], search: str) -> list[Message]:

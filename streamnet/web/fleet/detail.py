@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamnet.online.baseline.timing import RECORD_SECONDS
-from streamnet.web.fleet.alerts import Message, is_gone
+from streamnet.service.monitoring.access import is_source_silent
+from streamnet.web.fleet.alerts import Message
 from streamnet.web.fleet.series import Series, Window, chart_of
 from streamnet.web.fleet.tables import CONTEXT, FILLED, RATE, Rows
 
@@ -87,7 +88,7 @@ def draw(
 
 
 def _is_silence(message: Message) -> bool:
-    return is_gone(message) and message["state"] == "open"
+    return is_source_silent(message) and message["state"] == "open"
 
 
 def seconds(time: str | None) -> float | None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from streamnet.arrays import Ints
 from streamnet.errors import StreamnetError
-from streamnet.service.monitoring.access import ModelId, WorkerAccess
-from streamnet.web.fleet.alerts import AlertIndex, is_gone, name_of
+from streamnet.service.monitoring.access import ModelId, WorkerAccess, is_source_silent
+from streamnet.web.fleet.alerts import AlertIndex, name_of
 from streamnet.web.fleet.history import Census, History
 from streamnet.web.fleet.roster import Name
 from streamnet.web.fleet.tables import NO_SLOT
@@ -90,7 +90,7 @@ class Surveys:
             states[table["count"] == 0] = UNHEARD
             states[accepted] = ACCEPTED
             states[alerted] = ALERT
-            states[alerted[np.array(list(map(is_gone, alerts.open)), np.bool_)]] = SILENT
+            states[alerted[np.array(list(map(is_source_silent, alerts.open)), np.bool_)]] = SILENT
             worst = np.array(list(dict.fromkeys(alerted.tolist())), np.int64)
             named = self._in_order(census)
             slots = np.concatenate(
