@@ -45,10 +45,8 @@ def _demonstrate(settings: Settings) -> None:
     from streamnet.web.live import LiveView
     from streamnet.web.server import serve
 
-    console, demo = (
-        Console(stderr=True, highlight=False, markup=False),
-        DemoOptions.within(settings),
-    )
+    console = Console(stderr=True, highlight=False, markup=False)
+    demo = DemoOptions.within(settings)
     show = FleetShow(demo) if demo.fleet else ShuttleShow(demo, settings.alarm_rate)
     console.print(show.introduction)
     scorers, live = Scorers(ModelOptions.within(settings), RecordOptions()), LiveView()

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from streamnet.records.batch import Batch
     from streamnet.records.scorer import Scored, Scorer
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 class Settings(RecordOptions, ModelOptions, ModelFileOptions, FileOptions, CommandSettings):
@@ -167,7 +167,7 @@ class _Summary:
             self._first_rejection = f"row {batch.first_row + index}: {reason}{mend}"
         for event in scored.events:
             level = logging.WARNING if event.kind == "sources_full" else logging.INFO
-            logger.log(level, "%s at record %d: %s", event.kind, event.record, event.detail)
+            log.log(level, "%s at record %d: %s", event.kind, event.record, event.detail)
 
     def report(self, name: str, scorer: "Scorer") -> None:
         """Log the totals. A file that gave the model nothing is an error."""
@@ -179,15 +179,13 @@ class _Summary:
                 raise InputError(f"no record of {name} can be used; {self._first_rejection}")
             if not features:
                 raise InputError(f"{name} has no numeric field to learn from; see --features")
-            logger.warning("%s has no value for any of the features %s", name, listing(features))
+            log.warning("%s has no value for any of the features %s", name, listing(features))
         if counts["rejected"]:
-            logger.warning(
-                "%d rejected; the first is %s", counts["rejected"], self._first_rejection
-            )
+            log.warning("%d rejected; the first is %s", counts["rejected"], self._first_rejection)
         if counts["warming"] and not counts["ok"]:
             warmup = scorer.model.options.warmup
-            logger.warning("nothing was scored: the warm-up takes %d records (--warmup)", warmup)
-        logger.info(
+            log.warning("nothing was scored: the warm-up takes %d records (--warmup)", warmup)
+        log.info(
             "%(ok)d scored, %(warming)d warming, %(empty)d empty; anomalies: %(anomalies)d; "
             "alerts: %(alerts)d; gaps: %(absent)d absent, %(text)d text, %(infinite)d infinite",
             counts,

@@ -6,12 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
 from streamnet.service.alerts.keeper import AlertKeeper
-from streamnet.service.clients.interface import (
-    PATIENCE,
-    Assignment,
-    BrokerError,
-    Commit,
-)
+from streamnet.service.clients.interface import PATIENCE, Assignment, BrokerError, Commit
 from streamnet.service.context import Context
 from streamnet.service.monitoring.status import Status
 from streamnet.service.partition import Partition

@@ -15,12 +15,7 @@ from typing import NamedTuple
 from streamnet.records.errors import RegistryUnavailableError
 from streamnet.service.alerts.keeper import AlertKeeper, AlertParts
 from streamnet.service.alerts.publisher import AlertPublisher
-from streamnet.service.clients.interface import (
-    STALL_SECONDS,
-    Assignment,
-    BrokerError,
-    Client,
-)
+from streamnet.service.clients.interface import STALL_SECONDS, Assignment, BrokerError, Client
 from streamnet.service.context import Context
 from streamnet.service.feed import Feed
 from streamnet.service.heap import Trimmer

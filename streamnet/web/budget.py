@@ -27,9 +27,8 @@ class Budget:
         self._turn = Lock()
         self._paid_up_at = time.monotonic()
         self._slow_calls: Counter[str] = Counter()
-        self._working = (
-            threading.Lock()
-        )  # A cancelled request gives up its turn, but its work runs on.
+        # A cancelled request gives up its turn, but its work runs on.
+        self._working = threading.Lock()
 
     async def spend(self, kind: str, work: Callable[[], Value]) -> Value:
         """Call `work` on the executor, once the budget allows."""

@@ -163,11 +163,11 @@ def _described(anomaly: Anomaly) -> dict[str, Any]:
     """Fields go as text, because JavaScript would round long whole numbers such as identifiers."""
     result = msgspec.json.decode(anomaly.result, type=dict[str, msgspec.Raw])
     fields = msgspec.json.decode(result["fields"], type=dict[str, msgspec.Raw])
-    texts = [(name, _text(bytes(value))) for name, value in fields.items()]
+    pairs = [(name, _text(bytes(value))) for name, value in fields.items()]
     shown = {name: result[name] for name in ("source", "score", "causes", "filled")}
     causes = msgspec.json.decode(result["causes"])
     bands = [anomaly.band[anomaly.features.index(cause["feature"])] for cause in causes]
-    return shown | {"number": anomaly.number, "time": anomaly.time, "fields": texts, "bands": bands}
+    return shown | {"number": anomaly.number, "time": anomaly.time, "fields": pairs, "bands": bands}
 
 
 def _text(value: bytes) -> str:

@@ -150,10 +150,9 @@ def _schemas() -> Json:
         "required": ["results"],
         "properties": {"results": {"type": "array", "items": {"$ref": _SCHEMAS + "Result"}}},
     }
-    messages = _embedded("Alert", schema.alert_schema()) | _embedded(
-        "Result", schema.result_schema()
-    )
-    return {**own, **messages, "Results": results}
+    alert = _embedded("Alert", schema.alert_schema())
+    result = _embedded("Result", schema.result_schema())
+    return {**own, **alert, **result, "Results": results}
 
 
 def _embedded(name: str, schema: Json) -> Json:

@@ -15,11 +15,7 @@ from kafka import (
 
 from streamnet.errors import StreamnetError
 from streamnet.service.clients import kafka_python_settings as settings
-from streamnet.service.clients.common import (
-    by_place,
-    close_quietly,
-    within,
-)
+from streamnet.service.clients.common import by_place, close_quietly, within
 from streamnet.service.clients.interface import (
     BY_KEY,
     PATIENCE,

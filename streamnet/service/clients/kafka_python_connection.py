@@ -6,21 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from kafka import (
-    KafkaProducer,
-    errors,
-)
+from kafka import KafkaProducer, errors
 
 from streamnet.errors import SettingsError
 from streamnet.service.clients import kafka_python_settings as settings
-from streamnet.service.clients.common import (
-    client_log,
-    refusal,
-    unreachable,
-)
-from streamnet.service.clients.interface import (
-    BrokerError,
-)
+from streamnet.service.clients.common import client_log, refusal, unreachable
+from streamnet.service.clients.interface import BrokerError
 from streamnet.service.options import ServiceOptions
 
 _DENIALS = (

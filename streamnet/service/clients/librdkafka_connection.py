@@ -10,9 +10,7 @@ from confluent_kafka import KafkaError, KafkaException
 from streamnet.errors import SettingsError, StreamnetError
 from streamnet.service.clients import librdkafka_settings as settings
 from streamnet.service.clients.common import refusal
-from streamnet.service.clients.interface import (
-    BrokerError,
-)
+from streamnet.service.clients.interface import BrokerError
 from streamnet.service.options import ServiceOptions
 
 # A producer closed after a failure complains again of what the worker has already reported.

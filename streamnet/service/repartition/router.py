@@ -93,11 +93,8 @@ class Router:
             return  # The session waits out a broker that is away, and keeps its models.
         self._looked = self._moved = time.monotonic()
         for queue in self._merge.queues:
-            if (
-                (end := found[queue.place.topic][queue.place.partition])
-                < queue.end
-                <= queue.read_to
-            ):
+            end = found[queue.place.topic][queue.place.partition]
+            if end < queue.end <= queue.read_to:
                 self._require_offset(queue.place, queue.read_to)
             queue.note_end(end)
 
