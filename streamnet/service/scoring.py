@@ -107,15 +107,19 @@ class Scoring:
             Envelopes(batch.keys, batch.timestamps),
             key,
         )
-        self._report(held, scored, batch.timestamps)
+        self._report(held, self._named(held, scored), batch.timestamps)
         self._learnt(held, batch.offsets[-1])
+        return scored
+
+    def _named(self, held: Held, scored: Scored) -> Scored:
+        """Call it before the model goes on: it forgets the originals of all closed records."""
+        if self._is_routed:
+            name_originals(held.scorer, scored)
         return scored
 
     def _report(self, held: Held, scored: Scored, timestamps: list[int]) -> None:
         """Tell the metrics, the maps topic and the live page. `timestamps` are the messages'."""
         context = self._context
-        if self._is_routed:
-            name_originals(held.scorer, scored)
         context.outbox.tally.scored.append(scored)
         context.alerts.publish(held.id, scored.alert_messages)
         for event in scored.events:
@@ -131,16 +135,31 @@ class Scoring:
         Returns the shortest wait of the others. No replay would repeat what the wall clock decides,
         so the model is stored with the results.
         """
-        origin, shortest = Origin(self._context.options.input, self._number), math.inf
-        for key, held in list(self._models.held.items()):
+        due, shortest = [], math.inf
+        for key, held in self._models.held.items():
             if (patience := held.scorer.patience) is None:
                 continue
             if quiet < patience:
                 shortest = min(shortest, patience)
-                continue
-            closed = list(held.scorer.close_records(origin, key))
-            self.store_now(held, partial(self._publish_closed, held, closed))
+            else:
+                due.append(key)
+        # A model that grows may push out another. Loaded at once, that would push out the next.
+        pushed_out = []
+        for key in due:
+            if key in self._models.held:
+                self._close(self._models.held[key])
+            else:
+                pushed_out.append(key)
+        for key in pushed_out:
+            with suppress(SetAsideError):
+                self._close(self._models.get(key, self._position.here.offset))
         return shortest
+
+    def _close(self, held: Held) -> None:
+        origin = Origin(self._context.options.input, self._number)
+        stretches = held.scorer.close_records(origin, held.id.key)
+        closed = [self._named(held, each) for each in stretches]
+        self.store_now(held, partial(self._publish_closed, held, closed))
 
     def _publish_closed(self, held: Held, closed: list[Scored]) -> None:
         now = [round(1000 * time.time())]
