@@ -197,6 +197,21 @@ def test_a_silent_or_refusing_alertmanager_holds_up_nobody_and_no_secret_is_logg
     assert "secret" not in caplog.text + repr(settings)
 
 
+def test_a_failing_alertmanager_does_not_recover_by_not_being_tried(caplog):
+    ledger, metrics = Ledger(), Metrics()
+    ledger.advance(0, 0, time.monotonic())
+    with recorder(401) as refusing:
+        settings = options(alertmanager=[f"http://{refusing.address}"])
+        with closing(notifier.Notifiers(settings, metrics)) as notifiers:
+            notifiers.start(PAGE)
+            notifiers.update({0: ledger.report()})
+            wait_until(lambda: "answered 401" in caplog.text, "a warning")
+            notifiers.update({})
+            notifiers.flush()
+            notifiers.flush()  # One may be over before the pause between tries is.
+    assert metrics.registry.get_sample_value("streamnet_alertmanagers", {"state": "failing"}) == 1
+
+
 def test_a_worker_that_has_not_heard_from_its_group_says_nothing():
     ledger = Ledger()
     ledger.note(alert("web-1"))

@@ -173,7 +173,7 @@ class Notifiers:
                 self._note(target, version, str(error) if is_ours else unforeseen)
                 time.sleep(_RETRY_SECONDS)
             else:
-                self._note(target, version, "")
+                self._note(target, version, "" if reports else None)
 
     def _next_version(self, target: Alertmanager) -> int:
         """0 when it is time to stop."""
@@ -181,12 +181,13 @@ class Notifiers:
             self._changed.wait_for(lambda: self._stopping or self._version > self._done[target])
             return 0 if self._stopping else self._version
 
-    def _note(self, target: Alertmanager, version: int, error: str) -> None:
+    def _note(self, target: Alertmanager, version: int, error: str | None) -> None:
+        """`error` is empty after a success, and None if there was nothing to try."""
         with self._changed:
             if error:
                 self._failing.add(target)
                 self._metrics.warn(target.address, f"{error}; trying again, while scoring goes on")
-            elif target in self._failing:
+            elif error is not None and target in self._failing:
                 self._failing.remove(target)
                 log.info("the Alertmanager at %s is up to date again", target.address)
             self._done[target] = version
