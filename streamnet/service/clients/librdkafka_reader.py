@@ -13,6 +13,7 @@ from streamnet.service.clients.librdkafka_connection import failure, translated
 
 # Each is about one record batch, and carries the offset at which that begins.
 _BATCH_ERRORS = {KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG, KafkaError._NOT_IMPLEMENTED}
+_SEEKS = 5
 
 
 class LibrdkafkaReader:
@@ -98,16 +99,28 @@ class LibrdkafkaReader:
 
     def _failing_batch(self, partition: int, offset: int) -> int | None:
         """Where the record batch begins at which a read from this offset fails at once."""
-        self._seek({partition: offset})
-        with translated(f"reading {self._topic}"):
-            event = self._consumer.poll(PATIENCE)
-        if event is None:
-            raise BrokerError(f"nothing could be read from {self._topic} for {PATIENCE:g} s")
+        event = self._first_event(partition, offset)
         if not (error := event.error()) or error.code() == KafkaError._PARTITION_EOF:
             return None
         if error.code() not in _BATCH_ERRORS:
             raise failure(f"reading {self._topic}", error)
         return event.offset()
+
+    def _first_event(self, partition: int, offset: int) -> Any:
+        """After a damaged batch, librdkafka may ask for an offset that it has read from garbage.
+
+        The broker's refusal outlives a seek, and may stop the fetching, so it takes another.
+        """
+        for _ in range(_SEEKS):
+            self._seek({partition: offset})
+            with translated(f"reading {self._topic}"):
+                event = self._consumer.poll(PATIENCE)
+            if event is None:
+                raise BrokerError(f"nothing could be read from {self._topic} for {PATIENCE:g} s")
+            error = event.error()
+            if not error or error.code() != KafkaError._AUTO_OFFSET_RESET:
+                break
+        return event
 
     def close(self) -> None:
         close_quietly(self._consumer.close)
