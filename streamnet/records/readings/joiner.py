@@ -108,7 +108,8 @@ class Joiner:
         """For how many seconds a quiet feed may still add to a record; None if none is open."""
         if not self._roster.feed["held"]:
             return None
-        interval, grace = self.interval or LONGEST_GRACE, float(self._roster.feed["grace"])
+        given, grace = float(self._roster.feed["interval"]), float(self._roster.feed["grace"])
+        interval = (self.interval or LONGEST_GRACE) if math.isnan(given) else given
         usual = min(max(interval, SHORTEST_GRACE), LONGEST_GRACE)
         return interval + (usual if math.isnan(grace) else grace)
 
