@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -24,6 +25,17 @@ def checked_kernel_calls():
     from streamnet import direct
 
     direct.is_checked = True
+
+
+@pytest.fixture(autouse=True)
+def own_log_handlers():
+    """A command's handler writes to the stream that its test captured, which is closed after it."""
+    root = logging.getLogger()
+    before = list(root.handlers)
+    yield
+    for handler in root.handlers[:]:
+        if handler not in before and type(handler) is logging.StreamHandler:
+            root.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")

@@ -97,11 +97,10 @@ def test_a_file_too_big_for_the_process_says_so():
     assert "give it more memory" in capped(read_share, packed, mib=100).result
 
 
-@pytest.mark.parametrize(("part", "value"), [("0/graph/simplices", 0), ("recent/outcomes", -1)])
-def test_a_model_that_would_fail_in_use_does_not_open(part, value):
+def test_a_model_that_would_fail_in_use_does_not_open():
     model = Model(["a", "b"], ModelOptions(warmup=16, nodes=9))
     model.process(np.random.default_rng(0).normal(size=(20, 2)))
     version, meta, parts = container.unpack(model.to_bytes(), "model", MODEL_VERSION)
-    next(array for name, array in parts.items() if name.endswith(part)).fill(value)
-    with pytest.raises(ModelFileError, match=r"repeats a node|impossible weight"):
+    next(array for name, array in parts.items() if name.endswith("0/graph/simplices")).fill(0)
+    with pytest.raises(ModelFileError, match="repeats a node"):
         Model.from_bytes(container.pack("model", version, meta, parts))

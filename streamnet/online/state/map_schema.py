@@ -4,9 +4,6 @@ The first `mapped` of the `features` are on the maps. Of those, the first `coupl
 covariances in the score, and the first `imputed` are known to the imputer.
 """
 
-import numpy as np
-
-from streamnet.arrays import Floats
 from streamnet.online.state.graphs import GRAPH
 from streamnet.online.state.schema import Array, Indices, ListOf, Maybe, Record, Row, Sizes, State
 
@@ -17,10 +14,6 @@ def _statistics(features: str) -> Array:
     """Rows: centre, spread, weight, usual value, values seen, departures from the usual value,
     the mean and variance of their sizes' logarithms, and clipped values."""
     return Array(9, features)
-
-
-def _are_weights(values: Floats) -> bool:
-    return bool((np.isfinite(values) & (values >= 0)).all())
 
 
 def _scaling(features: str) -> Record:
