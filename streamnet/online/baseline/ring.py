@@ -27,27 +27,24 @@ def solve_ring(weights: Floats, means: Floats, bend: float) -> Floats:
     """The nodes with the least energy: an LDLᵀ solve of the five-diagonal system."""
     size, stretch = len(weights), _STRETCH * bend
     length = size + 2 * _OVERLAP
-    pivots, first, second, nodes = np.ones((4, length + 4))
-    first[:], second[:], nodes[:] = 0.0, 0.0, 0.0
-    for i in range(2, length + 2):
-        k, edge = (i - 2 - _OVERLAP) % size, min(i - 2, length + 1 - i)
-        weight = weights[k] + _LEAST_WEIGHT
+    first, second, nodes = np.empty((3, length))  # L's two diagonals, and the solution.
+    # The last two rows are kept in variables: each step waits for the one before, not for memory.
+    l1 = l2 = l2_before = beside = y = y_before = 0.0
+    k = -_OVERLAP % size
+    for i in range(length):
+        edge = min(i, length - 1 - i)
         elastic = bend + stretch if edge == 0 else (5 if edge == 1 else 6) * bend + 2 * stretch
-        beside = -(2 if i == 2 or i == length else 4) * bend - stretch
-        pivots[i] = (
-            weight
-            + elastic
-            - first[i - 1] ** 2 * pivots[i - 1]
-            - second[i - 2] ** 2 * pivots[i - 2]
-        )
-        first[i] = (beside - first[i - 1] * second[i - 1] * pivots[i - 1]) / pivots[i]
-        second[i] = bend / pivots[i]
-        nodes[i] = (
-            weights[k] * means[k] - first[i - 1] * nodes[i - 1] - second[i - 2] * nodes[i - 2]
-        )
-    for i in range(length + 1, 1, -1):
-        nodes[i] = nodes[i] / pivots[i] - first[i] * nodes[i + 1] - second[i] * nodes[i + 2]
-    return nodes[2 + _OVERLAP : 2 + _OVERLAP + size]
+        pivot = weights[k] + _LEAST_WEIGHT + elastic - l2_before * bend - l1 * beside
+        y, y_before = weights[k] * means[k] - l2_before * y_before - l1 * y, y
+        beside = -(2 if i == 0 or i == length - 2 else 4) * bend - stretch - l1 * bend
+        l1, l2, l2_before = beside / pivot, bend / pivot, l2
+        first[i], second[i], nodes[i] = l1, l2, y / pivot
+        k = k + 1 if k + 1 < size else 0
+    y = y_after = 0.0
+    for i in range(length - 1, _OVERLAP - 1, -1):
+        y, y_after = nodes[i] - second[i] * y_after - first[i] * y, y
+        nodes[i] = y
+    return nodes[_OVERLAP : _OVERLAP + size]
 
 
 @inline_kernel
