@@ -114,7 +114,8 @@ def run_soak(soak: Soak, folder: Path) -> Report:
         findings, *alerts = _audit(kafka, soak, records, folder)
         aborted = _count(kafka, committed=False) - _count(kafka, committed=True)
     restarts = faults.restart_seconds, faults.broker_restart_seconds
-    return Report(findings, aborted, memory.megabytes(), *restarts, *alerts, soak.sources > 0)
+    is_fleet = is_agent or soak.sources > 0
+    return Report(findings, aborted, memory.megabytes(), *restarts, *alerts, is_fleet)
 
 
 def _audit(
