@@ -104,7 +104,7 @@ class LibrdkafkaReader:
             return None
         if error.code() not in _BATCH_ERRORS:
             raise failure(f"reading {self._topic}", error)
-        return event.offset()
+        return int(event.offset())
 
     def _first_event(self, partition: int, offset: int) -> Any:
         """After a damaged batch, librdkafka may ask for an offset that it has read from garbage.
