@@ -161,3 +161,12 @@ def test_a_password_with_a_slash_is_refused_in_the_url_and_not_shown():
     assert "secret" not in str(wrong.value)
     for url in ("http://127.0.0.1:1/a@b", "http://127.0.0.1:1,http://ann:secret@127.0.0.1:2"):
         new_scorer(registry=RegistryOptions(registry_url=url))
+
+
+def test_a_password_that_looks_like_a_port_and_a_path_is_not_shown():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/secret@host"
+        with pytest.raises(RegistryUnavailableError) as outage:
+            send(new_scorer(registry=RegistryOptions(registry_url=url)), [b"\0\0\0\0\1x"])
+    assert "secret" not in str(outage.value)

@@ -14,7 +14,7 @@ _TIMEOUT_SECONDS = 5
 _NO_SUCH_SCHEMA = (40401, 40402, 40403)  # A bare 404 may as well come from a wrong URL.
 _NOT_OFFERED = (403, 404, 405, 501)  # To a question that we can do without.
 _DEEPEST_REFERENCE = 100
-_LOGIN = re.compile(r"//[^/]*@")
+_LOGIN = re.compile(r"//([^/]*@[^,]*@|[^/]*@|[^,]*@)")  # A password may look like a port and path.
 _CUT_LOGIN = re.compile(r"//[^/@\[:]*:(?!\d*/)[^/@,]*/[^,]*@")  # A slash makes USER the host.
 _CONTEXT = re.compile(r":\.[^:]*:")  # As in the subject `:.staging:readings-value`.
 
