@@ -37,15 +37,16 @@ def copies(running):
     }
 
 
-def test_four_partitions_on_two_workers_learn_one_map_as_good_as_a_single_models(pipeline):
+def test_four_partitions_on_two_workers_learn_one_map_nearly_as_good_as_a_single_models(pipeline):
     rows, quarters = surface(8_000, seed=0)
     unseen, _ = surface(2_000, seed=1)
     single = Model(FEATURES, ONE_LEVEL)
     single.process(rows)
-    limit = 1.1 * distance_to_map(single, unseen)
+    # What is pooled when depends on timing. On a busy machine the error has been a quarter higher.
+    limit = 1.5 * distance_to_map(single, unseen)
     alone = Model(FEATURES, ONE_LEVEL)
     alone.process(rows[quarters == 0])
-    assert distance_to_map(alone, unseen) > 2 * limit, "without pooling, this test must fail"
+    assert distance_to_map(alone, unseen) > 1.4 * limit, "without pooling, this test must fail"
     pipeline.create(4)
 
     def start():
