@@ -43,10 +43,11 @@ def test_four_partitions_on_two_workers_learn_one_map_nearly_as_good_as_a_single
     single = Model(FEATURES, ONE_LEVEL)
     single.process(rows)
     # What is pooled when depends on timing. On a busy machine the error has been a quarter higher.
-    limit = 1.5 * distance_to_map(single, unseen)
+    best = distance_to_map(single, unseen)
+    limit = 1.5 * best
     alone = Model(FEATURES, ONE_LEVEL)
     alone.process(rows[quarters == 0])
-    assert distance_to_map(alone, unseen) > 1.4 * limit, "without pooling, this test must fail"
+    assert distance_to_map(alone, unseen) > 2.2 * best, "without pooling, this test must fail"
     pipeline.create(4)
 
     def start():
