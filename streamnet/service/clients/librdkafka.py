@@ -1,5 +1,6 @@
 """The interface on confluent-kafka, which wraps librdkafka."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -100,7 +101,22 @@ class _Membership:
                 raise failure("committing offsets", each.error)
 
     def close(self) -> None:
-        close_quietly(self._consumer.close)
+        close_quietly(self._leave)
+
+    def _leave(self) -> None:
+        """Leave the group, and drop the consumer, which closes it without any callback.
+
+        `Consumer.close` may run a rebalance callback that waits for ever, with the GIL held, on a
+        group that has just ended (confluentinc/librdkafka#4884). That freezes every thread.
+        """
+        deadline = time.monotonic() + PATIENCE
+        try:
+            self._consumer.unsubscribe()
+            while self._consumer.memberid() and time.monotonic() < deadline:
+                self._consumer.poll(0.01)
+            self.committed([0])  # Its answer comes after that to the request to leave.
+        finally:
+            del self._consumer
 
 
 class _Writer:
