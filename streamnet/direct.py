@@ -11,6 +11,9 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Value = TypeVar("Value")
+Step = Callable[[], object]
+_entries: dict[Callable[..., Any], Any] = {}
 is_checked = False  # The tests set it, and so find a call that breaks the rule of `direct`.
 
 
@@ -27,7 +30,7 @@ def direct(kernel: Function) -> Function:
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
-            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            entry = _entries[call] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
         if not is_checked:
             return entry(*arguments)
         result = dispatcher(*arguments)
@@ -36,3 +39,9 @@ def direct(kernel: Function) -> Function:
         return result
 
     return cast(Function, call)
+
+
+def bound(kernel: Callable[..., Value], *arguments: Any) -> Callable[[], Value]:
+    """A direct kernel with its arguments, to be called many times."""
+    entry = None if is_checked else _entries.get(kernel)
+    return functools.partial(entry or kernel, *arguments)

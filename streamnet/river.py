@@ -9,9 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from river import base
 
-from streamnet.arrays import Floats
 from streamnet.elastic.options import Topology
-from streamnet.online.answers import OK
 from streamnet.online.model import Model
 from streamnet.online.options import ModelOptions
 from streamnet.records.fields.names import natural_order
@@ -56,20 +54,24 @@ class _OnModel:
 
     def learn_one(self, x: dict[Hashable, Any]) -> None:
         """Learn a record. A key joins the model with its first number."""
+        if not x.keys() <= self._keys.keys():
+            self._add_keys(x)
+        self.model.learn_row(self._row(x))
+        self.model.take_events()
+
+    def _add_keys(self, x: Mapping[Hashable, Any]) -> None:
         new = [key for key in x if key not in self._keys and math.isfinite(_read(x[key]))]
         if new and not self._is_frozen():
             new.sort(key=lambda key: natural_order(_name(key)))
             self.model.add_features([_name(key) for key in new])
             self._keys.update(dict.fromkeys(new))
-        self.model.process(self._row(x))
-        self.model.take_events()
 
     def _is_frozen(self) -> bool:
         limit = self.freeze_after
         return self.model.ready and limit is not None and self.model.seen >= limit
 
-    def _row(self, x: Mapping[Hashable, Any]) -> Floats:
-        return np.array([[_read(x.get(key)) for key in self._keys]], dtype=np.float64)
+    def _row(self, x: Mapping[Hashable, Any]) -> list[float]:
+        return [v if type(v) is float else _read(v) for v in map(x.get, self._keys)]
 
 
 class ElasticMapDetector(_OnModel, base.AnomalyDetector):
@@ -84,8 +86,8 @@ class ElasticMapDetector(_OnModel, base.AnomalyDetector):
 
     def score_one(self, x: dict[Hashable, Any]) -> float:
         """Score a record without learning it."""
-        answers = self.model.score(self._row(x))
-        return float(answers.score[0]) if answers.status[0] == OK else 0.0
+        score = self.model.score_row(self._row(x))
+        return 0.0 if math.isnan(score) else score
 
 
 class ElasticMapImputer(_OnModel, base.Transformer):
@@ -101,7 +103,7 @@ class ElasticMapImputer(_OnModel, base.Transformer):
     def transform_one(self, x: dict[Hashable, Any]) -> dict[Hashable, Any]:
         """A copy of the record with every feature of the model. It learns nothing."""
         filled = {key: value for key, value in x.items() if not _is_nothing(value)}
-        row = self._row(x)
+        row = np.array([self._row(x)])
         gaps = ~np.isfinite(row[0])
         if gaps.any():
             estimates = self.model.score(row).estimate[0]

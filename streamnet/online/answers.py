@@ -132,13 +132,14 @@ def blank_answers(rows: Floats, axes: int, levels: int) -> MapAnswers:
     verdicts = empty(count, np.int64), empty(count), empty(count, np.bool_)
     tables = empty(shape), empty(shape), empty(shape), empty(shape), empty(shape), empty(shape)
     answers = MapAnswers(*verdicts, *places, empty((count, levels)), *tables)
-    _blank(np.ascontiguousarray(rows, np.float64), answers)
+    clear_answers(np.ascontiguousarray(rows, np.float64), answers)
     return answers
 
 
 @direct
 @lean_kernel
-def _blank(rows: Floats, answers: MapAnswers) -> None:
+def clear_answers(rows: Floats, answers: MapAnswers) -> None:
+    """Write the answers that contiguous rows get before there is a map."""
     for i in range(len(rows)):
         answers.status[i], answers.score[i], answers.anomaly[i] = EMPTY, np.nan, False
         answers.node[i] = answers.instability[i] = -1

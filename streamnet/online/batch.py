@@ -42,13 +42,14 @@ def checked_rows(rows: ArrayLike, features: int) -> Floats:
         raise InputError(
             f"expected rows of shape (n, {features}), not {table.shape}; pass one row as [row]"
         )
-    _clean(table)
+    clean_rows(table)
     return table
 
 
 @direct
 @lean_kernel
-def _clean(rows: Floats) -> None:
+def clean_rows(rows: Floats) -> None:
+    """The same for contiguous rows, in place."""
     for i in range(len(rows)):
         for f in range(rows.shape[1]):
             if abs(rows[i, f]) > LARGEST:

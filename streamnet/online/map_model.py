@@ -16,6 +16,7 @@ from streamnet.online.drift import checks
 from streamnet.online.drift.monitor import write_outcomes
 from streamnet.online.imputation.estimates import fill_gaps, peek_gaps
 from streamnet.online.imputation.history import blank_history
+from streamnet.online.map_pass import MapPass
 from streamnet.online.net.fitting import Points
 from streamnet.online.options import ModelOptions
 from streamnet.online.parts import Parts
@@ -23,7 +24,7 @@ from streamnet.online.recent import RecentRows
 from streamnet.online.reports import Event, EventKind, MapView, Quality
 from streamnet.online.scaling.smoothing import Smoother
 from streamnet.online.scaling.units import Scaling, widened
-from streamnet.online.scoring.first_map import FROZEN, LEARNING, PREVIEW
+from streamnet.online.scoring.first_map import FROZEN, LEARNING, PREVIEW, Learning
 from streamnet.online.scoring.weighting import first_weights
 from streamnet.online.state.schema import State, size_of
 
@@ -67,6 +68,11 @@ class MapModel:
         return self.options.freeze_after is not None and self.seen >= self.options.freeze_after
 
     @property
+    def learning(self) -> Learning:
+        """What becomes of the stream's next row."""
+        return FROZEN if self.frozen else LEARNING
+
+    @property
     def nbytes(self) -> int:
         """The memory in the model's arrays."""
         return size_of(self.state())
@@ -79,7 +85,7 @@ class MapModel:
         `timer` wraps each re-solve. `review` is shown all answered rows, in stretches, and may put
         off a drift.
         """
-        batch = self._batch(rows)
+        batch = self.batch(rows)
         finished = done = self._warm_up(batch)
         if review and done:
             review(batch, 0, done)
@@ -89,12 +95,12 @@ class MapModel:
             nonlocal finished
             start, finished = finished, done
             if self.parts and start < done:
-                self._fill(self.parts, batch.part(start, done))
+                self.fill(self.parts, batch.part(start, done))
             return review(batch, start, done) if review else False
 
         while done < len(rows):
             parts = self.parts or self._start()
-            due = done + self._rows_until_due(parts)
+            due = done + self.rows_until_due(parts)
             stop = min(due, len(rows))
             self._step(parts, batch.part(done, stop))
             done = stop
@@ -106,13 +112,49 @@ class MapModel:
 
     def score(self, rows: Floats) -> Batch:
         """What `process` would say of each row if it came next. Nothing changes."""
-        batch = self._batch(rows)
+        batch = self.batch(rows)
         if parts := self.parts:
             mapped = self.smoother.peek(rows) if self.options.preset == "sensors" else rows
-            parts.score_and_learn(mapped, batch, PREVIEW)
+            MapPass(parts, mapped, batch, PREVIEW).run()
             self._predict(parts, batch)
         peek_gaps(self.history, parts.imputer if parts else None, batch)
         return batch
+
+    def batch(self, rows: Floats) -> Batch:
+        """The rows, with room for their answers."""
+        rows = np.ascontiguousarray(rows, np.float64)
+        if rows.ndim != 2 or rows.shape[1] != len(self.features):
+            raise ValueError("the rows must have one value for each feature")
+        if self.parts:
+            graph, levels = self.parts.maps.first.graph, len(self.parts.maps.levels)
+        else:
+            graph = regular_graph(self.options.topology, self.options.nodes)
+            levels = self.options.levels
+        return Batch(rows, blank_answers(rows, len(graph.periods), levels))
+
+    def rows_until_due(self, parts: Parts) -> int:
+        """After how many more rows a task is due."""
+        if self.frozen:
+            return max(parts.next_check() - self.recent.clock, 1)
+        rows = max(min(parts.next_check(), parts.next_resolve()) - self.recent.clock, 1)
+        limit = self.options.freeze_after
+        return rows if limit is None else min(rows, limit - self.seen)
+
+    def learn(self, stretch: MapPass, smoothed: Floats | None) -> None:
+        """Run a pass over the stream's next rows, and remember them."""
+        stretch.run()
+        recent, (rows, answers) = self.recent, stretch.batch
+        start = recent.put(rows, smoothed)
+        write_outcomes(answers, stretch.measured, recent.outcomes, recent.taxons, start)
+        if self.frozen:  # If learning is resumed, these rows must not seem to be waiting for it.
+            schedule = stretch.parts.schedule
+            schedule.last_resolve = schedule.last_training = recent.clock
+        self.seen += len(rows)
+
+    def fill(self, parts: Parts, batch: Batch) -> None:
+        """Estimate the gaps and the predicted features of rows that have just been learnt."""
+        self._predict(parts, batch)
+        parts.schedule.gaps_seen |= fill_gaps(self.history, parts.imputer, batch)
 
     def adopt_fit(self, scaling: Scaling, nets: Sequence[Net], fitted: Points) -> None:
         """In place of a warm-up, go on from nets fitted to these rows, which are not scaled."""
@@ -120,7 +162,7 @@ class MapModel:
         scaling.scale[np.isnan(rows).all(axis=0)] = np.nan
         scaled = scaling.scaled(rows)
         weights = first_weights(scaled, robust=False) * fitted.weights / np.mean(fitted.weights)
-        fill_gaps(self.history, None, self._batch(rows))
+        fill_gaps(self.history, None, self.batch(rows))
         recent.set_capacity(0)
         last = rows[-recent.capacity :]
         recent.put(last, self._smoothed(last))
@@ -215,17 +257,6 @@ class MapModel:
             model.parts = Parts.from_state(state["parts"], options, model.recent)
         return model
 
-    def _batch(self, rows: Floats) -> Batch:
-        rows = np.ascontiguousarray(rows, np.float64)
-        if rows.ndim != 2 or rows.shape[1] != len(self.features):
-            raise ValueError("the rows must have one value for each feature")
-        if self.parts:
-            graph, levels = self.parts.maps.first.graph, len(self.parts.maps.levels)
-        else:
-            graph = regular_graph(self.options.topology, self.options.nodes)
-            levels = self.options.levels
-        return Batch(rows, blank_answers(rows, len(graph.periods), levels))
-
     def _smoothed(self, rows: Floats) -> Floats | None:
         return self.smoother.smooth(rows) if self.options.preset == "sensors" else None
 
@@ -249,30 +280,10 @@ class MapModel:
             self.note("frozen", "learning has stopped")
         return self.parts
 
-    def _rows_until_due(self, parts: Parts) -> int:
-        """After how many more rows a task is due."""
-        if self.frozen:
-            return max(parts.next_check() - self.recent.clock, 1)
-        rows = max(min(parts.next_check(), parts.next_resolve()) - self.recent.clock, 1)
-        limit = self.options.freeze_after
-        return rows if limit is None else min(rows, limit - self.seen)
-
     def _step(self, parts: Parts, batch: Batch) -> None:
-        """Score, learn and remember rows among which no task is due."""
-        rows, recent, frozen = batch.rows, self.recent, self.frozen
-        smoothed = self._smoothed(rows)
-        mapped = rows if smoothed is None else smoothed
-        measured = parts.score_and_learn(mapped, batch, FROZEN if frozen else LEARNING)
-        places = recent.put(rows, smoothed)
-        outcomes, taxons = recent.outcomes[places], recent.taxons[places]
-        write_outcomes(batch.answers, measured.raw_scores, measured.left.weights, outcomes, taxons)
-        self.seen += len(rows)
-        if frozen:  # If learning is resumed, these rows must not seem to be waiting for it.
-            parts.schedule.last_resolve = parts.schedule.last_training = recent.clock
-
-    def _fill(self, parts: Parts, batch: Batch) -> None:
-        self._predict(parts, batch)
-        parts.schedule.gaps_seen |= fill_gaps(self.history, parts.imputer, batch)
+        smoothed = self._smoothed(batch.rows)
+        mapped = batch.rows if smoothed is None else smoothed
+        self.learn(MapPass(parts, mapped, batch, self.learning), smoothed)
 
     def _predicted(self, parts: Parts) -> list[int]:
         """The places of the features to predict, of those that the imputer knows."""

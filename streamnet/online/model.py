@@ -1,5 +1,6 @@
 """The model: the one that the service, the files, the library and the demo all use."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -13,13 +14,14 @@ from streamnet.arrays import Floats
 from streamnet.elastic.solver import Net
 from streamnet.errors import InputError, ModelFileError
 from streamnet.online.alerts.alert import Alert
-from streamnet.online.answers import Answers
+from streamnet.online.answers import OK, Answers
 from streamnet.online.batch import checked_rows
 from streamnet.online.map_model import MapModel, Timer
 from streamnet.online.net.fitting import Points
 from streamnet.online.options import ModelOptions
 from streamnet.online.reports import Event, MapView, Quality
 from streamnet.online.scaling.units import Scaling
+from streamnet.online.single_row import SingleRow
 from streamnet.online.sources.monitor import Keys, Monitor
 from streamnet.online.sources.table import SourceTable
 from streamnet.online.state.file import pack_sections, unpack_sections
@@ -48,6 +50,7 @@ class Model:
         self.on_resolve: Timer | None = None
         self._map = MapModel(options or ModelOptions())
         self._monitor = Monitor(self.options)
+        self._single: SingleRow | None = None  # Whatever else changes the model must drop it.
         self.name = ""
         self.add_features(features)
 
@@ -108,6 +111,7 @@ class Model:
 
     @source_table.setter
     def source_table(self, table: SourceTable) -> None:
+        self._single = None
         self._monitor.table = table
 
     def process(
@@ -120,6 +124,7 @@ class Model:
             keys: the name of each row's source, if the stream has several.
         """
         table, seconds = self._checked_batch(rows, times, keys)
+        self._single = None
         return self._monitor.process(self._map, table, seconds, keys, self.name, self.on_resolve)
 
     def score(
@@ -128,6 +133,21 @@ class Model:
         """Answer for each row as if it came next, and change nothing."""
         table, seconds = self._checked_batch(rows, times, keys)
         return self._monitor.score(self._map, table, seconds, keys, self.name)
+
+    def learn_row(self, values: Sequence[float]) -> None:
+        """As `process([values])` for d floats, but with no answers, and much sooner."""
+        single = self._single or self._prepare_single()
+        if single and single.room:
+            single.learn(values)
+        else:
+            self.process([values])
+
+    def score_row(self, values: Sequence[float]) -> float:
+        """Likewise the score of `score([values])`; NaN for a row that has none."""
+        if single := self._single or self._prepare_single():
+            return single.score(values)
+        answers = self.score([values])
+        return float(answers.score[0]) if answers.status[0] == OK else math.nan
 
     def forget_alerts(self) -> None:
         """End the open alerts, which the caller reports itself. A fault that goes on opens anew."""
@@ -147,14 +167,17 @@ class Model:
 
     def declare_counters(self, names: Iterable[str]) -> None:
         """Say that these features are totals, as their format does. The user's options win."""
+        self._single = None
         self._monitor.roles.declare(names, counter=True)
 
     def declare_gauges(self, names: Iterable[str]) -> None:
         """Say that these features are no totals."""
+        self._single = None
         self._monitor.roles.declare(names, counter=False)
 
     def declare_sparse(self) -> None:
         """Say that a feature which regularly comes less often than others is no gap in between."""
+        self._single = None
         self._monitor.is_sparse = True
 
     def add_features(self, names: Sequence[str]) -> None:
@@ -162,6 +185,7 @@ class Model:
         features = [*self.features, *names]
         if isinstance(names, str) or len(set(features)) < len(features):
             raise InputError("features must be a list of names, each given once")
+        self._single = None
         self._map.widen(list(names))
         self._monitor.widen(names)
 
@@ -170,6 +194,7 @@ class Model:
         dropped = set(names)
         kept = [place for place, name in enumerate(self.features) if name not in dropped]
         if len(kept) < len(self.features):
+            self._single = None
             self._map.narrow(kept)
             self._monitor.narrow(kept, self._map)
 
@@ -191,6 +216,7 @@ class Model:
 
     def pool(self, own_name: str, shares: Mapping[str, bytes]) -> None:
         """Solve the first map from this model's dictionary and the latest share of each other."""
+        self._single = None
         self._map.pool(own_name, shares)
 
     def to_bytes(self) -> bytes:
@@ -247,6 +273,10 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         """Lets `copy.deepcopy` and other libraries copy a model through its own format."""
         return type(self).from_bytes, (self.to_bytes(),)
+
+    def _prepare_single(self) -> SingleRow | None:
+        self._single = SingleRow.of(self._map, self._monitor, self.name)
+        return self._single
 
     def _checked(self, rows: ArrayLike) -> Floats:
         return checked_rows(rows, len(self._map.features))

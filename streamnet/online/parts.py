@@ -6,7 +6,6 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.elastic.solver import Net
-from streamnet.online.batch import Batch
 from streamnet.online.drift.monitor import DriftMonitor
 from streamnet.online.imputation.imputer import Imputer
 from streamnet.online.net.fitting import Points
@@ -17,12 +16,10 @@ from streamnet.online.scaling import smoothing
 from streamnet.online.scaling.statistics import FeatureStatistics
 from streamnet.online.scaling.units import Rescaling, Scaling
 from streamnet.online.schedule import Schedule
-from streamnet.online.scoring.first_map import PREVIEW, Learning, Measured
 from streamnet.online.scoring.reference import FeatureTraits, Summary
 from streamnet.online.scoring.scorer import AnomalyScorer
 from streamnet.online.scoring.signal_set import SignalSet
 from streamnet.online.scoring.signals.signal import Rows
-from streamnet.online.scoring.verdicts import decide
 from streamnet.online.state.schema import State
 
 
@@ -61,23 +58,8 @@ class Parts:
         """The clock's reading at the next check for drift."""
         return self.schedule.next_check(self.recent.capacity, self.monitor.calm)
 
-    def score_and_learn(self, mapped: Floats, batch: Batch, learning: Learning) -> Measured:
-        """Take the batch through all maps and signals. `mapped` are its rows as maps see them.
-
-        In a `PREVIEW` the rows do not become the recent past, and each is taken as the next.
-        """
-        maps, (values, answers) = self.maps, batch
-        measured = self.scorer.room(len(mapped))
-        maps.scaling.write_scaled(mapped, measured.rows)
-        self.scorer.score_and_learn(maps.first, learning, measured, answers)
-        maps.learn_residuals(measured.left, answers, learning.counts)
-        rows = self._signal_rows(values, measured.rows, learning is not PREVIEW)
-        findings = self.signals.judge_and_learn(rows, learning.learns)
-        if decide(findings, answers.score, answers.anomaly, self.options.threshold):
-            self.scorer.explain(maps, measured, findings, answers)
-        return measured
-
-    def _signal_rows(self, rows: Floats, scaled: Floats, advance: bool) -> Rows:
+    def signal_rows(self, rows: Floats, scaled: Floats, *, advance: bool) -> Rows:
+        """Rows as the signals take them."""
         if rows.shape != scaled.shape:
             rows = rows[:, : scaled.shape[1]]
         return Rows(np.ascontiguousarray(rows), scaled, self.maps.scaling.scale, advance)
@@ -85,7 +67,7 @@ class Parts:
     def accept_in_signals(self, places: Ints) -> None:
         """Teach the signals that these rows of the ring, which the maps now hold, are normal."""
         scaled = self.maps.scaling.scaled(self.recent.mapped[places])
-        rows = self._signal_rows(self.recent.rows[places], scaled, True)
+        rows = self.signal_rows(self.recent.rows[places], scaled, advance=True)
         self.signals.accept(rows, Summary.of(self.maps.first, self.scorer.scatter))
 
     def refresh_scorer(self, traits: FeatureTraits, change: Rescaling | None) -> None:

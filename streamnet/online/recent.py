@@ -50,8 +50,8 @@ class RecentRows:
         """The rows that the map learns from."""
         return self.smoothed if len(self.smoothed) else self.rows
 
-    def put(self, rows: Floats, smoothed: Floats | None) -> slice:
-        """Store rows that do not cross a tick, and return their places."""
+    def put(self, rows: Floats, smoothed: Floats | None) -> int:
+        """Store rows that do not cross a tick, and return the place of the first."""
         start = self.clock % self.capacity
         places = slice(start, start + len(rows))
         if places.stop > len(self.rows):
@@ -60,7 +60,7 @@ class RecentRows:
         if smoothed is not None:
             self.smoothed[places] = smoothed
         self.clock += len(rows)
-        return places
+        return start
 
     def latest(self, count: int | None = None) -> Ints:
         """The places of all rows, or of up to so many latest ones, oldest first."""

@@ -22,7 +22,7 @@ SIX_DIGITS = {"abs": 5e-7}
 def learn(level, points):
     """Take points through the pass that every error map makes."""
     ones, lengths = np.ones(len(points)), np.empty((len(points), 1))
-    level.learn_residuals(Residuals(points.copy(), np.zeros(points.shape), ones), lengths, 0, True)
+    level.residual_step(Residuals(points.copy(), np.zeros(points.shape), ones), lengths, 0, True)()
 
 
 @numba.njit

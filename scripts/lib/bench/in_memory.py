@@ -72,7 +72,7 @@ def update_alone() -> Iterator[Row]:
     def ours() -> float:
         level, ones = OnlineNet.holding(net, points[:BATCH], np.ones(BATCH)), np.ones(len(points))
         rows, lengths = Residuals(points.copy(), np.zeros(points.shape), ones), ones[:, None].copy()
-        return per_cpu_second(len(points), lambda: level.learn_residuals(rows, lengths, 0, True))
+        return per_cpu_second(len(points), level.residual_step(rows, lengths, 0, True))
 
     ours()
     speed, theirs = medians(ours, lambda: _minisom_speed(points))

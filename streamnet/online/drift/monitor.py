@@ -11,6 +11,7 @@ from streamnet.online.answers import MapAnswers
 from streamnet.online.drift.detector import BLOCK, RiseDetector
 from streamnet.online.net.online_net import OnlineNet
 from streamnet.online.recent import RAW_SCORE, SURPRISE, UNSTABLE, WEIGHT, RecentRows
+from streamnet.online.scoring.first_map import Measured
 from streamnet.online.state.schema import State
 
 _WORST_SURPRISE = 2.0  # Capped, so that a short burst, however wild, is not a drift.
@@ -86,11 +87,12 @@ class DriftMonitor:
 @direct
 @lean_kernel
 def write_outcomes(
-    answers: MapAnswers, raw_scores: Floats, weights: Floats, outcomes: Floats, taxons: Ints
+    answers: MapAnswers, measured: Measured, outcomes: Floats, taxons: Ints, start: int
 ) -> None:
-    """Write what the model made of each row, for the ring."""
+    """Write what the model made of each row into the ring's tables, from a place on."""
+    raw_scores, weights = measured.raw_scores, measured.left.weights
     for i in range(len(raw_scores)):
-        outcome, taxons[i] = outcomes[i], max(answers.node[i], 0)
+        outcome, taxons[start + i] = outcomes[start + i], max(answers.node[i], 0)
         outcome[RAW_SCORE] = raw_scores[i]
         outcome[WEIGHT], outcome[SURPRISE], outcome[UNSTABLE] = 0.0, np.nan, np.nan
         if not np.isnan(raw_scores[i]):

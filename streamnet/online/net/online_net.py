@@ -8,6 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
+from streamnet.direct import Step, bound
 from streamnet.elastic import solver
 from streamnet.elastic.graph import Graph
 from streamnet.elastic.mesh import Mesh, mesh_of
@@ -102,11 +103,9 @@ class OnlineNet:
         """Where scaled rows fall."""
         return project(self.graph, self.arrays.nodes.view, rows)
 
-    def learn_residuals(
-        self, residuals: Residuals, lengths: Floats, level: int, count: bool
-    ) -> None:
-        """As the error map at this level, learn each residual by the per-point update."""
-        learn_residuals(self.mesh, self.arrays, residuals, lengths, level, count)
+    def residual_step(self, residuals: Residuals, lengths: Floats, level: int, count: bool) -> Step:
+        """As the error map at this level, it learns each residual by the per-point update."""
+        return bound(learn_residuals, self.mesh, self.arrays, residuals, lengths, level, count)
 
     def resolve(self, exact: bool) -> None:
         """Solve the whole system from the dictionary, which removes the per-point rule's errors."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.answers import MapAnswers
 from streamnet.online.net import usage
 from streamnet.online.net.error_maps import Residuals
@@ -30,14 +30,16 @@ class MapStack:
         """The map of the rows themselves."""
         return self.levels[0]
 
-    def learn_residuals(self, residuals: Residuals, answers: MapAnswers, count: bool) -> None:
-        """Pass the first map's residuals through the error maps, and write the rebuilt rows.
+    def residual_steps(self, residuals: Residuals, answers: MapAnswers, count: bool) -> list[Step]:
+        """They pass the first map's residuals through the error maps, and write the rebuilt rows.
 
         `count` says whether the rows count in the quality figures.
         """
-        for level in range(1, len(self.levels)):
-            self.levels[level].learn_residuals(residuals, answers.errors, level, count)
-        _write_unscaled(residuals, self.scaling, answers.reconstruction)
+        steps = [
+            net.residual_step(residuals, answers.errors, level, count)
+            for level, net in enumerate(self.levels[1:], 1)
+        ]
+        return [*steps, bound(_write_unscaled, residuals, self.scaling, answers.reconstruction)]
 
     def rebuild(self, rows: Floats) -> Floats:
         """The rows as all maps together reconstruct them, in the user's units."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.numerics import FARTHEST, ROUNDING
 from streamnet.online.state.schema import State
 
@@ -28,12 +28,12 @@ class Scaling(NamedTuple):
     def scaled(self, rows: Floats) -> Floats:
         """(n, d) rows in scaled units. Features that have no units yet are left out."""
         scaled = np.empty((len(rows), len(self.scale)))
-        self.write_scaled(rows, scaled)
+        _scale(np.ascontiguousarray(rows), self.center, self.scale, scaled)
         return scaled
 
-    def write_scaled(self, rows: Floats, scaled: Floats) -> None:
-        """The same, into a contiguous table."""
-        _scale(np.ascontiguousarray(rows), self.center, self.scale, scaled)
+    def scaling_step(self, rows: Floats, scaled: Floats) -> Step:
+        """The same, from one contiguous table into another."""
+        return bound(_scale, rows, self.center, self.scale, scaled)
 
     def unscaled(self, rows: Floats) -> Floats:
         """Scaled rows in the user's units."""

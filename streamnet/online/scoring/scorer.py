@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from streamnet.arrays import Floats
+from streamnet.direct import Step, bound
 from streamnet.elastic.nearest import Nodes
 from streamnet.online.answers import MapAnswers, blank_answers
 from streamnet.online.net.fitting import Points
@@ -58,19 +59,13 @@ class AnomalyScorer:
             held_out = _raw_scores(net, reference, scatter, sample.rows) + margin
         return cls(scatter, reference, Nodes.at(net.net.nodes), Calibration.of(held_out, traits))
 
-    def room(self, count: int) -> Measured:
-        """Room to measure so many rows in. That for one row is kept, and so is soon overwritten."""
-        return (
-            self._room_for_one if count == 1 else Measured.blank(count, len(self.scatter.squares))
-        )
-
-    def score_and_learn(
+    def scoring_step(
         self, net: OnlineNet, learning: Learning, measured: Measured, answers: MapAnswers
-    ) -> None:
-        """Write each row's place and score, and then let the first map learn it."""
+    ) -> Step:
+        """It writes each row's place and score, and then lets the first map learn the row."""
         curve, taper = self.calibration.curve, self.calibration.taper
         scoring = Scoring(self.reference, self.scatter, self._scratch, curve, taper)
-        score_and_learn(net.mesh, net.arrays, scoring, learning, measured, answers)
+        return bound(score_and_learn, net.mesh, net.arrays, scoring, learning, measured, answers)
 
     def explain(
         self, maps: MapStack, measured: Measured, findings: Findings, answers: MapAnswers
@@ -117,10 +112,6 @@ class AnomalyScorer:
             Nodes.at(state["columns"].T),
             Calibration.from_state(state["calibration"]),
         )
-
-    @cached_property
-    def _room_for_one(self) -> Measured:
-        return Measured.blank(1, len(self.scatter.squares))
 
     @cached_property
     def _scratch(self) -> Scratch:

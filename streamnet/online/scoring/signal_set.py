@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from streamnet.arrays import Bools, Floats
+from streamnet.direct import Step, bound
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.reference import Summary
 from streamnet.online.scoring.signals.jump import Jump
@@ -37,20 +38,27 @@ class SignalSet:
         signals = [signal.blank(features) for signal in SIGNALS if signal.suits(features, options)]
         return cls(signals, Tails.blank(len(signals), features))
 
-    def judge_and_learn(self, rows: Rows, learn: bool) -> Findings:
-        """Score consecutive rows, and learn them if so asked."""
-        signals, count = self._measured(rows), len(rows.values)
-        surprises, worst = np.zeros(signals.shape), np.zeros(count)
-        judge_and_learn(self.tails, rows.values, signals, learn, surprises, worst)
-        unseen = np.empty(count, np.bool_)
-        return Findings(rows.values, signals, surprises, worst, unseen, self._traits)
+    def room(self, rows: Rows) -> Findings:
+        """For what the signals find in these rows."""
+        count, shape = len(rows.values), (len(self.signals), *rows.scaled.shape)
+        tables = np.empty(shape), np.empty(shape), np.empty(count), np.empty(count, np.bool_)
+        return Findings(rows.values, *tables, self._traits)
+
+    def judging_steps(self, rows: Rows, found: Findings, learn: bool) -> list[Step]:
+        """They score consecutive rows, and learn them if so asked."""
+        arguments = rows.values, found.signals, learn, found.surprises, found.worst
+        judging = bound(judge_and_learn, self.tails, *arguments)
+        return [*self._measuring_steps(rows, found.signals), judging]
 
     def accept(self, rows: Rows, summary: Summary) -> None:
         """Learn rows that the maps have just been fitted to. What came before will be forgotten."""
         self.refresh(summary)
         self.tails.restart_young()
         self.waited = 0
-        learn_all(self.tails, rows.values, self._measured(rows))
+        table = self.room(rows).signals
+        for step in self._measuring_steps(rows, table):
+            step()
+        learn_all(self.tails, rows.values, table)
 
     def refresh(self, summary: Summary) -> None:
         """Follow the first map and its residuals."""
@@ -90,8 +98,5 @@ class SignalSet:
         univariate = [signal.is_univariate for signal in self.signals]
         return np.array([univariate, [signal.is_residual for signal in self.signals]], np.bool_)
 
-    def _measured(self, rows: Rows) -> Floats:
-        table = np.empty((len(self.signals), *rows.scaled.shape))
-        for place, signal in enumerate(self.signals):
-            signal.measure(rows, table[place])
-        return table
+    def _measuring_steps(self, rows: Rows, table: Floats) -> list[Step]:
+        return [each.measuring_step(rows, table[place]) for place, each in enumerate(self.signals)]

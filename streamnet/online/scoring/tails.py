@@ -101,9 +101,11 @@ def judge_and_learn(
 ) -> None:
     """Score (s, n, d) signals of (n, d) values, and learn them if so asked.
 
-    Writes (s, n, d) surprises where they are notable, and each row's worst score. They allow for
-    the number of tails that had their chance.
+    Writes (s, n, d) surprises, or 0 where they are not notable, and each row's worst score. They
+    allow for the number of tails that had their chance.
     """
+    surprises.fill(0.0)
+    worst.fill(0.0)
     allowance = np.log10(2 * len(signals) * len(tails.steps) / _ALARM_SHARE)
     for f in range(len(tails.steps)):
         steps = before = tails.steps[f, LAST], tails.steps[f, STEP]

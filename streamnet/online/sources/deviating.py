@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamnet.arrays import Floats, Ints
-from streamnet.compiled import inline_kernel, kernel
+from streamnet.compiled import inline_kernel, lean_kernel
 from streamnet.direct import direct
 from streamnet.online.baseline.deviations import (
     NEVER_HAD,
@@ -20,18 +20,18 @@ from streamnet.online.sources.layout import Records, Settings, Tables, learns
 
 
 @direct
-@kernel
+@lean_kernel
 def deviate_records(
-    tables: Tables, settings: Settings, records: Records, clocks: Floats, roles: Ints
-) -> Floats:
-    """Write the moments and cells, and return the rows for the map.
+    tables: Tables, settings: Settings, records: Records, given: tuple[Floats, Ints], mapped: Floats
+) -> None:
+    """Write the moments and cells, and the rows for the map.
 
-    `clocks` is (2, n): the times, and the zone's lead over UTC at each. A lone source's rows stay
-    in the user's units. A fleet's are in each source's own, so that one map suits all.
+    `given` holds the clocks and roles of an `Input`. A lone source's rows stay in the user's
+    units. A fleet's are in each source's own, so that one map suits all.
     """
-    mapped, series, dictionaries = np.empty(records.rows.shape), tables.series, tables.dictionaries
+    (clocks, roles), series, dictionaries = given, tables.series, tables.dictionaries
     for i in range(len(mapped)):
-        moment, learn = records.moments[i], learns(settings, i)
+        moment, learn = records.moments[i], learns(settings, records, i)
         advance(tables.sources[records.places[i]].timing, clocks[0, i], clocks[1, i], moment)
         phase = phase_of(moment.local, moment.spacing)
         for f in range(len(roles)):
@@ -52,7 +52,6 @@ def deviate_records(
                 ahead = moment.local + settings.forecast
                 cell.seasonal_ahead = seasonal_at(baseline, large, ahead, moment.spacing)
             mapped[i, f] = _for_the_map(baseline, cell, known, settings.is_fleet)
-    return mapped
 
 
 @inline_kernel

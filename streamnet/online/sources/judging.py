@@ -51,8 +51,8 @@ def judge_records(
         now = Current(
             settings, fleet, source, moment, occasion, summary, cells, tables.series, room.log
         )
-        summary.learn = learns(settings, i)
-        alerting.begin_record(now, records.places[i], settings.first_record + i)
+        summary.learn = learns(settings, records, i)
+        alerting.begin_record(now, records.places[i], records.first[0] + i)
         _measure(now)
         _read_map(now, answers, i)
         if summary.known:

@@ -106,8 +106,7 @@ class Settings(NamedTuple):
     """The options as the kernels need them.
 
     Attributes:
-        first_record: the place of the batch's first record in the model's stream.
-        learn_until: the place from which the model is frozen.
+        learn_until: the place in the model's stream from which the model is frozen.
         gain: the factor on all evidence for an alert.
         forecast: seconds ahead; 0 for none.
         is_fleet: whether records have keys.
@@ -116,7 +115,6 @@ class Settings(NamedTuple):
         map_only: whether scores are the map's, as with the `sensors` preset.
     """
 
-    first_record: int
     learn_until: int
     warmup: int
     salt: int
@@ -130,25 +128,27 @@ class Settings(NamedTuple):
     map_only: bool
 
 
-@inline_kernel
-def learns(settings: Settings, i: int) -> bool:
-    """Whether the batch's row i comes before the model is frozen."""
-    return settings.first_record + (0 if settings.is_preview else i) < settings.learn_until
-
-
 class Records(NamedTuple):
     """A batch of n records, with what the baselines make of them.
 
     Attributes:
         places: (n,) each one's source.
+        first: (1,) the place of the first in the model's stream.
         moments: (n,) `MOMENT`.
         cells: (n, d) `CELL`.
     """
 
     rows: Floats
     places: Ints
+    first: Ints
     moments: Rows
     cells: Rows
+
+
+@inline_kernel
+def learns(settings: Settings, records: Records, i: int) -> bool:
+    """Whether the batch's row i comes before the model is frozen."""
+    return bool(records.first[0] + (0 if settings.is_preview else i) < settings.learn_until)
 
 
 class Current(NamedTuple):

@@ -1,7 +1,7 @@
 """A batch's way: through each source's baselines, then the shared map, then scores and alerts."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from streamnet.online.batch import Batch
 from streamnet.online.map_model import MapModel, Timer
 from streamnet.online.options import ModelOptions
 from streamnet.online.sources import storage
-from streamnet.online.sources.layout import OTHERS, Settings
+from streamnet.online.sources.layout import OTHERS, Settings, Tables
 from streamnet.online.sources.passes import Deviations, Input, closing_entries
 from streamnet.online.sources.roles import Roles
 from streamnet.online.sources.table import Keys, SourceTable, hash_of
@@ -95,14 +95,34 @@ class Monitor:
         size, parts = max(_MOST_COPIED_SERIES // max(rows.shape[1], 1), 1), []
         for start in range(0, max(len(rows), 1), size):
             own = slice(start, start + size)
-            tables = self.table.copies(places[own])
-            settings = self._settings(maps, name)._replace(is_preview=True)
-            given = self._input(maps, rows[own], None if times is None else times[own])
-            deviations = Deviations(tables, settings, given, np.arange(1, len(tables.sources)))
+            copies, own_times = (
+                self.table.copies(places[own]),
+                None if times is None else times[own],
+            )
+            deviations = self.preview(copies, self.input(maps, rows[own], own_times), name)
+            deviations.deviate(maps.seen)
             answers = maps.score(deviations.mapped).answers
-            deviations.judge(answers, 0, len(given.rows))
+            deviations.judge(answers, 0, len(deviations.mapped))
             parts.append(deviations.joined_with(answers))
         return Answers.joined(parts)
+
+    def input(self, maps: MapModel, rows: Floats, times: Floats | None) -> Input:
+        """Rows as the baselines take them."""
+        return Input.of(rows, times, self.options.timezone, self.roles.of(maps.features))
+
+    def deviations(self, given: Input, places: Ints, name: str) -> Deviations:
+        """The way of the stream's next rows through the sources at these places."""
+        return Deviations(self.table.tables, self._settings(name, is_preview=False), given, places)
+
+    def preview(self, copies: Tables, given: Input, name: str) -> Deviations:
+        """The way of each row through a copy of its source, as if it came next."""
+        places = np.arange(1, len(copies.sources))
+        return Deviations(copies, self._settings(name, is_preview=True), given, places)
+
+    def note_alerts(self, entries: Iterable[np.void], maps: MapModel) -> None:
+        """Keep the alerts of a log's entries until they are taken."""
+        for entry in entries:
+            self._alerts.append(alert_of(entry, self.table.keys[entry["source"]], maps.features))
 
     def take_alerts(self) -> list[Alert]:
         """The alerts that have opened or closed since the last call."""
@@ -210,15 +230,13 @@ class Monitor:
         name: str,
         timer: Timer | None,
     ) -> Answers:
-        given = self._input(maps, rows, times)
+        given = self.input(maps, rows, times)
         self.table.add_series(given.rows, places)
-        deviations = Deviations(self.table.tables, self._settings(maps, name), given, places)
+        deviations = self.deviations(given, places, name)
+        deviations.deviate(maps.seen)
 
         def review(batch: Batch, start: int, stop: int) -> bool:
-            for entry in deviations.judge(batch.answers, start, stop):
-                self._alerts.append(
-                    alert_of(entry, self.table.keys[entry["source"]], maps.features)
-                )
+            self.note_alerts(deviations.judge(batch.answers, start, stop), maps)
             return not self.is_fleet and self._is_fault_going_on()
 
         if not maps.ready:
@@ -238,13 +256,9 @@ class Monitor:
         watch = self.table.tables.series["watch"]
         return not (watch["in_alert"] & (watch["repeats"]["state"] != NORMAL)).any()
 
-    def _input(self, maps: MapModel, rows: Floats, times: Floats | None) -> Input:
-        return Input.of(rows, times, self.options.timezone, self.roles.of(maps.features))
-
-    def _settings(self, maps: MapModel, name: str) -> Settings:
+    def _settings(self, name: str, *, is_preview: bool) -> Settings:
         options = self.options
         return Settings(
-            first_record=maps.seen,
             learn_until=_NEVER
             if options.freeze_after is None
             else min(options.freeze_after, _NEVER),
@@ -256,7 +270,7 @@ class Monitor:
             forecast=min(options.forecast or 0.0, 1e12),
             is_fleet=self.is_fleet,
             is_sparse=self.is_sparse,
-            is_preview=False,
+            is_preview=is_preview,
             map_only=options.preset == "sensors",
         )
 
@@ -273,8 +287,7 @@ class Monitor:
         places = np.array(ended)
         ids = [table.tables.sources[field]["id"][places] for field in _EPISODES]
         for place in places[np.any(ids, axis=0)].tolist():
-            entries = closing_entries(table.tables, place, maps.seen - 1)
-            self._alerts.extend(alert_of(e, table.keys[place], maps.features) for e in entries)
+            self.note_alerts(closing_entries(table.tables, place, maps.seen - 1), maps)
         table.remove(places)
 
 

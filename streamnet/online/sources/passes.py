@@ -6,6 +6,7 @@ import numpy as np
 
 from streamnet import clock
 from streamnet.arrays import Bools, Floats, Ints
+from streamnet.direct import bound
 from streamnet.online.alerts.episode import ENTRY, MOST_PER_RECORD, OCCASION
 from streamnet.online.answers import Answers, Extras, MapAnswers
 from streamnet.online.baseline.deviations import CELL
@@ -48,7 +49,9 @@ class Input(NamedTuple):
 
 
 class Deviations:
-    """A batch that has been through its baselines, and waits for the map's answers.
+    """A batch's way through its baselines: `deviate`, then the map, then `judge`.
+
+    It can be gone again with new values in the same rows.
 
     Attributes:
         mapped: (n, d) the rows for the map.
@@ -57,13 +60,21 @@ class Deviations:
     def __init__(self, tables: Tables, settings: Settings, given: Input, places: Ints) -> None:
         count, features = given.rows.shape
         moments, cells = np.empty(count, MOMENT), np.empty((count, features), CELL)
-        records = Records(given.rows, places, moments, cells)
-        self._given, self._zeros = (tables, settings, records), given.zeros
+        self._records = Records(given.rows, places, np.zeros(1, np.int64), moments, cells)
+        self._given, self._zeros = (tables, settings, self._records), given.zeros
         self._room = Room(
             np.empty(_LOG_ENTRIES, ENTRY), np.empty(1, OCCASION), np.empty(1, SUMMARY)
         )
-        self.mapped = deviate_records(tables, settings, records, given.clocks, given.roles)
+        self.mapped = np.empty((count, features))
         self._extras = Extras.blank(self.mapped, settings.forecast > 0)
+        self._deviate = bound(
+            deviate_records, *self._given, (given.clocks, given.roles), self.mapped
+        )
+
+    def deviate(self, first_record: int) -> None:
+        """Write `mapped`. The first row has this place in the model's stream."""
+        self._records.first[0] = first_record
+        self._deviate()
 
     def judge(self, answers: MapAnswers, start: int, stop: int) -> list[State]:
         """Judge the rows that the map has answered for. Returns the log's entries."""

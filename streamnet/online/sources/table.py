@@ -150,8 +150,12 @@ class SourceTable:
             np.empty(1 + count * width, SERIES),
             np.empty(1 + count * width, DICTIONARIES),
         )
-        _copy_sources(self.tables, places, copy)
+        self.copy_to(copy, places)
         return copy
+
+    def copy_to(self, copy: Tables, places: Ints) -> None:
+        """Bring those copies up to date."""
+        _copy_sources(self.tables, places, copy)
 
     def _release(self, slots: NDArray[np.int32]) -> None:
         used = slots[slots > 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.signals.signal import Rows, Signal
 from streamnet.online.state.schema import State
@@ -39,8 +39,8 @@ class Jump(Signal):
         levels[:, [LEVEL, FORMER_LEVEL]] = np.nan
         return cls(levels)
 
-    def measure(self, rows: Rows, out: Floats) -> None:
-        _distances(self.levels, rows.values, rows.advance, out)
+    def measuring_step(self, rows: Rows, out: Floats) -> Step:
+        return bound(_distances, self.levels, rows.values, rows.advance, out)
 
     def state(self) -> State:
         return {"levels": self.levels}

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import inline_kernel, kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.gaussian import (
     gap_covariance,
     list_gaps,
@@ -40,8 +40,8 @@ class Regression(Signal):
     def blank(cls, features: int) -> Self:
         return cls(np.empty(0), np.empty((0, 0)))
 
-    def measure(self, rows: Rows, out: Floats) -> None:
-        _residuals(self.mean, self.precision, rows.scaled, rows.scale, out)
+    def measuring_step(self, rows: Rows, out: Floats) -> Step:
+        return bound(_residuals, self.mean, self.precision, rows.scaled, rows.scale, out)
 
     def refresh(self, summary: Summary) -> None:
         """The rows' covariance is about that of the taxons' means plus that of the residuals."""

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self
 
 from streamnet.arrays import Floats
+from streamnet.direct import Step
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.reference import Summary
 from streamnet.online.state.schema import State
@@ -30,7 +31,7 @@ class Rows(NamedTuple):
 
 
 class Signal(ABC):
-    """One that keeps no state needs only a name and `measure`.
+    """One that keeps no state needs only a name and `measuring_step`.
 
     Attributes:
         name: its key in stored models.
@@ -53,8 +54,8 @@ class Signal(ABC):
         return cls()
 
     @abstractmethod
-    def measure(self, rows: Rows, out: Floats) -> None:
-        """Write (n, d) numbers in the user's units, or NaN where there is nothing to say."""
+    def measuring_step(self, rows: Rows, out: Floats) -> Step:
+        """A call that writes (n, d) numbers in the user's units, or NaN for nothing to say."""
 
     def refresh(self, summary: Summary) -> None:  # noqa: B027
         """Follow the first map and its residuals, after a re-solve."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.elastic.nearest import Nodes, two_closest
 from streamnet.online.options import ModelOptions
 from streamnet.online.scoring.reference import Summary
@@ -38,8 +38,8 @@ class TaxonOffset(Signal):
     def blank(cls, features: int) -> Self:
         return cls(Nodes.at(np.empty((0, features))))
 
-    def measure(self, rows: Rows, out: Floats) -> None:
-        _offsets(self.means, rows.scaled, rows.scale, out)
+    def measuring_step(self, rows: Rows, out: Floats) -> Step:
+        return bound(_offsets, self.means, rows.scaled, rows.scale, out)
 
     def refresh(self, summary: Summary) -> None:
         masses, means = summary.masses, summary.means

@@ -1,8 +1,10 @@
 """The signal for a value far outside its feature's range."""
 
+from functools import partial
 from typing import ClassVar
 
 from streamnet.arrays import Floats
+from streamnet.direct import Step
 from streamnet.online.scoring.signals.signal import Rows, Signal
 
 
@@ -12,5 +14,5 @@ class Value(Signal):
     name: ClassVar = "value"
     is_univariate: ClassVar = True
 
-    def measure(self, rows: Rows, out: Floats) -> None:
-        out[:] = rows.values
+    def measuring_step(self, rows: Rows, out: Floats) -> Step:
+        return partial(out.__setitem__, ..., rows.values)
