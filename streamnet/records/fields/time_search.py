@@ -32,6 +32,12 @@ def join(date: object, time_of_day: object) -> str | None:
     return f"{_MIDNIGHT.sub('', as_text(date).strip())} {as_text(time_of_day)}"
 
 
+def can_join(date: object, time_of_day: object) -> bool:
+    """Whether the two together can be read as a time."""
+    text = join(date, time_of_day)
+    return text is not None and parse(text) is not None
+
+
 def search(record: Record, timestamps: Collection[str]) -> Found | None:
     """The likeliest time among a record's passed fields. Only `timestamps` may be numbers.
 
@@ -101,8 +107,7 @@ def _is_bare_date(value: object) -> bool:
 def _is_pair(date: object, time_of_day: object) -> bool:
     if isinstance(time_of_day, str) and not _TIME_OF_DAY.fullmatch(time_of_day.strip()):
         return False
-    text = join(date, time_of_day)
-    return text is not None and parse(text) is not None
+    return can_join(date, time_of_day)
 
 
 def _time_of_day_for(name: str, record: Record) -> str | None:

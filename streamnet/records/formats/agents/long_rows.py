@@ -12,7 +12,7 @@ import msgspec
 from streamnet.clock import DAY
 from streamnet.patterns import fold
 from streamnet.records.fields.names import is_epoch, suggestion, suggests_date, suggests_time_of_day
-from streamnet.records.fields.time_search import SERIAL_DAYS, join
+from streamnet.records.fields.time_search import SERIAL_DAYS, can_join, join
 from streamnet.records.fields.time_text import EPOCH, parse
 from streamnet.records.formats.agents.common import seconds, value_of
 from streamnet.records.formats.interface import JsonReadings, Sample
@@ -33,16 +33,17 @@ _ROW_NUMBERS = ("", "id", "index", "row", "seq", "unnamed:0", "table", "result",
 _SHEET_EPOCH = datetime.datetime(1899, 12, 30)  # A spreadsheet counts days from here.
 # In these fields, a smaller number counts from some start, and is no date.
 _ELAPSED, _LONGEST_ELAPSED = ("t", "ts", "clock"), 1e11
+# Wider than for plain records, where 13.56 may be a measurement: here only the value is one.
 _TIME_OF_DAY = re.compile(r"\s*\d\d?([:.]\d\d| ?[ap]\.?m)", re.IGNORECASE)
 _GROUP = re.compile(r"(tags|labels|dimensions|attributes)\.")
-_IDENTIFIER = re.compile(r"(.*[ _.])?(id|cpu|core|port|no|number)|.*[a-z]id", re.IGNORECASE)
-# Words that only end like `hostid`. A capital, as in `macId`, shows an id.
-_NO_IDENTIFIER = re.compile(
+_IDENTIFIER = re.compile(r"(?i:(.*[ _.])?(id|cpu|core|port|no|number))|.*[a-z]I[dD]")
+# With no capital or separator, only a list of words tells `humid` from `hostid`.
+_JOINED_ID = re.compile(r".*[a-z]id", re.IGNORECASE)
+_PLAIN_WORD = re.compile(
     r".*(humid|liquid|fluid|solid|acid|lipid|valid|grid|hybrid|rapid|turbid|paid)"
     r"|(.*[ _.])?(bid|mid|lid|raid|void)",
     re.IGNORECASE,
 )
-_CAMEL_ID = re.compile(r".*[a-z]I[dD]")
 
 
 class Columns(NamedTuple):
@@ -115,8 +116,7 @@ def _time_columns(columns: Columns, row: Record) -> tuple[str, ...]:
 
 @functools.lru_cache(maxsize=256)
 def _is_pair(date: str, time_of_day: str, column: str) -> bool:
-    is_clock = _key(column) == "hour" or _is_time_of_day(time_of_day)
-    return is_clock and parse(join(date, time_of_day) or "") is not None
+    return _is_time_of_day(time_of_day, _key(column)) and can_join(date, time_of_day)
 
 
 def _one_time(cells: list[Any], columns: tuple[str, ...]) -> Any:
@@ -124,7 +124,7 @@ def _one_time(cells: list[Any], columns: tuple[str, ...]) -> Any:
     if not cells:
         return None
     cell, column = cells[-1], _key(columns[-1])
-    if len(cells) == 2 and (column == "hour" or _is_time_of_day(as_text(cell))):
+    if len(cells) == 2 and _is_time_of_day(as_text(cell), column):
         return join(*cells)
     found = number(cell)
     if found is None or is_epoch(found) or (column in _ELAPSED and found < _LONGEST_ELAPSED):
@@ -137,7 +137,9 @@ def _one_time(cells: list[Any], columns: tuple[str, ...]) -> Any:
     return cell
 
 
-def _is_time_of_day(text: str) -> bool:
+def _is_time_of_day(text: str, key: str) -> bool:
+    if key == "hour":
+        return True
     if not _TIME_OF_DAY.match(text):
         return False
     whole = parse(text)  # 16.01.2025 12:00 starts like one.
@@ -153,9 +155,13 @@ def _is_feature(column: str, tag: str, row: Record) -> bool:
     is_blank_text = isinstance(row[column], str) and not row[column].strip()
     if value is None or is_blank_text or _GROUP.match(column) or tag in HOST_TAGS:
         return False
-    has_fraction = value % 1 > 0
-    is_word = _NO_IDENTIFIER.fullmatch(column) and not _CAMEL_ID.fullmatch(column)
-    return has_fraction or bool(is_word) or not _IDENTIFIER.fullmatch(column)
+    return value % 1 > 0 or not _is_identifier(column)
+
+
+def _is_identifier(column: str) -> bool:
+    if _IDENTIFIER.fullmatch(column):
+        return True
+    return bool(_JOINED_ID.fullmatch(column)) and not _PLAIN_WORD.fullmatch(column)
 
 
 def _is_load(column: str, cell: Any) -> bool:
