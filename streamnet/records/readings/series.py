@@ -89,18 +89,27 @@ class Catalog:
         bound: float = 0.0,
         is_delta: bool = False,
         by: Sequence[str] | None = None,
-        *,
-        remember: bool = True,
     ) -> int:
         """The number of a series. Raises BadRecordError.
 
         Args:
             by: the format's own choice of tags that name the source.
-            remember: False if the caller keeps the number, in `hashes` or `lists`.
         """
-        key = (name, kind, bound, is_delta, by, *tags, *tags.values()) if remember else None
-        if (found := self._numbers.get(key)) is not None:
-            return found
+        key = (name, kind, bound, is_delta, by, *tags, *tags.values())
+        if (found := self._numbers.get(key)) is None:
+            found = self._numbers[key] = self.new_number(name, tags, kind, bound, is_delta, by)
+        return found
+
+    def new_number(
+        self,
+        name: str,
+        tags: Tags,
+        kind: int = UNTYPED,
+        bound: float = 0.0,
+        is_delta: bool = False,
+        by: Sequence[str] | None = None,
+    ) -> int:
+        """As `number`, for a caller that keeps the number itself, in `hashes` or `lists`."""
         if len(tags) > MAX_TAGS:
             raise BadRecordError("limit", f"a reading has more than {MAX_TAGS} tags")
         naming = self.by or (first_of(HOST_TAGS, tags) if by is None else by)
@@ -109,10 +118,7 @@ class Catalog:
         labels = f"{{{','.join(others)}}}" if others else ""
         if kind == GAUGE and not is_delta and _CLOCK.search(name):
             kind = UNTYPED  # Agents call a clock a gauge, but only its rate can be judged.
-        found = self.append(Series(source, Metric(name, labels, kind, bound, is_delta)))
-        if remember:
-            self._numbers[key] = found
-        return found
+        return self.append(Series(source, Metric(name, labels, kind, bound, is_delta)))
 
     def renamed(self, number: int, source: Source) -> int:
         """The same metric under these tags, followed by those that `by` names."""

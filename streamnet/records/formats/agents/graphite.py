@@ -63,7 +63,7 @@ class Graphite(ReadingsFormat):
             if host is not None:
                 tags["host"] = steps[host]
                 steps = {at: step for at, step in steps.items() if at > host}
-        return catalog.number(".".join(steps.values()), tags, remember=False)
+        return catalog.new_number(".".join(steps.values()), tags)
 
 
 FORMAT = Graphite()

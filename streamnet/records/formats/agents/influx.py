@@ -112,7 +112,7 @@ class Influx(ReadingsFormat):
             raise self.malformed("the line does not start as measurement,tag=value")
         name = _ESCAPE.sub(r"\1", f"{measurement}.{field}")
         kind = TEXT if row["kind"] == kernel.STRING else UNTYPED
-        return out.catalog.number(name, {tag[0]: tag[1] for tag in tags}, kind, remember=False)
+        return out.catalog.new_number(name, {tag[0]: tag[1] for tag in tags}, kind)
 
 
 def _number_in(spelt: str) -> float | None:

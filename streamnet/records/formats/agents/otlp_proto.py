@@ -96,9 +96,7 @@ class _Parts:
         point, is_delta = self.point(row)[0], bool(row["is_delta"])
         kind = int(row["kind"]) or otlp.kind_of(bool(row["is_monotonic"]), is_delta)
         bound = float(row["bound"])
-        return self._out.catalog.number(
-            point.name, point.tags, kind, bound, is_delta, point.by, remember=False
-        )
+        return self._out.catalog.new_number(point.name, point.tags, kind, bound, is_delta, point.by)
 
     def point(self, row: Any) -> tuple[Point, Any]:
         return self._point(int(row["point"]), row)  # type: ignore[no-any-return]
