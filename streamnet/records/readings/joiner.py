@@ -98,7 +98,9 @@ class Joiner:
 
     @property
     def interval(self) -> float | None:
-        """The middle one of the sources' intervals; None until one is known."""
+        """The interval that was given, or else the sources' median; None until one is known."""
+        if not math.isnan(given := float(self._roster.feed["interval"])):
+            return given
         sources = self._roster.tables.sources
         known = sources["interval"][sources["has_interval"] > 0]
         return float(np.median(known)) if len(known) else None
@@ -108,8 +110,7 @@ class Joiner:
         """For how many seconds a quiet feed may still add to a record; None if none is open."""
         if not self._roster.feed["held"]:
             return None
-        given, grace = float(self._roster.feed["interval"]), float(self._roster.feed["grace"])
-        interval = (self.interval or LONGEST_GRACE) if math.isnan(given) else given
+        interval, grace = self.interval or LONGEST_GRACE, float(self._roster.feed["grace"])
         usual = min(max(interval, SHORTEST_GRACE), LONGEST_GRACE)
         return interval + (usual if math.isnan(grace) else grace)
 
