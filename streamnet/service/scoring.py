@@ -107,15 +107,15 @@ class Scoring:
             Envelopes(batch.keys, batch.timestamps),
             key,
         )
-        self._report(held, self._named(held, scored), batch.timestamps)
+        self._name_originals(held, scored)
+        self._report(held, scored, batch.timestamps)
         self._learnt(held, batch.offsets[-1])
         return scored
 
-    def _named(self, held: Held, scored: Scored) -> Scored:
+    def _name_originals(self, held: Held, scored: Scored) -> None:
         """Call it before the model goes on: it forgets the originals of all closed records."""
         if self._is_routed:
             name_originals(held.scorer, scored)
-        return scored
 
     def _report(self, held: Held, scored: Scored, timestamps: list[int]) -> None:
         """Tell the metrics, the maps topic and the live page. `timestamps` are the messages'."""
@@ -157,8 +157,10 @@ class Scoring:
 
     def _close(self, held: Held) -> None:
         origin = Origin(self._context.options.input, self._number)
-        stretches = held.scorer.close_records(origin, held.id.key)
-        closed = [self._named(held, each) for each in stretches]
+        closed = []
+        for scored in held.scorer.close_records(origin, held.id.key):
+            self._name_originals(held, scored)
+            closed.append(scored)
         self.store_now(held, partial(self._publish_closed, held, closed))
 
     def _publish_closed(self, held: Held, closed: list[Scored]) -> None:

@@ -167,13 +167,15 @@ class Notifiers:
                 if reports := self._valid_reports():
                     notifier.listen(reports)
                     notifier.speak(self._valid_reports())  # The answer may have taken a while.
+                    self._note_success(target)
             except Exception as error:  # Whatever it is, paging must not end unnoticed.
                 unforeseen = f"sending to {target.address} failed ({type(error).__name__})"
                 is_ours = isinstance(error, AlertmanagerError)
-                self._note(target, version, str(error) if is_ours else unforeseen)
+                self._note_failure(target, str(error) if is_ours else unforeseen)
+                self._mark_done(target, version)
                 time.sleep(_RETRY_SECONDS)
             else:
-                self._note(target, version, "" if reports else None)
+                self._mark_done(target, version)
 
     def _next_version(self, target: Alertmanager) -> int:
         """0 when it is time to stop."""
@@ -181,17 +183,22 @@ class Notifiers:
             self._changed.wait_for(lambda: self._stopping or self._version > self._done[target])
             return 0 if self._stopping else self._version
 
-    def _note(self, target: Alertmanager, version: int, error: str | None) -> None:
-        """`error` is empty after a success, and None if there was nothing to try."""
+    def _note_failure(self, target: Alertmanager, reason: str) -> None:
         with self._changed:
-            if error:
-                self._failing.add(target)
-                self._metrics.warn(target.address, f"{error}; trying again, while scoring goes on")
-            elif error is not None and target in self._failing:
-                self._failing.remove(target)
-                log.info("the Alertmanager at %s is up to date again", target.address)
-            self._done[target] = version
+            self._failing.add(target)
             self._count()
+            self._metrics.warn(target.address, f"{reason}; trying again, while scoring goes on")
+
+    def _note_success(self, target: Alertmanager) -> None:
+        with self._changed:
+            if target in self._failing:
+                self._failing.remove(target)
+                self._count()
+                log.info("the Alertmanager at %s is up to date again", target.address)
+
+    def _mark_done(self, target: Alertmanager, version: int) -> None:
+        with self._changed:
+            self._done[target] = version
             self._changed.notify_all()
 
     def _count(self) -> None:
