@@ -1,6 +1,5 @@
 """From an agent's messages to blocks of rows for a model."""
 
-import functools
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -68,14 +67,18 @@ def _release(waiting: list[JoinedBlock]) -> Iterator[JoinedBlock]:
     yield JoinedBlock(whole, *map(np.concatenate, offsets))
 
 
-def reader_for(form: ReadingsFormat, settings: Mapping[str, Any], zone: str) -> Reader:
+def reader_for(
+    form: ReadingsFormat, settings: Mapping[str, Any], zone: str, intake: Intake
+) -> Reader:
     """`settings` has the field options by name."""
     by = [name.removeprefix("tags.").removeprefix("labels.") for name in settings["by"]]
     time = tuple(name for name in settings["time"] if name not in (NO_TIME, KAFKA_TIMESTAMP))
     catalog = Catalog(
         [name for name in by if name != KAFKA_KEY], time, zone, settings["date_order"]
     )
-    return Reader(form, catalog, KAFKA_TIMESTAMP in settings["time"], by_key=KAFKA_KEY in by)
+    return Reader(
+        form, catalog, KAFKA_TIMESTAMP in settings["time"], by_key=KAFKA_KEY in by, intake=intake
+    )
 
 
 class Joining:
@@ -100,9 +103,7 @@ class Joining:
         learn: bool = True,
     ) -> None:
         self._model, self._intake, self._settings = model, intake, settings
-        self.reader = reader_for(form, settings, model.options.timezone)
-        # The models of many keys share an intake, and so one warning.
-        self.reader.warn = functools.partial(intake.say_once, "reader", logging.WARNING)
+        self.reader = reader_for(form, settings, model.options.timezone, intake)
         self.selection = Selection(model, settings, learn)
         self.sources = SourceNames(notes)
         self.counts: Counter[str] = Counter()

@@ -1,7 +1,7 @@
 """From a batch of messages to readings, and from there to each source's piece of each message."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from streamnet.records.errors import Rejection
 from streamnet.records.fields.sources import texts
 from streamnet.records.formats.agents import pieces
 from streamnet.records.formats.interface import ReadingsFormat
+from streamnet.records.intake import Intake
 from streamnet.records.limits import MAX_SERIES
 from streamnet.records.options import KAFKA_KEY
 from streamnet.records.readings.collector import Collector, Readings
@@ -19,8 +20,6 @@ from streamnet.records.readings.series import Catalog, Source
 from streamnet.records.readings.stretches import Stretch, stretches
 from streamnet.records.stamps import Envelopes
 from streamnet.records.values import Message
-
-logger = logging.getLogger(__name__)
 
 _SPARE_SERIES = 100_000  # The catalog may hold this many beyond those in use.
 _PIECE_READINGS = 400  # With the longest names, a piece stays under Kafka's default of 1 MB.
@@ -41,19 +40,24 @@ class Reader:
     Args:
         use_stamps: whether each reading takes its message's time in place of its own.
         by_key: whether the message's key names the source.
+        intake: logs the format's first warning, once for all the readers that share it.
 
     Attributes:
         catalog: names the series of the readings that were given last.
         series_in_use: how many the catalog should not be emptied for.
-        warn: takes the format's first warning. It is None from then on.
     """
 
     def __init__(
-        self, form: ReadingsFormat, catalog: Catalog, use_stamps: bool = False, by_key: bool = False
+        self,
+        form: ReadingsFormat,
+        catalog: Catalog,
+        use_stamps: bool = False,
+        by_key: bool = False,
+        intake: Intake | None = None,
     ) -> None:
         self.format, self.catalog = form, catalog
         self.series_in_use = 0
-        self.warn: Callable[[str], None] | None = logger.warning
+        self._intake = intake or Intake()
         self._use_stamps, self._by_key = use_stamps, by_key
         self._heads: dict[bytes, bytes] = {}
         self._sources: dict[Source, int] = {}
@@ -70,9 +74,8 @@ class Reader:
                 self._empty_catalog()
             out = Collector(self.catalog, envelopes and envelopes.timestamps[start:end])
             form.read(stretch, out)
-            if out.warning and self.warn:
-                self.warn(out.warning)
-                self.warn = None
+            if out.warning:
+                self._intake.say_once("reader", logging.WARNING, out.warning)
             readings = out.finish(self._use_stamps and form is not pieces.FORMAT)
             readings.messages[:] += start
             if self._by_key and envelopes and form is not pieces.FORMAT:

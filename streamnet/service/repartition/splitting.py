@@ -127,7 +127,7 @@ class Splitter:
         self, form: ReadingsFormat, messages: Sequence[Message], batch: Batch, found: list[Split]
     ) -> list[Rejection]:
         settings, zone = self._scorer.feed.settings, self._scorer.model.options.timezone
-        self._reader = self._reader or reader_for(form, settings, zone)
+        self._reader = self._reader or reader_for(form, settings, zone, self._scorer.intake)
         pieces, rejections = self._reader.split(messages, Envelopes(batch.keys, batch.timestamps))
         for piece in pieces:
             found[piece.message].parts.append(Part(piece.source, piece.time, piece.data))
