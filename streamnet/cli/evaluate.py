@@ -83,11 +83,12 @@ def _check_outputs(settings: Settings) -> None:
 def _replay_with_progress(replay: "Replay", source: "RecordSource") -> None:
     """A pipe has no size, so its bar only pulses beside the count."""
     from streamnet.cli.progress import progress_bar
+    from streamnet.records.fields.names import counted
     from streamnet.records.file_scoring import score_batches
 
     with progress_bar() as bar:
         task = bar.add_task("Replaying", total=source.size)
         for batch, scored in score_batches(source, replay.scorer, source.size is None, False):
             replay.add(batch, scored)
-            done = f"Replayed {batch.first_row - 1 + len(batch.messages):,} records"
+            done = f"Replayed {counted(batch.first_row - 1 + len(batch.messages), 'record')}"
             bar.update(task, completed=batch.bytes_read, description=done)

@@ -12,6 +12,7 @@ from streamnet.cli.logs import printable
 from streamnet.elastic.fitting import Fit, residuals, rms_length
 from streamnet.elastic.options import FitOptions
 from streamnet.elastic.quality import Judge, Labels
+from streamnet.records.fields.names import counted
 
 Report = dict[str, Any]
 
@@ -55,15 +56,14 @@ def print_report(report: Report, as_json: bool) -> None:
         print(json.dumps(report, indent=2, allow_nan=False))
         return
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(
-        "{rows:,} rows, {features:,} features; {topology} of {nodes:,} nodes\n".format(**report)
-    )
+    data = f"{counted(report['rows'], 'row')}, {counted(report['features'], 'feature')}"
+    console.print(f"{data}; {report['topology']} of {counted(report['nodes'], 'node')}\n")
     console.print(_table(report))
     errors = ", ".join(f"{error:.3g}" for error in report["errors"])
     console.print(f"\nTopographic error: {_figure(report['topographic_error'])}")
     console.print(f"Distance after each map: {errors}")
     if (rest := len(report["class_compactness"]) - _MOST_CLASSES) > 0:
-        console.print(f"--json has the other {rest:,} classes.")
+        console.print(f"--json has {counted(rest, 'more class', 'more classes')}.")
     if report["held_out"]:
         _print_trials(console, report)
     if "places" in report:
@@ -89,7 +89,7 @@ def _print_places(console: Console, places: list[Report]) -> None:
         )
     console.print("", table)
     if (rest := len(places) - _MOST_PLACES) > 0:
-        console.print(f"--json has the other {rest:,} features.")
+        console.print(f"--json has {counted(rest, 'more feature')}.")
 
 
 def _table(report: Report) -> Table:

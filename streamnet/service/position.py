@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from streamnet.records.fields.names import counted
 from streamnet.service.state.checkpoint import Checkpoint, Mark
 from streamnet.service.state.models import Models
 
@@ -83,8 +84,8 @@ class Position:
             self._models.hurry()
             self._report(
                 "replay_incomplete",
-                f"{lost} records since the last snapshot have expired, been compacted away or "
-                "become unreadable; they have their results, but the model goes on without them",
+                f"{counted(lost, 'record')} since the last snapshot expired, got compacted away or "
+                "became unreadable; no result is lost, but the model goes on without that data",
             )
         self.here = self._replay_to
 
@@ -99,8 +100,8 @@ class Position:
             return 0
         self._report(
             "offset_expired",
-            f"offset {self.here.offset} has expired, so up to {expired} records get no result; "
-            f"going on from {start}",
+            f"offset {self.here.offset} has expired, so up to {counted(expired, 'record')} "
+            f"will get no result; going on from {start}",
         )
         self.here, self.needs_checkpoint = Mark(start, self.here.records), True
         self._models.hurry()

@@ -98,7 +98,7 @@ def test_an_expired_offset_is_reported_and_reading_goes_on_from_the_start(pipeli
 
     assert answers(pipeline.results()) == undisturbed(messages[:200] + messages[400:])
     assert running.metric("incidents_total", kind="offset_expired") == 1
-    assert "up to 200 records get no result" in caplog.text
+    assert "up to 200 records will get no result" in caplog.text
     assert running.metric("last_expiry_timestamp_seconds") >= began
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from streamnet.records.fields.names import counted
 from streamnet.service.clients.interface import (
     Admin,
     BrokerError,
@@ -62,7 +63,8 @@ class Input:
         if stored_id not in (None, self.topic_id):
             kind, offset, what = "input_replaced", start, "the topic was deleted and made anew"
         elif commit.offset < start:
-            what = f"up to {start - commit.offset} records have expired, and get no result"
+            expired = counted(start - commit.offset, "record")
+            what = f"up to {expired} expired, and will get no result"
             kind, offset = "offset_expired", start
             self._metrics.last_expiry.set_to_current_time()
         elif commit.offset > end:
