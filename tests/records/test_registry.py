@@ -148,7 +148,7 @@ def test_errors_about_the_registry_do_not_show_its_password():
         closed.bind(("127.0.0.1", 0))
         address = f"ann:secret@127.0.0.1:{closed.getsockname()[1]}"
         scorer = new_scorer(registry=RegistryOptions(registry_url=f"http://{address}"))
-        with pytest.raises(RegistryUnavailableError, match="did not answer") as outage:
+        with pytest.raises(RegistryUnavailableError, match=r"did not answer.*refused") as outage:
             send(scorer, [b"\0\0\0\0\1x"])
     with pytest.raises(SettingsError, match="http://") as wrong:
         new_scorer(registry=RegistryOptions(registry_url=address))
@@ -163,10 +163,21 @@ def test_a_password_with_a_slash_is_refused_in_the_url_and_not_shown():
         new_scorer(registry=RegistryOptions(registry_url=url))
 
 
-def test_a_password_that_looks_like_a_port_and_a_path_is_not_shown():
+@pytest.mark.parametrize(
+    "password",
+    [
+        "{port}/secret",
+        "{port}/a/secret,httpsecret",
+        "{port}/secret,http://127.0.0.1:{port}/secret",
+        "secret,httpsecret",
+        "secret#",
+    ],
+)
+def test_a_password_that_looks_like_other_parts_of_a_url_is_not_shown(password):
+    """The client takes the user for the host, so that is a closed port's too."""
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        url = f"http://127.0.0.1:{closed.getsockname()[1]}/secret@host"
+        url = f"http://127.0.0.1:{password}@127.0.0.1:{{port}}".format(port=closed.getsockname()[1])
         with pytest.raises(RegistryUnavailableError) as outage:
             send(new_scorer(registry=RegistryOptions(registry_url=url)), [b"\0\0\0\0\1x"])
     assert "secret" not in str(outage.value)

@@ -14,7 +14,6 @@ _TIMEOUT_SECONDS = 5
 _NO_SUCH_SCHEMA = (40401, 40402, 40403)  # A bare 404 may as well come from a wrong URL.
 _NOT_OFFERED = (403, 404, 405, 501)  # To a question that we can do without.
 _DEEPEST_REFERENCE = 100
-_LOGIN = re.compile(r"//([^/]*@[^,]*@|[^/]*@|[^,]*@)")  # A password may look like a port and path.
 _CUT_LOGIN = re.compile(r"//[^/@\[:]*:(?!\d*/)[^/@,]*/[^,]*@")  # A slash makes USER the host.
 _CONTEXT = re.compile(r":\.[^:]*:")  # As in the subject `:.staging:readings-value`.
 
@@ -42,7 +41,9 @@ class RegistryClient:
             settings["basic.auth.user.info"] = options.registry_auth.get_secret_value()
         if options.registry_ca:
             settings["ssl.ca.location"] = str(options.registry_ca)
-        self._url = _LOGIN.sub("//", options.registry_url or "")
+        # A password may look like a port, a path or a list of URLs, so all before the @ is hidden.
+        self._url = (options.registry_url or "").rpartition("@")[2]
+        self._has_login = self._url != options.registry_url
         try:
             self._client: Any = SchemaRegistryClient(settings)
         except ValueError:  # Its text may hold a password.
@@ -113,8 +114,16 @@ class RegistryClient:
             hint = hints.get(error.http_status_code)
             trouble = f"answered {error.http_status_code}" + (f"; check {hint}" if hint else "")
         except Exception as error:  # The client passes on those of its HTTP library.
-            trouble = f"did not answer ({_LOGIN.sub('//', str(error)) or type(error).__name__})"
+            reason = _network_error(error) if self._has_login else str(error)
+            trouble = f"did not answer ({reason or type(error).__name__})"
         raise RegistryUnavailableError(f"the Schema Registry at {self._url} {trouble}")
+
+
+def _network_error(error: BaseException | None) -> str:
+    """The system's own words, if it was the cause. The HTTP library's may quote the URL."""
+    while error is not None and not isinstance(error, OSError):
+        error = error.__cause__ or error.__context__
+    return "" if error is None else str(error)
 
 
 def _context_of(subject: str | None) -> str:
