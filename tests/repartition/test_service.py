@@ -1,6 +1,7 @@
 """The repartition on a real broker."""
 
 import json
+import zlib
 from contextlib import closing
 
 import pytest
@@ -23,7 +24,7 @@ def internal(pipeline):
 
 def send(pipeline, logs):
     for partition, log in enumerate(logs):
-        pipeline.send(log, [b"%d" % hash(message) for message in log], partition=partition)
+        pipeline.send(log, [b"%d" % zlib.crc32(message) for message in log], partition=partition)
 
 
 def test_each_record_comes_once_and_whole_through_a_crash_and_the_topic_is_emptied(pipeline, kafka):

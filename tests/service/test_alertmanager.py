@@ -9,7 +9,7 @@ import pytest
 from pydantic import ValidationError
 
 from scripts.lib.kafka.broker import HOST
-from scripts.lib.kafka.waiting import wait_until
+from scripts.lib.kafka.waiting import PATIENCE, wait_until
 from streamnet.service.alerts import notifier, table
 from streamnet.service.alerts.alertmanager import Alertmanager, AlertmanagerError
 from streamnet.service.alerts.entry import Entry
@@ -66,8 +66,19 @@ def alertmanager(tmp_path):
         yield alertmanager
 
 
+@pytest.fixture
+def whole_flushes(monkeypatch):
+    """`flush` then returns only after a try, however slow the machine."""
+    monkeypatch.setattr(notifier, "_FLUSH_SECONDS", PATIENCE)
+    monkeypatch.setattr(notifier, "_RETRY_SECONDS", 0)
+
+
 def firing(alertmanager):
     return sorted(each["labels"]["key"] for each in alertmanager.firing())
+
+
+def failing(metrics):
+    return metrics.registry.get_sample_value("streamnet_alertmanagers", {"state": "failing"})
 
 
 def test_the_sample_route_makes_one_page_of_a_storm_over_two_workers(alertmanager):
@@ -75,8 +86,9 @@ def test_the_sample_route_makes_one_page_of_a_storm_over_two_workers(alertmanage
     Owner(alertmanager.url).commit(*map(alert, hosts[:550]))
     Owner(alertmanager.url, partition=1).commit(*(alert(each, None, 1) for each in hosts[550:]))
 
-    wait_until(alertmanager.pages, "a page")
-    assert alertmanager.pages() == [("firing", hosts)]
+    # A slow machine may miss the group's first wait. The rest then update the same page.
+    wait_until(lambda: ("firing", hosts) in alertmanager.pages(), "a page with every host")
+    assert len({each["groupKey"] for each in alertmanager.notifications}) == 1
 
 
 def test_a_backlog_pages_only_what_outlasts_it_even_if_the_worker_stays_behind(alertmanager):
@@ -178,7 +190,10 @@ def test_a_wrong_login_shows_before_there_is_an_alert():
         Owner(f"http://me:wrong@{server.address}").commit()
 
 
-def test_a_silent_or_refusing_alertmanager_holds_up_nobody_and_no_secret_is_logged(caplog):
+def test_a_silent_or_refusing_alertmanager_holds_up_nobody_and_no_secret_is_logged(
+    caplog, monkeypatch
+):
+    monkeypatch.setattr("streamnet.service.alerts.alertmanager._REQUEST_SECONDS", 3 * PATIENCE)
     ledger, metrics = Ledger(), Metrics()
     ledger.note(alert("web-1"))
     ledger.advance(0, 0, time.monotonic())
@@ -189,15 +204,13 @@ def test_a_silent_or_refusing_alertmanager_holds_up_nobody_and_no_secret_is_logg
             notifiers.start(PAGE)
             wait_until(lambda: notifiers.update({0: ledger.report()}) or sound.posts, "a post")
             wait_until(lambda: "answered 401" in caplog.text, "a warning")
-            failing = metrics.registry.get_sample_value(
-                "streamnet_alertmanagers", {"state": "failing"}
-            )
-            assert failing == 1  # The first has not even timed out yet.
+            assert failing(metrics) == 1  # The first has not even timed out yet.
 
     assert "secret" not in caplog.text + repr(settings)
 
 
-def test_a_failing_alertmanager_does_not_recover_by_not_being_tried(caplog):
+@pytest.mark.usefixtures("whole_flushes")
+def test_a_failing_alertmanager_recovers_by_a_success_and_not_by_being_left_alone(caplog):
     ledger, metrics = Ledger(), Metrics()
     ledger.advance(0, 0, time.monotonic())
     with recorder(401) as refusing:
@@ -208,10 +221,17 @@ def test_a_failing_alertmanager_does_not_recover_by_not_being_tried(caplog):
             wait_until(lambda: "answered 401" in caplog.text, "a warning")
             notifiers.update({})
             notifiers.flush()
-            notifiers.flush()  # One may be over before the pause between tries is.
-    assert metrics.registry.get_sample_value("streamnet_alertmanagers", {"state": "failing"}) == 1
+            assert failing(metrics) == 1
+
+            refusing.status = 200
+            ledger.note(alert("web-1"))
+            ledger.advance(0, 0, time.monotonic())
+            wait_until(
+                lambda: notifiers.update({0: ledger.report()}) or not failing(metrics), "recovery"
+            )
 
 
+@pytest.mark.usefixtures("whole_flushes")
 def test_a_worker_that_has_not_heard_from_its_group_says_nothing():
     ledger = Ledger()
     ledger.note(alert("web-1"))

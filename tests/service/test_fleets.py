@@ -6,6 +6,7 @@ import urllib.request
 import pytest
 
 from scripts.lib.bench.hosts import Hosts
+from scripts.lib.kafka.waiting import PATIENCE
 from scripts.lib.kafka.worker import answer, score
 from streamnet.online.model import Model
 from streamnet.online.sources import chunks
@@ -39,7 +40,7 @@ def test_a_killed_worker_gives_a_files_results_and_alerts_up_to_the_limit_and_pa
     results = pipeline.results(at_least=len(records))
     _, body = worker.get("/api/score", json.dumps(records[0] | {"f1": 1e4}).encode())
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-        f"{worker.url}/api/model-file"
+        f"{worker.url}/api/model-file", timeout=PATIENCE
     ) as response:
         served = Model.from_bytes(response.read())
     assert worker.stop() == 0

@@ -52,4 +52,5 @@ def test_a_member_that_leaves_does_not_make_the_group_wait_for_its_time_out(kafk
         wait_until(member.poll, "the assignment")
         assert members(kafka, [group]) == 1
 
-    wait_until(lambda: not members(kafka, [group]), "an empty group")
+    # Not PATIENCE, which may be set so high that the session ends by itself.
+    wait_until(lambda: not members(kafka, [group]), "an empty group", timeout=240)

@@ -8,6 +8,7 @@ from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from scripts.lib.kafka.topics import Topics
 from scripts.lib.kafka.unreadable import BAD_HEADERS, send_huge_batch, send_with_headers
+from scripts.lib.kafka.waiting import PATIENCE
 from streamnet.service.feed import Feed
 from tests.broker import CLIENTS
 from tests.service.support import (
@@ -89,7 +90,9 @@ def test_a_worker_that_cannot_commit_stays_unready_and_keeps_its_lag(pipeline, m
         pipeline.send(readings(1))
         running.wait_for(lambda: running.metric("incidents_total", kind="broker_error"))
         running.wait_for(lambda: running.metric("lag_records"))
+        deadline = time.monotonic() + PATIENCE
         while running.metric("incidents_total", kind="broker_error") < 3:
+            assert time.monotonic() < deadline, "the worker has stopped trying"
             assert (running.metric("ready"), running.metric("lag_records")) == (0, 1)
             time.sleep(0.01)
 
@@ -97,7 +100,7 @@ def test_a_worker_that_cannot_commit_stays_unready_and_keeps_its_lag(pipeline, m
             "cleanup.policy", "delete", incremental_operation=AlterConfigOpType.SET
         )
         output = ConfigResource("topic", pipeline.output, incremental_configs=[policy])
-        pipeline.kafka.admin.incremental_alter_configs([output])[output].result()
+        pipeline.kafka.admin.incremental_alter_configs([output])[output].result(PATIENCE)
         running.wait_until_it_owns(1)
 
     assert len(pipeline.results()) == 1
