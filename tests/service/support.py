@@ -21,6 +21,10 @@ from streamnet.service.worker import Worker
 
 SMALL = ModelOptions(warmup=32, nodes=16)
 
+# A client that is refused keeps trying for all of --connect-timeout, so tests of refusals start
+# with a short one. Only a machine too slow to hear the reason in that time goes on to the long one.
+CONNECT_TIMEOUTS = (2, 30)
+
 
 @pytest.fixture
 def no_timed_snapshots(monkeypatch):

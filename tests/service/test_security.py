@@ -14,10 +14,9 @@ from confluent_kafka.admin import (
 from scripts.lib.kafka.security import MECHANISMS, PASSWORDS, make_authority
 from scripts.lib.kafka.topics import Topics
 from tests.service.night import BROKEN, by_host, night, story
-from tests.service.support import Running
+from tests.service.support import CONNECT_TIMEOUTS, Running
 
 RECORDS = [{"flow": number % 7, "pressure": number % 5} for number in range(20)]
-IMPATIENT = ("--connect-timeout", 12)
 
 
 @pytest.fixture
@@ -70,6 +69,15 @@ def refusal(worker):
     return worker.log.split("streamnet: ")[-1]
 
 
+def refused_connection(pipeline, reason, *flags, env=None):
+    """The last words of a worker that cannot connect, and has had the time to hear `reason`."""
+    for seconds in CONNECT_TIMEOUTS:
+        message = refusal(pipeline.start(*flags, "--connect-timeout", seconds, env=env))
+        if reason in message:
+            break
+    return message
+
+
 def test_tls_carries_records_and_results(pipeline, secure_broker):
     pipeline.run(*tls(secure_broker, "TLS"))
 
@@ -103,25 +111,25 @@ def test_sasl_over_tls_logs_in_and_never_logs_the_password(pipeline, secure_brok
 def test_a_wrong_password_is_named_as_the_cause(pipeline, secure_broker):
     flags = login(secure_broker, "app", "SCRAM-SHA-256")
 
-    worker = pipeline.start(*flags, *IMPATIENT, env=password("not-the-secret"))
+    message = refused_connection(pipeline, "password", *flags, env=password("not-the-secret"))
 
-    assert "password" in refusal(worker)
-    assert "not-the-secret" not in worker.log
+    assert "password" in message
+    assert not any("not-the-secret" in worker.log for worker in pipeline.workers)
 
 
 def test_a_broker_signed_by_a_stranger_is_refused(pipeline, secure_broker, tmp_path):
-    stranger = make_authority(tmp_path, "stranger")
+    flags = tls(secure_broker, "TLS", authority=make_authority(tmp_path, "stranger"))
 
-    worker = pipeline.start(*tls(secure_broker, "TLS", authority=stranger), *IMPATIENT)
+    message = refused_connection(pipeline, "certificate verify failed", *flags)
 
-    assert "certificate" in refusal(worker)
+    assert "certificate verify failed" in message
     assert not pipeline.kafka.partitions(pipeline.output)
 
 
 def test_mutual_tls_without_a_certificate_is_refused(pipeline, secure_broker):
-    worker = pipeline.start(*tls(secure_broker, "MTLS"), *IMPATIENT)
+    message = refused_connection(pipeline, "TLS connection", *tls(secure_broker, "MTLS"))
 
-    assert secure_broker.listener("MTLS") in refusal(worker)
+    assert secure_broker.listener("MTLS") in message
     assert not pipeline.kafka.partitions(pipeline.output)
 
 
