@@ -31,12 +31,18 @@ class Api:
     """Each answer is made on one of the `readers`, since it may have to wait for the worker."""
 
     def __init__(
-        self, access: WorkerAccess, live: LiveView, surveys: Surveys, readers: Executor
+        self,
+        access: WorkerAccess,
+        live: LiveView,
+        surveys: Surveys,
+        readers: Executor,
+        inputs: tuple[str, ...],
     ) -> None:
         self._access = access
         self._live = live
         self._surveys = surveys
         self._readers = readers
+        self._inputs = inputs
 
     def routes(self) -> list[web.RouteDef]:
         """The routes that the OpenAPI description lists under /api."""
@@ -88,7 +94,7 @@ class Api:
 
         models = sorted((m for m in self._access.models() if search in _name(m)), key=rank)
         entries = [ModelEntry.of(model, trouble(model).last_anomaly) for model in models[page]]
-        return json_response(ModelList(self._access.topic, len(models), entries))
+        return json_response(ModelList(self._access.topic, self._inputs, len(models), entries))
 
     def _map(self, query: Query, _: bytes) -> web.Response:
         model = query.model(self._access)

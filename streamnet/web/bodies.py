@@ -41,7 +41,8 @@ class ModelEntry(Struct):
 class ModelList(Struct):
     """Some of this worker's models, those with most anomalies lately first."""
 
-    topic: str
+    topic: Annotated[str, Meta(description="What they read: the input, or the repartition topic.")]
+    inputs: Annotated[tuple[str, ...], Meta(description="The topics of `--input`.")]
     total: Annotated[int, Meta(description="How many models match, listed or not.")]
     models: list[ModelEntry]
 

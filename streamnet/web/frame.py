@@ -78,7 +78,7 @@ class Frames:
         frame = {
             "now": round(time.time() * 1000),
             "trouble": None if health.alive and health.ready else health.reason,
-            "model": {"topic": name.topic, "partition": name.partition, "key": key_text(name.key)},
+            "model": {"partition": name.partition, "key": key_text(name.key)},
             "features": model.features,
             "seen": model.seen,
             "warmup": {"size": model.warmup, "left": model.warmup_left},

@@ -63,6 +63,7 @@ def test_models_are_listed_oddest_first_and_can_be_searched_and_paged(api, worke
     assert keys("skip=1&limit=2") == ["Pump", "a"]
     assert api("/api/models?limit=1").json == {
         "topic": "pumps",
+        "inputs": ["pumps"],
         "total": 4,
         "models": [
             {

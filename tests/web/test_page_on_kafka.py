@@ -220,3 +220,17 @@ def test_after_a_crash_the_fleet_page_still_shows_why(page, kafka, new_pipeline)
         expect(page.locator("#charts figure").first).to_contain_text("disk99.5")
     else:  # On a slow machine, a snapshot may have come before the crash.
         expect(page.locator("#absence")).to_contain_text("No charts yet")
+
+
+def test_after_a_repartition_both_pages_name_the_input(page, kafka, new_pipeline):
+    pipeline = new_pipeline(kafka)
+    pipeline.send(pump(20))
+    worker = pipeline.start("--repartition", "always")
+    pipeline.results(20)
+    assert call(worker.url, "/api/models").json["topic"].endswith(".repartition")
+    page.goto(worker.url)
+    expect(page.locator("#topic")).to_have_text(pipeline.input)
+    expect(page.locator("#source-name")).to_have_text(pipeline.input)
+    page.click("#to-map")
+    expect(page.locator("#model-name")).to_have_text("Partition 0")
+    expect(page.locator("#topic")).to_have_text(pipeline.input)

@@ -1,4 +1,4 @@
-// The sentence at the top of either page, or why there is nothing to show.
+// The top of either page: the input's name, and one sentence, or why there is nothing to show.
 
 import { hasToken } from "./client.js";
 import { byId, html, show } from "./dom.js";
@@ -19,6 +19,8 @@ export function say({ tone = "waiting", headline, words, facts = [], progress, l
   );
   document.title = `${headline} · streamnet`;
 }
+
+export const showInputs = ({ inputs }) => show(byId("topic"), inputs.join(", "));
 
 export function showUnreachable() {
   say({ headline: "The worker does not answer", words: "It may have stopped. Trying again." });

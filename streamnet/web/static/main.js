@@ -1,6 +1,7 @@
 // Asks for a frame once a second, and hands it to each part of the map page.
 
 import { showAnomalies } from "./anomalies.js";
+import { showInputs } from "./banner.js";
 import { showCharts } from "./charts.js";
 import { choices, frameAddress, remember } from "./choices.js";
 import { get } from "./client.js";
@@ -23,6 +24,7 @@ async function load(signal) {
   if (!choices().model || performance.now() - counted > RECOUNT) {
     const listing = await get("api/models?limit=1", signal);
     counted = performance.now();
+    showInputs(listing);
     showModelCount(listing);
     if (!choices().model && !listing.total) return get("healthz", signal);
     if (!choices().model) remember({ model: listing.models[0].query });

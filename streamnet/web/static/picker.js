@@ -14,8 +14,7 @@ let active = 0;
 let request = new AbortController();
 let searching = Promise.resolve();
 
-export function showModelCount({ topic, total }) {
-  show(byId("topic"), topic);
+export function showModelCount({ total }) {
   show(byId("model-count"), total > 1 && `one of ${format.count(total)}`);
   if (!byId("model-name").textContent) show(byId("model-name"), "Choose a model");
   byId("model").hidden = !total;

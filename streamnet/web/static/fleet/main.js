@@ -1,7 +1,8 @@
 // Asks for an overview every two seconds, and hands it to each part of the fleet page.
 
+import { showInputs } from "../banner.js";
 import { get } from "../client.js";
-import { byId, show } from "../dom.js";
+import { byId } from "../dom.js";
 import { poll } from "../polling.js";
 import { chosen, isChosen, isForTheMap, linkTo } from "./address.js";
 import { MOST_CHARTS } from "./charts.js";
@@ -38,7 +39,7 @@ function showAnswer(answer) {
   dataset.searching = !!asked.search;
   byId("panels").hidden = byId("search").hidden = isEmpty;
   byId("sources-card").hidden = sources === 1;
-  show(byId("topic"), overview.topic);
+  showInputs(overview);
   showSummary(overview);
   showPanels();
   followChoice();

@@ -11,7 +11,7 @@ const ACCEPTED =
   "This did not recover. It lasted so long that it became the new normal, and the expected band has moved to it.";
 
 export function showSource(overview) {
-  const { chosen, feed, topic } = overview;
+  const { chosen, feed, inputs } = overview;
   byId("source").hidden = !chosen;
   byId("to-map").href = chosen?.model
     ? `map#${new URLSearchParams({ model: chosen.model })}`
@@ -23,7 +23,7 @@ export function showSource(overview) {
   const isStream = chosen.key === null && chosen.model && sourceCount(overview) === 1;
   const open = openCount(overview);
   show(byId("back"), `← ${open ? format.plural(open, "open alert") : "All sources"}`);
-  show(byId("source-name"), named(isStream ? topic : sourceName(chosen)));
+  show(byId("source-name"), named(isStream ? inputs.join(", ") : sourceName(chosen)));
   show(byId("source-state"), standing(chosen));
   update(byId("why"), alert && why(alert, feed.time));
   update(
