@@ -88,7 +88,7 @@ class Frames:
             "incident": incident,
             "alerts": _alerts_of(name, self._access.alerts()),
             "timeline": chart_series(trace, query.number("range"), incident, model.seen),
-            "anomalies": [_described(anomaly) for anomaly in reversed(trace.anomalies)],
+            "anomalies": [_described(each, name) for each in reversed(trace.anomalies)],
             "map": self._map(name, model, query) if model.maps else None,
         }
         return encode(frame)
@@ -159,7 +159,7 @@ def _colouring(view: MapView, features: tuple[str, ...], colour: str) -> dict[st
     return {"colour": "density", "values": view.counts / (view.counts.sum() or 1.0)}
 
 
-def _described(anomaly: Anomaly) -> dict[str, Any]:
+def _described(anomaly: Anomaly, model: ModelId) -> dict[str, Any]:
     """Fields go as text, because JavaScript would round long whole numbers such as identifiers."""
     result = msgspec.json.decode(anomaly.result, type=dict[str, msgspec.Raw])
     fields = msgspec.json.decode(result["fields"], type=dict[str, msgspec.Raw])
@@ -167,7 +167,14 @@ def _described(anomaly: Anomaly) -> dict[str, Any]:
     shown = {name: result[name] for name in ("source", "score", "causes", "filled")}
     causes = msgspec.json.decode(result["causes"])
     bands = [anomaly.band[anomaly.features.index(cause["feature"])] for cause in causes]
-    return shown | {"number": anomaly.number, "time": anomaly.time, "fields": pairs, "bands": bands}
+    key = msgspec.json.decode(result["key"])
+    return shown | {
+        "key": None if key == texts([model.key])[0] else key,  # The page names the model already.
+        "number": anomaly.number,
+        "time": anomaly.time,
+        "fields": pairs,
+        "bands": bands,
+    }
 
 
 def _text(value: bytes) -> str:

@@ -82,13 +82,13 @@ class LocalWorker:
         self.scorers[name] = Scorer(model, Intake(RecordOptions(by=by)))
         return self.scorers[name]
 
-    def feed(self, records, key=None, times=None, partition=0):
+    def feed(self, records, key=None, times=None, partition=0, offsets=None):
         name = ModelId(self.topic, partition, key)
         scorer = self.scorers.get(name) or self.add(key, partition=partition)
         values = [json.dumps(record).encode() for record in records]
         with self.lock:
             first = scorer.model.seen
-            offsets = range(first, first + len(values))
+            offsets = offsets or range(first, first + len(values))
             scored = scorer.process_messages(values, self.topic, partition, offsets, model_key=key)
             self.live.scored(name, scored, times or [int(time.time() * 1000)] * len(values))
         self.announce(*map(json.loads, scored.alert_messages))

@@ -1,6 +1,8 @@
 """Chromium on the real server and real models, fed by the test so that it can stage each state."""
 
+import re
 from dataclasses import replace
+from typing import get_args
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -10,12 +12,12 @@ from playwright.sync_api import expect
 from streamnet.elastic.fitting import fit_maps
 from streamnet.elastic.options import FitOptions
 from streamnet.online.model import Model
-from streamnet.online.reports import Event
+from streamnet.online.reports import Event, EventKind
 from streamnet.service.monitoring.access import Health
 from streamnet.web.options import WebOptions
 from streamnet.web.server import serve
 from tests.web import canvas
-from tests.web.support import made_up, pump
+from tests.web.support import fleet, from_minute, made_up, pump
 
 NIGHT = 1_700_017_200_000  # 15 November 2023, 03:00:00 UTC.
 
@@ -87,6 +89,41 @@ def test_a_drift_is_marked_on_the_charts(page, worker, start):
     page.goto(start() + "/map")
     expect(page.locator("#plot")).to_contain_text("drift")
     expect(page.locator("#moment")).to_contain_text("errors have <b>doubled</b>")
+
+
+@pytest.mark.parametrize("kind", get_args(EventKind))
+def test_each_kind_of_event_is_named_and_told_at_the_cursor(page, worker, start, kind):
+    worker.feed(pump(300))
+    batch = replace(made_up([0.5]), events=[Event(kind, 301, "its detail")])
+    worker.live.scored(worker.models()[0], batch, [NIGHT])
+    page.goto(start() + "/map")
+    page.locator("#charts").press("End")
+    expect(page.locator("#moment")).to_contain_text(re.compile("^Values at .*: its detail"))
+    expect(page.locator("#plot")).not_to_contain_text("undefined")
+
+
+def test_anomalies_with_one_offset_are_told_apart(page, worker, start):
+    """One message can hold several records, and a repartition mixes several partitions."""
+    worker.add(freeze_after=400)
+    worker.feed(pump(400))
+    worker.feed(pump(1, pressure=900), offsets=[400])
+    page.goto(start() + "/map")
+    rows = page.locator("#anomalies li")
+    expect(rows.first).to_contain_text("pressure")
+    worker.feed(pump(1, flow=900), offsets=[400])
+    expect(rows.first).to_contain_text("flow")
+    rows.nth(1).click()
+    expect(rows.nth(1)).to_have_attribute("aria-selected", "true")
+    expect(page.locator("#detail")).to_contain_text("pumps, partition 0, offset 400")
+
+
+def test_an_anomaly_in_a_fleet_names_its_source(page, worker, start):
+    host = "<b>web-2</b>"
+    worker.add(by=("host",))
+    worker.feed(fleet(["web-1", host], 300, NIGHT // 1000, **{host: from_minute(299, disk=99.5)}))
+    page.goto(start() + "/map")
+    expect(page.locator("#anomalies li").first).to_contain_text(f"{host}: disk too high")
+    expect(page.locator("#detail .summary")).to_contain_text(host)
 
 
 def test_a_chosen_anomaly_stays_while_newer_ones_push_it_out(page, worker, start):

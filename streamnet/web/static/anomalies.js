@@ -27,21 +27,25 @@ export function showAnomalies(frame) {
 const selectedIndex = () => listed.findIndex((anomaly) => isSame(anomaly, selected()));
 
 function row(anomaly, index) {
-  const {
-    time,
-    causes: [cause],
-    score,
-  } = anomaly;
-  const way =
-    cause &&
-    html("span", { class: "muted" }, ` ${format.direction(cause.value >= cause.expected)}`);
+  const { time, key, causes, score } = anomaly;
   return html(
     "li",
     { id: `anomaly-${index}`, class: "row", role: "option", onclick: () => select(anomaly) },
     html("span", { class: "muted" }, format.isToday(time) ? format.clock(time) : format.day(time)),
-    html("span", {}, cause ? [named(cause.feature), way] : "–"),
+    html(
+      "span",
+      {},
+      key && [html("strong", {}, named(key)), ": "],
+      causes.length ? blame(causes[0]) : "–",
+    ),
     html("strong", {}, format.score(score)),
   );
+}
+
+function blame(cause) {
+  const [value, expected] = format.judged(cause);
+  const way = format.direction(value >= expected);
+  return [named(cause.feature), html("span", { class: "muted" }, ` ${way}`)];
 }
 
 list.addEventListener("keydown", (event) => {

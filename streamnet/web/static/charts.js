@@ -13,6 +13,7 @@ const EVENTS = {
   reanneal: "refit",
   grown: "grew",
   frozen: "frozen",
+  sources_full: "full",
 };
 
 const [holder, plot] = ["charts", "plot"].map(byId);

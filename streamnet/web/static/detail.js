@@ -12,19 +12,19 @@ export function showDetail(anomaly) {
   if (anomaly && anomaly === shown) return;
   shown = anomaly;
   if (!anomaly) return show(panel, html("p", { class: "empty muted" }, "No anomalies so far."));
-  const { time, score, source, causes, bands, filled, fields } = anomaly;
+  const { time, key, score, source, causes, bands, filled, fields } = anomaly;
   show(
     panel,
     html(
       "p",
       { class: "pair summary" },
-      html("strong", {}, format.moment(time)),
+      html("strong", {}, key && [named(key), " · "], format.moment(time)),
       html("strong", { class: "score" }, `Score ${format.score(score)}`),
     ),
     html(
       "p",
       { class: "pair caption" },
-      html("span", {}, `Partition ${source.partition}, offset ${source.offset}`),
+      html("span", {}, `${source.topic}, partition ${source.partition}, offset ${source.offset}`),
       html("span", {}, rarity(score)),
     ),
     section(

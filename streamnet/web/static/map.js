@@ -6,7 +6,7 @@ import { byId, freshContext, named, placeTip, show } from "./dom.js";
 import * as format from "./format.js";
 import { paintAnomalies, paintGuides, paintRecords, paintTrail } from "./marks.js";
 import { paintNet } from "./net.js";
-import { isSame, select, selected } from "./selection.js";
+import { idOf, isSame, select, selected } from "./selection.js";
 
 const REACH = 12; // Pixels within which the pointer is on an anomaly.
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -47,7 +47,7 @@ export function showMap(next) {
 
 function chosenPlace() {
   const { map, anomalies, model } = frame;
-  const subject = JSON.stringify([model, map.view, map.level, selected()?.source]);
+  const subject = JSON.stringify([model, map.view, map.level, idOf(selected())]);
   const place = map.anomalies[anomalies.findIndex((anomaly) => isSame(anomaly, selected()))];
   if (place) lastPlace = { subject, place };
   return lastPlace.subject === subject ? lastPlace.place : null;

@@ -7,7 +7,10 @@ let listener = () => {};
 
 export const selected = () => pinned ?? latest;
 export const isPinned = () => pinned !== null;
-export const isSame = (one, other) => one?.source.offset === other?.source.offset;
+
+/** Records can share an offset, and their numbers start anew when the worker does. */
+export const idOf = (anomaly) => anomaly && `${anomaly.number} ${anomaly.source.offset}`;
+export const isSame = (one, other) => !!one && idOf(one) === idOf(other);
 
 export function onSelection(callback) {
   listener = callback;
