@@ -45,6 +45,7 @@ def test_it_opens_on_what_is_wrong_and_one_click_shows_why(page, worker, start):
     expect(page.locator("#causes tbody tr").first).to_contain_text("disk99.5")
     expect(page.locator("#charts figure").first).to_contain_text(re.compile("^disk99.5.* usual"))
     assert (dots(page, "disk", "outside"), dots(page, "cpu", "filled")) == (20, 3)
+    expect(page.locator("#chart-key")).to_contain_text("Unusual")
     expect(chart(page, "bytes_sent")).to_contain_text("per second")
     expect(chart(page, "memory").locator(".during, .band, .ahead")).to_have_count(3)
     page.focus("#charts")

@@ -53,9 +53,10 @@ function causeItem(cause, band) {
   return item(
     [
       featureButton(feature),
-      html("span", { class: "muted" }, "rate" in cause && " rate", ` ${format.percent(share)}`),
+      html("span", { class: "muted" }, ` ${format.percent(share)}`),
     ],
     [
+      "rate" in cause && html("span", { class: "muted" }, "rate "),
       html("strong", {}, format.number(value, grain)),
       html("span", { class: "muted" }, `, expected ${format.number(expected, grain)}`),
     ],

@@ -84,18 +84,17 @@ function isSilent({ timeline, now, lastRecord }) {
 function describe({ anomalies, records, culprits }, { alarmRate }, verb) {
   const blamed = culprits
     .filter(({ share }, index) => !index || share >= LEAST_SHARE)
-    .map(({ feature, high }, index) => [
-      index ? " and " : culprits[0].share >= 0.5 ? "Mostly " : "Most often ",
-      html("strong", {}, named(feature), ` ${format.direction(high)}`),
-    ]);
+    .map(({ feature, high }) => html("strong", {}, named(feature), ` ${format.direction(high)}`));
   return [
-    blamed,
-    blamed.length && ". ",
+    blamed.length && [culprits[0].share >= 0.5 ? "Mostly " : "Most often ", listed(blamed), ". "],
     `${format.count(anomalies)} of ${format.plural(records, "record")} `,
     `(${format.percent(anomalies / records)}) ${verb} anomalies, `,
     `where ${format.percent(alarmRate)} is normal.`,
   ];
 }
+
+const listed = (items) =>
+  items.map((item, index) => [index && (index < items.length - 1 ? ", " : " and "), item]);
 
 function facts({ seen, features, lastRecord, now }) {
   return [

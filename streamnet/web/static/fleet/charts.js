@@ -68,10 +68,11 @@ function nearest(values, wanted) {
 const cursorIndex = () =>
   cursor === null || !source.series.x.length ? null : nearest(source.series.x, cursor);
 
-function legend({ charts, marks }) {
+function legend({ charts, marks, anomalies }) {
   return keyOf([
     ["line", "Value"],
     ["expected", "Expected"],
+    (marks.length || anomalies.length) && ["unusual", "Unusual"],
     marks.length && ["during", "Alert"],
     charts.some(({ filled }) => filled.length) && ["trail", "Filled gap"],
     charts.some(hasForecast) && ["ahead", "Forecast"],

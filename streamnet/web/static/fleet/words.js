@@ -72,7 +72,7 @@ export function particulars(alert, now) {
     );
   }
   if (alert.kind === "anomaly") parts.push(`score\u00a0${format.score(alert.score)}`);
-  if (alert.key === null && alert.name) parts.push(`partition ${alert.name.partition}`);
+  if (alert.key === null && alert.name) parts.push(`partition\u00a0${alert.name.partition}`);
   return parts.filter(Boolean).join(" · ");
 }
 
