@@ -1,12 +1,12 @@
 // Anomalies, score, error and topographic error over time, with a cursor for pointer and keys.
 // Records are spaced evenly and labelled with their times, so bursts and backlogs stay readable.
 
-import { byId, clamp, indexAfter, named, show, svg } from "./dom.js";
+import { SIDEWAYS, byId, clamp, indexAfter, named, show, svg } from "./dom.js";
 import * as format from "./format.js";
 import { drawSeries } from "./series.js";
 import { selected } from "./selection.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [38, 6, 0, 36];
+const [LEFT, RIGHT, BOTTOM] = [38, 6, 36];
 const EVENTS = {
   ready: "ready",
   drift: "drift",
@@ -60,11 +60,11 @@ export function showCharts(next) {
   }
   const index = cursorIndex();
   const all = charts(frame);
-  const height = (holder.clientHeight - TOP - BOTTOM) / all.length;
+  const height = (holder.clientHeight - BOTTOM) / all.length;
   const xs = timeline.first.map(x);
   const at = index ?? xs.length - 1;
   const drawn = all.map((chart, row) => {
-    const box = { left: LEFT, right: holder.clientWidth - RIGHT, top: TOP + row * height, height };
+    const box = { left: LEFT, right: holder.clientWidth - RIGHT, top: row * height, height };
     const values = timeline[chart.name];
     return drawSeries(chart, box, xs, values, values[at], marks(chart, index));
   });
@@ -189,10 +189,7 @@ holder.addEventListener("pointermove", (event) => {
 });
 holder.addEventListener("keydown", (event) => {
   const { length } = frame.timeline.first;
-  const next = indexAfter(event.key, cursorIndex() ?? length - 1, length, [
-    "ArrowLeft",
-    "ArrowRight",
-  ]);
+  const next = indexAfter(event.key, cursorIndex() ?? length - 1, length, SIDEWAYS);
   if (next === null) return;
   event.preventDefault();
   moveCursor(next);

@@ -20,18 +20,7 @@ const MEASURES = {
 export function readTheme() {
   const style = getComputedStyle(document.documentElement);
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
-  const names = [
-    "ink",
-    "muted",
-    "line",
-    "card",
-    "dot",
-    "halo",
-    "mesh",
-    "alarm",
-    "alarm-ink",
-    "accent",
-  ];
+  const names = ["ink", "muted", "card", "dot", "halo", "mesh", "alarm", "alarm-ink", "accent"];
   return {
     ...Object.fromEntries(names.map((name) => [name, colour(name)])),
     ramp: colour("ramp").split(/\s+/),

@@ -1,21 +1,19 @@
 // The choices of view, level, colouring and range.
 
 import { choices, choose } from "./choices.js";
-import { byId, html, show } from "./dom.js";
+import { byId, html, offer, option } from "./dom.js";
 import * as format from "./format.js";
 
 const MEASURES = { density: "Density", error: "Error", instability: "Instability" };
 
-const option = (value, text) => html("option", { value }, text);
-
 export function showControls({ map, features, timeline }) {
   const levels = Array.from({ length: map.levels }, (_, level) => level);
   offer(
-    "level",
+    byId("level"),
     map.level,
     levels.map((level) => option(level, level ? `Error map ${level}` : "First map")),
   );
-  offer("colour", map.colour, [
+  offer(byId("colour"), map.colour, [
     html(
       "optgroup",
       { label: "Colour by" },
@@ -37,16 +35,10 @@ function offerRanges(ranges) {
   const label = ({ duration, records }) =>
     `${format.duration(duration)}, ${format.compact(records)} records`;
   const { range } = choices();
-  offer("range", range && ranges.length ? Math.min(range, ranges.length - 1) : "", [
+  offer(byId("range"), range && ranges.length ? Math.min(range, ranges.length - 1) : "", [
     option("", "Automatic range"),
     ranges.map((covered, tier) => option(tier, label(covered))),
   ]);
-}
-
-function offer(id, value, options) {
-  const select = byId(id);
-  show(select, options);
-  if (select.value !== String(value)) select.value = value;
 }
 
 for (const name of ["view", "level", "colour", "range"]) {

@@ -23,6 +23,8 @@ export const svg = (tag, attributes = {}, ...children) =>
 /** A user's name, isolated so that right-to-left text cannot reorder the words around it. */
 export const named = (text) => html("bdi", {}, text);
 
+export const option = (value, text) => html("option", { value }, text);
+
 /** Replace the children only if they differ: selected text and screen readers stay undisturbed. */
 export function show(element, ...children) {
   const next = element.cloneNode(false);
@@ -50,6 +52,12 @@ function reshape(node, like) {
   for (const child of old.slice(wanted.length)) child.remove();
 }
 
+/** Give a select its options and its value. An open list stays open if they are the same. */
+export function offer(select, value, options) {
+  show(select, options);
+  if (select.value !== String(value)) select.value = value;
+}
+
 /** Clear a canvas, and give it the screen's resolution. */
 export function freshContext(canvas) {
   canvas.width = canvas.clientWidth * devicePixelRatio;
@@ -69,6 +77,8 @@ export function placeTip(tip, { offsetX, offsetY, target }) {
   });
 }
 
+export const SIDEWAYS = ["ArrowLeft", "ArrowRight"];
+
 /** Which of `count` items a key leads to from `index`, or null for any other key. */
 export function indexAfter(key, index, count, [back, forward] = ["ArrowUp", "ArrowDown"]) {
   const target = {
@@ -84,11 +94,11 @@ export function indexAfter(key, index, count, [back, forward] = ["ArrowUp", "Arr
 
 /** Mark one option of a list box, or none, as chosen; `owner` is the element with the focus. */
 export function markOption(owner, list, index) {
-  [...list.children].forEach((option, at) => option.setAttribute("aria-selected", at === index));
-  const option = list.children[index];
-  if (option) owner.setAttribute("aria-activedescendant", option.id);
+  [...list.children].forEach((row, at) => row.setAttribute("aria-selected", at === index));
+  const marked = list.children[index];
+  if (marked) owner.setAttribute("aria-activedescendant", marked.id);
   else owner.removeAttribute("aria-activedescendant");
-  return option;
+  return marked;
 }
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

@@ -9,6 +9,7 @@ import { paintNet } from "./net.js";
 import { idOf, isSame, select, selected } from "./selection.js";
 
 const REACH = 12; // Pixels within which the pointer is on an anomaly.
+const NODE_REACH = 40;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 const [canvas, probe] = ["canvas", "probe"].map(byId);
@@ -77,11 +78,12 @@ function caption({ map, features }) {
   ];
 }
 
-/** The index of the place nearest to the pointer, or -1 if none is within reach. */
-function nearest(places, { offsetX, offsetY }, reach) {
+/** The index of the place nearest to the pointer, or -1 if none is within reach.
+ * On a solid, the front counts as `frontBias` pixels nearer than the back. */
+function nearest(places, { offsetX, offsetY }, reach, frontBias = 0) {
   const distances = places.map((place) => {
     const [x, y, nearness] = camera.toEdge(place);
-    return Math.hypot(x - offsetX, y - offsetY) - (reach > REACH ? reach * nearness : 0);
+    return Math.hypot(x - offsetX, y - offsetY) - frontBias * nearness;
   });
   const least = Math.min(...distances);
   return least <= reach ? distances.indexOf(least) : -1;
@@ -91,7 +93,7 @@ const anomalyAt = (event) => frame.anomalies[nearest(frame.map.anomalies, event,
 
 function showProbe(event) {
   const anomaly = anomalyAt(event);
-  const node = nearest(frame.map.nodes, event, 40);
+  const node = nearest(frame.map.nodes, event, NODE_REACH, NODE_REACH);
   canvas.classList.toggle("pointing", !!anomaly);
   probe.hidden = !anomaly && node < 0;
   if (anomaly) show(probe, `${format.moment(anomaly.time)}, score ${format.score(anomaly.score)}`);

@@ -6,7 +6,7 @@ import { byId, html, indexAfter, markOption, named, show } from "./dom.js";
 import * as format from "./format.js";
 
 const LISTED = 50;
-const TYPING = 120;
+const TYPING_PAUSE = 120;
 
 const [dialog, search, list] = ["picker", "search", "models"].map(byId);
 let models = [];
@@ -39,7 +39,7 @@ async function find(delay) {
   const found = await get(`api/models?${query}`, signal).catch(() => null);
   if (signal.aborted) return;
   models = found?.models ?? [];
-  list.replaceChildren(...models.map(option));
+  list.replaceChildren(...models.map(row));
   show(byId("found"), found ? summary(found) : "The worker does not answer.");
   activate(0);
 }
@@ -50,7 +50,7 @@ function summary({ total }) {
   return `${listed}${format.plural(total, "model")}, those with most anomalies lately first.`;
 }
 
-function option(model, index) {
+function row(model, index) {
   const notes = [
     model.last_anomaly !== null && `anomaly at ${format.moment(model.last_anomaly)}`,
     model.key !== null && `partition ${model.partition}`,
@@ -75,7 +75,7 @@ function take(model) {
 }
 
 byId("model").addEventListener("click", open);
-search.addEventListener("input", () => (searching = find(TYPING)));
+search.addEventListener("input", () => (searching = find(TYPING_PAUSE)));
 search.addEventListener("keydown", async (event) => {
   const next = indexAfter(event.key, active, models.length);
   if (event.key === "Enter") {

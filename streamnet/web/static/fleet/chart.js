@@ -10,6 +10,7 @@ const TICK_ROOM = 56;
 const BAND_TAIL = 0.05; // A band is at its widest while it is new, and may run off the chart then.
 
 const isKnown = (value) => value !== null && value !== undefined;
+const isNeverNegative = (chart) => chart.value.every((value) => value >= 0);
 const rounded = (pixel) => clamp(pixel, -1e4, 1e4).toFixed(1);
 
 /** Gives the `figure`, and `toX`, which places a value of the axis in it. */
@@ -69,8 +70,8 @@ function extentOf(chart) {
   const all = [...chart.value, lows[tail], highs[tail], ...(chart.forecast ?? [])].filter(isKnown);
   const [low, high] = all.length ? [Math.min(...all), Math.max(...all)] : [0, 0];
   const room = high / 25 - low / 25;
-  const isNeverNegative = chart.value.every((value) => value >= 0);
-  return [isNeverNegative && high > 0 ? Math.max(low - room, -high / 25) : low - room, high + room];
+  const floor = isNeverNegative(chart) && high > 0 ? -high / 25 : -Infinity;
+  return [Math.max(low - room, floor), high + room];
 }
 
 function yAxis(ticks, { toY, left, width }) {
@@ -187,4 +188,4 @@ function reading(chart, index, series, isPointed) {
 }
 
 /** The band is symmetric, but "usual −3 to 9" reads oddly of a count. */
-const floored = ({ value }, low) => (value.every((each) => each >= 0) ? Math.max(low, 0) : low);
+const floored = (chart, low) => (isNeverNegative(chart) ? Math.max(low, 0) : low);

@@ -1,6 +1,6 @@
 // The chosen source's charts, with their range, their key and one cursor for all.
 
-import { byId, html, indexAfter, show, update } from "../dom.js";
+import { SIDEWAYS, byId, html, indexAfter, offer, option, show, update } from "../dom.js";
 import * as format from "../format.js";
 import { chooseSpan, chosen } from "./address.js";
 import { chartOf, hasForecast } from "./chart.js";
@@ -80,20 +80,14 @@ function legend({ charts, marks, anomalies }) {
 }
 
 function showSpans({ series, focus }) {
-  const select = byId("span");
   const spans = series.isTimed
     ? Object.entries(SECONDS)
     : RECORDS.map((size) => [size, `${format.count(size)} records`]);
-  const options = [
-    ["", focus ? "Around the alert" : "Latest records"],
-    ...spans.map(([size, text]) => [size, `Last ${text}`]),
-    [0, "All that is kept"],
-  ];
-  show(
-    select,
-    options.map(([value, text]) => html("option", { value }, text)),
-  );
-  if (select.value !== (chosen().span ?? "")) select.value = chosen().span ?? "";
+  offer(byId("span"), chosen().span ?? "", [
+    option("", focus ? "Around the alert" : "Latest records"),
+    spans.map(([size, text]) => option(size, `Last ${text}`)),
+    option(0, "All that is kept"),
+  ]);
 }
 
 function kept({ series: { isTimed, earliest, x, covered, leftOut } }) {
@@ -127,10 +121,7 @@ area.addEventListener("pointerleave", (event) => event.pointerType === "mouse" &
 area.addEventListener("blur", () => moveCursor(null));
 area.addEventListener("keydown", (event) => {
   const { x } = source.series;
-  const next = indexAfter(event.key, cursorIndex() ?? x.length, x.length, [
-    "ArrowLeft",
-    "ArrowRight",
-  ]);
+  const next = indexAfter(event.key, cursorIndex() ?? x.length, x.length, SIDEWAYS);
   if (next === null) return;
   event.preventDefault();
   moveCursor(x[next]);

@@ -1,6 +1,6 @@
 // The lists of alerts and of sources. Each row is a link.
 
-import { byId, html, named, show, update } from "../dom.js";
+import { byId, html, named, offer, option, show, update } from "../dom.js";
 import * as format from "../format.js";
 import { linkTo } from "./address.js";
 import { sourceCount } from "./summary.js";
@@ -60,10 +60,8 @@ function showKinds({ kinds, open }, kind) {
   const select = byId("kind");
   select.hidden = !kind && (Object.keys(kinds).length < 2 || open.total <= open.listed.length);
   if (document.activeElement === select) return;
-  const option = ([value, text]) =>
-    html("option", { value }, `${text} (${format.count(kinds[value] ?? 0)})`);
-  show(select, html("option", { value: "" }, "All kinds"), Object.entries(KINDS).map(option));
-  select.value = kind;
+  const counted = ([value, text]) => option(value, `${text} (${format.count(kinds[value] ?? 0)})`);
+  offer(select, kind, [option("", "All kinds"), Object.entries(KINDS).map(counted)]);
 }
 
 export function showSources(overview, { search }) {

@@ -12,7 +12,7 @@ import { showSource } from "./source.js";
 import { openCount, showSummary, sourceCount } from "./summary.js";
 
 const INTERVAL = 2000;
-const TYPING = 150;
+const TYPING_PAUSE = 150;
 const FIRST = { search: "", kind: "", alerts: 30, sources: 30, feature: "", features: 12 };
 const MOST = { alerts: MOST_LISTED, sources: MOST_LISTED, features: MOST_CHARTS };
 
@@ -82,7 +82,7 @@ for (const name of ["search", "feature", "kind"]) {
   byId(name).addEventListener("input", (event) => {
     wishes[name] = event.target.value.trim();
     clearTimeout(typing);
-    typing = setTimeout(refresh, TYPING);
+    typing = setTimeout(refresh, TYPING_PAUSE);
   });
 }
 byId("search").addEventListener("keydown", async (event) => {

@@ -16,7 +16,8 @@ const BANDS = 4; // Of the ramp. The net stays faint, so that the points stand o
 const REACH = 14; // Pixels within which the pointer is on a point.
 const LONGEST_LABEL = 22;
 const OVERLAP = 6; // Pixels within which one mark hides another.
-const CROWD = 500;
+const CROWD = 500; // Points, beyond which the marks are smaller.
+const DWELL = 60; // Milliseconds, so that no name is fetched for a point that is only crossed.
 
 const [canvas, probe] = ["canvas", "probe"].map(byId);
 let points = [];
@@ -48,7 +49,7 @@ export function showPlot(overview) {
   paintPlain(context, theme, !!own || !!map.found);
   paintPast(context, map, camera, theme);
   for (const point of points.filter((each) => !each.isPlain).reverse())
-    paintOdd(context, point, theme, map);
+    paintMarked(context, point, theme, map);
   if (own) paintRing(context, own, theme);
   const names = new Map([
     ...(own && !isAlone ? [[own.slot, chosen]] : []),
@@ -74,9 +75,7 @@ function paintPlain(context, theme, isFaint) {
   const opacity = (points.length > CROWD ? 0.4 : 0.75) * (isFaint ? 0.45 : 1);
   Object.assign(context, { fillStyle: theme.dot, globalAlpha: opacity });
   context.beginPath();
-  for (const {
-    at: [x, y],
-  } of points.filter((each) => each.isPlain)) {
+  for (const [x, y] of points.filter((each) => each.isPlain).map(({ at }) => at)) {
     context.moveTo(x, y);
     context.arc(x, y, radius, 0, 2 * Math.PI);
   }
@@ -94,7 +93,7 @@ function paintPast(context, map, camera, theme) {
   context.globalAlpha = 1;
 }
 
-function paintOdd(context, { at, state, isFound }, theme, map) {
+function paintMarked(context, { at, state, isFound }, theme, map) {
   const [x, y] = at;
   const style = (fillStyle, strokeStyle, lineWidth) =>
     Object.assign(context, { fillStyle, strokeStyle, lineWidth });
@@ -192,7 +191,7 @@ canvas.addEventListener("pointermove", async (event) => {
   probe.hidden = true;
   const own = (pointed = point && { slot: point.slot, request: new AbortController() });
   placeTip(probe, event);
-  await new Promise((resolve) => setTimeout(resolve, 60)); // Not for points that are only crossed.
+  await new Promise((resolve) => setTimeout(resolve, DWELL));
   const name = own && own === pointed && (await nameOf(own, own.request.signal));
   if (!name || own !== pointed) return;
   show(probe, named(sourceName(name)));

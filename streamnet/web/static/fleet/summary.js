@@ -5,7 +5,6 @@ import * as format from "../format.js";
 
 const SILENCE = 120_000; // Milliseconds without a record, and
 const SILENT_STEPS = 5; // usual steps of a source, after which the feed is called stale.
-
 const DAY = 86_400_000;
 
 const sum = (counts) => Object.values(counts).reduce((total, count) => total + count, 0);
