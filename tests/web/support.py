@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import socket
 import threading
 import time
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from streamnet.records.options import RecordOptions
 from streamnet.records.scorer import Scored, Scorer
 from streamnet.service.monitoring.access import Alerts, Health, ModelId, UnknownModelError
 from streamnet.web.live import LiveView
+
+UNFINISHED_BODY = b"POST /api/score HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{"
 
 
 def pump(count, seed=0, **changes):
@@ -130,6 +133,12 @@ def made_up(scores, features=("a", "b"), blamed=0, value=1.0):
     answers.extras.mapped[:] = rows
     results = [json.dumps({"score": score}).encode() for score in scores.tolist()]
     return Scored(results, [], np.arange(len(scores)), rows, features, answers, [], {})
+
+
+def connect(url, sent=b""):
+    client = socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
+    client.sendall(sent)
+    return client
 
 
 class Reply(NamedTuple):

@@ -1,21 +1,18 @@
 """Clients that hold connections open, and the names that an exposed server answers to."""
 
 import resource
-import socket
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from urllib.parse import urlsplit
 
 import pytest
 from pydantic import ValidationError
 
 from streamnet.web import connections, server
 from streamnet.web.options import WebOptions
-from tests.web.support import call, pump
+from tests.web.support import UNFINISHED_BODY, call, connect, pump
 
-UNFINISHED_BODY = b"POST /api/score HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{"
 HEALTH = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"
 MAP = b"GET /api/map HTTP/1.1\r\nHost: localhost\r\n\r\n"
 SERVER = """
@@ -31,12 +28,6 @@ with serve(worker, worker.live, WebOptions(http_port=0, http_token="secret")) as
     print(url, flush=True)
     sys.stdin.read()
 """
-
-
-def connect(url, sent):
-    client = socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
-    client.sendall(sent)
-    return client
 
 
 def wait_until_closed(client):

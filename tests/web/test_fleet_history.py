@@ -66,7 +66,7 @@ def test_a_large_fleet_stays_in_its_memory_and_alerts_keep_their_records():
 def test_past_the_limit_only_a_source_with_an_alert_is_taken_in_until_room_is_made():
     history, keys = History(sources=10), [f"host-{n}" for n in range(13)]
     add(history, keys, 0, alerts=ALERT * (np.arange(13) == 12))
-    assert [bool(history.look_at(Name(0, key))) for key in keys] == [True] * 10 + [0, 0, True]
+    assert [key for key in keys if history.look_at(Name(0, key))] == [*keys[:10], keys[12]]
     history.hold_only({MODEL: keys[:3]}, before=history.serial)
     add(history, ["newcomer"], 13)
     assert history.look_at(Name(0, "host-5")) is None

@@ -7,6 +7,7 @@ from urllib.parse import quote
 from playwright.sync_api import expect
 
 from streamnet.web.live import LiveView
+from tests.web import canvas
 from tests.web.support import fleet, from_minute, pump
 
 MARKUP = '<img src=x onerror="alert(1)">&partition=9 #%41+' + "W" * 150
@@ -120,13 +121,17 @@ def test_a_lone_stream_without_times_and_then_models_by_key(page, worker, start)
     worker.feed(pump(600) + pump(9, pressure=-5), b"pump\xff", partition=1)
     page.locator("#open a", has_text="pump\\xff").click()
     expect(page.locator("#charts figure").first).to_contain_text("pressure\N{MINUS SIGN}5")
+    axis = page.locator("#charts figure").first.locator(".axis")
+    expect(axis).to_contain_text("480")
     page.select_option("#span", "100")
-    expect(page.locator("#charts figure").first.locator(".axis")).to_contain_text("600")
+    expect(axis).not_to_contain_text("480")
+    expect(axis).to_contain_text("600")
     page.click("#close")
+    expect(page.locator("#source")).to_be_hidden()
     expect(page.locator("#caption")).to_contain_text("a map of its own")
-    box = page.locator("#canvas").bounding_box()
-    place = page.evaluate(FIND_ALERT_MARK)
-    page.mouse.click(box["x"] + place[0], box["y"] + place[1])
+    x, y = canvas.where(canvas.pixels(page), *canvas.theme(page, "alarm"))[0].tolist()
+    page.locator("#canvas").click(position={"x": x, "y": y})
+    expect(page.locator("#source")).to_be_visible()
     expect(page.locator("#source-name")).to_have_text(re.compile(r"pump\\xff|Partition 0"))
 
     worker.add(b"tenant", partition=2, by=("host",))
@@ -135,12 +140,3 @@ def test_a_lone_stream_without_times_and_then_models_by_key(page, worker, start)
     page.evaluate("location.hash = 'source=web-2&partition=2'")
     expect(page.locator("#source-state")).to_contain_text("tenant")
     expect(page.locator("#charts figure").first).to_contain_text("disk99.5")
-
-
-FIND_ALERT_MARK = """() => {
-  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
-  copy.drawImage(canvas, 0, 0);
-  const pixels = new Uint32Array(copy.getImageData(0, 0, canvas.width, canvas.height).data.buffer);
-  const index = pixels.indexOf(0xff0b82f5); // The alarm colour, in ABGR.
-  return [index % canvas.width, index / canvas.width];
-}"""

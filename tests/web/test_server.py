@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from streamnet.errors import SettingsError
 from streamnet.web import server
 from streamnet.web.options import WebOptions
-from tests.web.support import call, pump
+from tests.web.support import UNFINISHED_BODY, call, connect, pump
 
 TOKEN = "open-sesame"
 
@@ -21,10 +21,6 @@ TOKEN = "open-sesame"
 def taken_port():
     with socket.create_server(("127.0.0.1", 0)) as holder:
         yield holder.getsockname()[1]
-
-
-def connect(url):
-    return socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
 
 
 def test_a_taken_default_port_gives_way_to_a_free_one(worker, taken_port, caplog):
@@ -65,9 +61,11 @@ def test_a_loopback_server_refuses_other_names(start, host):
 def test_a_token_guards_all_data_but_not_the_probes_or_the_pages_files(worker, start):
     worker.feed(pump(3))
     url = start(http_token=TOKEN + "\n")
-    for path in ("/", "/static/main.js", "/healthz", "/readyz", "/api/openapi.json"):
+    open_paths = {"/", "/map", "/static/main.js", "/healthz", "/readyz", "/api/openapi.json"}
+    for path in open_paths:
         assert call(url, path).status == 200
-    for path in ("/metrics", "/frame", "/api/models", "/api/map", "/api/model-file", "/api/score"):
+    api = call(url, "/api/openapi.json").json["paths"].keys() - open_paths
+    for path in sorted(api | {"/metrics", "/frame", "/frame/fleet", "/frame/name"}):
         body = {} if path == "/api/score" else None
         assert call(url, path, body).headers["WWW-Authenticate"] == "Bearer"
         for wrong in (f"Bearer {TOKEN}x", f"Basic {TOKEN}", "Bearer ", "Bearer é"):
@@ -101,10 +99,9 @@ def test_pages_and_errors_forbid_outside_and_inline_content(start):
 def test_stalled_clients_hold_up_neither_the_worker_nor_others_nor_the_end(worker):
     worker.feed(pump(300))
     unread = b"GET /api/model-file HTTP/1.1\r\nHost: localhost\r\n\r\n" * 100
-    unfinished = b"POST /api/score HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{"
     with ExitStack() as clients, server.serve(worker, worker.live, WebOptions(http_port=0)) as url:
-        for request in [unread, unfinished, b"GET / HT"] * 4:
-            clients.enter_context(connect(url)).sendall(request)
+        for request in [unread, UNFINISHED_BODY, b"GET / HT"] * 4:
+            clients.enter_context(connect(url, request))
         worker.feed(pump(300))
         assert call(url, "/frame").json["seen"] == 600
 
