@@ -25,18 +25,17 @@ def chart_series(
     tier = min(tier, max(len(ranges) - 1, 0))
     firsts, points = trace.points(tier)
     scored = np.where(points[:, columns.SCORED] > 0, points[:, columns.SCORED], np.nan)
-    window = max(SMOOTHING >> TIER_BITS * tier, 1)
     return {
         "ranges": ranges,
         "step": 1 << TIER_BITS * tier,
         "count": trace.count,
         "first": firsts,
         "time": points[:, columns.START].astype(np.int64),
-        "anomalies": _share(points[:, columns.ANOMALIES], scored, window),
+        "anomalies": _share(points[:, columns.ANOMALIES], scored),
         "score": np.where(np.isnan(scored), np.nan, points[:, columns.TOP_SCORE]),
         "cause": points[:, columns.CAUSE].astype(np.int64),
         "error": points[:, columns.ERROR_SUM] / scored,
-        "topographic": _share(points[:, columns.UNSTABLE], scored, window),
+        "topographic": _share(points[:, columns.UNSTABLE], scored),
         "events": _events(trace, seen),
     }
 
@@ -54,14 +53,12 @@ def _ranges(trace: Trace) -> list[dict[str, int]]:
     return next((ranges[: i + 1] for i, r in enumerate(ranges) if r["records"] == most), [])
 
 
-def _share(hits: Floats, scored: Floats, window: int) -> Floats:
-    """Over each point and those just before it."""
-
-    def trailing(values: Floats) -> Floats:
-        sums = np.cumsum(np.nan_to_num(values))
-        return sums - np.concatenate([np.zeros(window), sums])[: len(sums)]
-
-    return np.where(np.isnan(scored), np.nan, trailing(hits) / np.maximum(trailing(scored), 1))
+def _share(hits: Floats, scored: Floats) -> Floats:
+    """Over each point, and as many before it as it takes to have `SMOOTHING` records."""
+    found, total = (np.append(0.0, np.nancumsum(values)) for values in (hits, scored))
+    starts = (np.searchsorted(total, total[1:] - SMOOTHING, side="right") - 1).clip(0)
+    shares = (found[1:] - found[starts]) / np.maximum(total[1:] - total[starts], 1)
+    return np.where(np.isnan(scored), np.nan, shares)
 
 
 def _events(trace: Trace, seen: int) -> list[dict[str, Any]]:

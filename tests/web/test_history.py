@@ -143,3 +143,9 @@ def test_the_automatic_range_reaches_back_past_the_incident():
     series = chart_series(trace, None, latest_incident(trace, 0.001), trace.count)
     assert series["step"] == 64
     assert (series["anomalies"][0], series["anomalies"][-1]) == (0, 1)
+
+
+def test_a_point_that_has_just_begun_takes_its_share_with_the_one_before():
+    trace = traced([CALM] * 64 * 300, [ODD])
+    series = chart_series(trace, 2, None, trace.count)
+    assert series["anomalies"][-2:].tolist() == [0, 1 / 65]
