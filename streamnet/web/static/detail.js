@@ -21,12 +21,8 @@ export function showDetail(anomaly) {
       html("strong", {}, key && [named(key), " · "], format.moment(time)),
       html("strong", { class: "score" }, `Score ${format.score(score)}`),
     ),
-    html(
-      "p",
-      { class: "pair caption" },
-      html("span", {}, `${source.topic}, partition ${source.partition}, offset ${source.offset}`),
-      html("span", {}, rarity(score)),
-    ),
+    caption(rarity(score)),
+    caption(`${source.topic}, partition ${source.partition}, offset ${source.offset}`),
     section(
       "causes",
       "Causes, with share of blame",
@@ -37,10 +33,12 @@ export function showDetail(anomaly) {
   );
 }
 
+const caption = (text) => html("p", { class: "caption" }, text);
+
 function rarity(score) {
   return score < 7
     ? `1 in ${format.count(Number((10 ** score).toPrecision(2)))} by chance`
-    : "far beyond chance";
+    : "Far beyond chance";
 }
 
 const section = (id, title, items) =>
