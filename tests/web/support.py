@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import socket
 import threading
 import time
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from streamnet.records.options import RecordOptions
 from streamnet.records.scorer import Scored, Scorer
 from streamnet.service.monitoring.access import Alerts, Health, ModelId, UnknownModelError
 from streamnet.web.live import LiveView
+
+UNFINISHED_BODY = b"POST /api/score HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{"
 
 
 def pump(count, seed=0, **changes):
@@ -82,13 +85,13 @@ class LocalWorker:
         self.scorers[name] = Scorer(model, Intake(RecordOptions(by=by)))
         return self.scorers[name]
 
-    def feed(self, records, key=None, times=None, partition=0):
+    def feed(self, records, key=None, times=None, partition=0, offsets=None):
         name = ModelId(self.topic, partition, key)
         scorer = self.scorers.get(name) or self.add(key, partition=partition)
         values = [json.dumps(record).encode() for record in records]
         with self.lock:
             first = scorer.model.seen
-            offsets = range(first, first + len(values))
+            offsets = offsets or range(first, first + len(values))
             scored = scorer.process_messages(values, self.topic, partition, offsets, model_key=key)
             self.live.scored(name, scored, times or [int(time.time() * 1000)] * len(values))
         self.announce(*map(json.loads, scored.alert_messages))
@@ -130,6 +133,12 @@ def made_up(scores, features=("a", "b"), blamed=0, value=1.0):
     answers.extras.mapped[:] = rows
     results = [json.dumps({"score": score}).encode() for score in scores.tolist()]
     return Scored(results, [], np.arange(len(scores)), rows, features, answers, [], {})
+
+
+def connect(url, sent=b""):
+    client = socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
+    client.sendall(sent)
+    return client
 
 
 class Reply(NamedTuple):

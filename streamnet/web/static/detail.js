@@ -12,21 +12,17 @@ export function showDetail(anomaly) {
   if (anomaly && anomaly === shown) return;
   shown = anomaly;
   if (!anomaly) return show(panel, html("p", { class: "empty muted" }, "No anomalies so far."));
-  const { time, score, source, causes, bands, filled, fields } = anomaly;
+  const { time, key, score, source, causes, bands, filled, fields } = anomaly;
   show(
     panel,
     html(
       "p",
       { class: "pair summary" },
-      html("strong", {}, format.moment(time)),
+      html("strong", {}, key && [named(key), " · "], format.moment(time)),
       html("strong", { class: "score" }, `Score ${format.score(score)}`),
     ),
-    html(
-      "p",
-      { class: "pair caption" },
-      html("span", {}, `Partition ${source.partition}, offset ${source.offset}`),
-      html("span", {}, rarity(score)),
-    ),
+    caption(rarity(score)),
+    caption(`${source.topic}, partition ${source.partition}, offset ${source.offset}`),
     section(
       "causes",
       "Causes, with share of blame",
@@ -37,10 +33,12 @@ export function showDetail(anomaly) {
   );
 }
 
+const caption = (text) => html("p", { class: "caption" }, text);
+
 function rarity(score) {
   return score < 7
     ? `1 in ${format.count(Number((10 ** score).toPrecision(2)))} by chance`
-    : "far beyond chance";
+    : "Far beyond chance";
 }
 
 const section = (id, title, items) =>
@@ -53,9 +51,10 @@ function causeItem(cause, band) {
   return item(
     [
       featureButton(feature),
-      html("span", { class: "muted" }, "rate" in cause && " rate", ` ${format.percent(share)}`),
+      html("span", { class: "muted" }, ` ${format.percent(share)}`),
     ],
     [
+      "rate" in cause && html("span", { class: "muted" }, "rate "),
       html("strong", {}, format.number(value, grain)),
       html("span", { class: "muted" }, `, expected ${format.number(expected, grain)}`),
     ],

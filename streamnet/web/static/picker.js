@@ -6,7 +6,7 @@ import { byId, html, indexAfter, markOption, named, show } from "./dom.js";
 import * as format from "./format.js";
 
 const LISTED = 50;
-const TYPING = 120;
+const TYPING_PAUSE = 120;
 
 const [dialog, search, list] = ["picker", "search", "models"].map(byId);
 let models = [];
@@ -14,8 +14,7 @@ let active = 0;
 let request = new AbortController();
 let searching = Promise.resolve();
 
-export function showModelCount({ topic, total }) {
-  show(byId("topic"), topic);
+export function showModelCount({ total }) {
   show(byId("model-count"), total > 1 && `one of ${format.count(total)}`);
   if (!byId("model-name").textContent) show(byId("model-name"), "Choose a model");
   byId("model").hidden = !total;
@@ -40,7 +39,7 @@ async function find(delay) {
   const found = await get(`api/models?${query}`, signal).catch(() => null);
   if (signal.aborted) return;
   models = found?.models ?? [];
-  list.replaceChildren(...models.map(option));
+  list.replaceChildren(...models.map(row));
   show(byId("found"), found ? summary(found) : "The worker does not answer.");
   activate(0);
 }
@@ -51,7 +50,7 @@ function summary({ total }) {
   return `${listed}${format.plural(total, "model")}, those with most anomalies lately first.`;
 }
 
-function option(model, index) {
+function row(model, index) {
   const notes = [
     model.last_anomaly !== null && `anomaly at ${format.moment(model.last_anomaly)}`,
     model.key !== null && `partition ${model.partition}`,
@@ -76,7 +75,7 @@ function take(model) {
 }
 
 byId("model").addEventListener("click", open);
-search.addEventListener("input", () => (searching = find(TYPING)));
+search.addEventListener("input", () => (searching = find(TYPING_PAUSE)));
 search.addEventListener("keydown", async (event) => {
   const next = indexAfter(event.key, active, models.length);
   if (event.key === "Enter") {

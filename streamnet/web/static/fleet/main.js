@@ -1,7 +1,8 @@
 // Asks for an overview every two seconds, and hands it to each part of the fleet page.
 
+import { showInputs } from "../banner.js";
 import { get } from "../client.js";
-import { byId, show } from "../dom.js";
+import { byId } from "../dom.js";
 import { poll } from "../polling.js";
 import { chosen, isChosen, isForTheMap, linkTo } from "./address.js";
 import { MOST_CHARTS } from "./charts.js";
@@ -11,7 +12,7 @@ import { showSource } from "./source.js";
 import { openCount, showSummary, sourceCount } from "./summary.js";
 
 const INTERVAL = 2000;
-const TYPING = 150;
+const TYPING_PAUSE = 150;
 const FIRST = { search: "", kind: "", alerts: 30, sources: 30, feature: "", features: 12 };
 const MOST = { alerts: MOST_LISTED, sources: MOST_LISTED, features: MOST_CHARTS };
 
@@ -38,7 +39,7 @@ function showAnswer(answer) {
   dataset.searching = !!asked.search;
   byId("panels").hidden = byId("search").hidden = isEmpty;
   byId("sources-card").hidden = sources === 1;
-  show(byId("topic"), overview.topic);
+  showInputs(overview);
   showSummary(overview);
   showPanels();
   followChoice();
@@ -81,7 +82,7 @@ for (const name of ["search", "feature", "kind"]) {
   byId(name).addEventListener("input", (event) => {
     wishes[name] = event.target.value.trim();
     clearTimeout(typing);
-    typing = setTimeout(refresh, TYPING);
+    typing = setTimeout(refresh, TYPING_PAUSE);
   });
 }
 byId("search").addEventListener("keydown", async (event) => {
