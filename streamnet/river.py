@@ -18,6 +18,7 @@ from streamnet.records.values import number
 __all__ = ["ElasticMapDetector", "ElasticMapImputer"]
 
 _DEFAULT = ModelOptions()
+_ONLY_FLOATS = frozenset({float})
 _OTHER_NUMBERS = (Real, Decimal, np.bool_)
 
 
@@ -71,7 +72,8 @@ class _OnModel:
         return self.model.ready and limit is not None and self.model.seen >= limit
 
     def _row(self, x: Mapping[Hashable, Any]) -> list[float]:
-        return [v if type(v) is float else _read(v) for v in map(x.get, self._keys)]
+        values: list[Any] = list(map(x.get, self._keys))
+        return values if _ONLY_FLOATS.issuperset(map(type, values)) else list(map(_read, values))
 
 
 class ElasticMapDetector(_OnModel, base.AnomalyDetector):

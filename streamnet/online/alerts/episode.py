@@ -1,5 +1,6 @@
 """An alert while it is open, and the log in which kernels note that one has opened or closed."""
 
+import math
 from collections.abc import Sequence
 from typing import get_args
 
@@ -101,4 +102,4 @@ def alert_of(entry: State, key: str | None, features: Sequence[str]) -> Alert:
 
 
 def _time(seconds: float) -> float | None:
-    return None if np.isnan(seconds) else float(seconds)
+    return None if math.isnan(seconds) else float(seconds)

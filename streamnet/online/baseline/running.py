@@ -4,9 +4,11 @@ Each part of a baseline declares its state as a numpy structure. A kernel is han
 array of these, and changes it in place. All zeros is the state that has seen nothing.
 """
 
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamnet.compiled import inline_kernel
 
@@ -22,6 +24,11 @@ def structure(**fields: Any) -> np.dtype[np.void]:
     """
     order = sorted(fields.items(), key=lambda field: -np.dtype(field[1]).alignment)
     return np.dtype(order, align=True)
+
+
+def unset(shape: tuple[int, ...], kind: np.dtype[np.void]) -> NDArray[np.void]:
+    """As `np.empty`, which takes several microseconds to look through a large structure."""
+    return np.ndarray(shape, kind, np.empty(math.prod(shape) * kind.itemsize, np.uint8))
 
 
 @inline_kernel

@@ -3,9 +3,8 @@
 import numpy as np
 
 from streamnet.arrays import Floats
-from streamnet.compiled import inline_kernel, kernel, lean_kernel
+from streamnet.compiled import inline_kernel, lean_kernel
 from streamnet.direct import direct
-from streamnet.online.answers import MapAnswers
 from streamnet.online.batch import Batch
 from streamnet.online.imputation.blend import LEAST_WIDTH, MIXTURE, Blend, Mix, combine, kind_of
 from streamnet.online.imputation.history import (
@@ -23,7 +22,7 @@ from streamnet.online.imputation.imputer import Imputer
 from streamnet.online.scaling.units import Scaling
 
 _FEW_VALUES = 2  # An interval from only so many values is twice as wide.
-_NO_OPINIONS = np.empty((0, 0, 0))
+_NO_OPINIONS = np.empty((0, 0, 0)), np.empty(0)
 _NO_SCALING, _NO_MIX = Scaling(np.empty(0), np.empty(0)), Blend.blank(0).mix
 
 
@@ -43,10 +42,10 @@ def peek_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> None:
 def _fill(history: Floats, imputer: Imputer | None, batch: Batch, advance: bool) -> bool:
     rows, answers = batch.rows, batch.answers
     if imputer is None:
-        return _write_estimates(history, rows, answers, _NO_OPINIONS, _NO_SCALING, _NO_MIX)
+        return _write_estimates(history, batch, _NO_OPINIONS, _NO_SCALING, _NO_MIX)
     opinions = imputer.opinions(rows, answers.reconstruction, history[:, LAST], advance)
-    opinions = _NO_OPINIONS if opinions is None else opinions
-    return _write_estimates(history, rows, answers, opinions, imputer.scaling, imputer.blend.mix)
+    with_room = _NO_OPINIONS if opinions is None else (opinions, np.empty(len(opinions)))
+    return _write_estimates(history, batch, with_room, imputer.scaling, imputer.blend.mix)
 
 
 @direct
@@ -67,13 +66,14 @@ def _plain(facts: Floats, rebuilt: float, constant: bool) -> tuple[float, float]
 
 
 @direct
-@kernel
+@lean_kernel
 def _write_estimates(
-    history: Floats, rows: Floats, answers: MapAnswers, opinions: Floats, scaling: Scaling, mix: Mix
+    history: Floats, batch: Batch, with_room: tuple[Floats, Floats], scaling: Scaling, mix: Mix
 ) -> bool:
-    (center, scale), rebuilt = scaling, answers.reconstruction
+    """`with_room` holds the experts' opinions, and room for those of one cell."""
+    (rows, answers), (opinions, cell), (center, scale) = batch, with_room, scaling
     value, low, high = answers.estimate, answers.low, answers.high
-    needed, cell = False, np.empty(len(opinions))
+    needed, rebuilt = False, answers.reconstruction
     for i in range(len(rows)):
         for f in range(rows.shape[1]):
             facts, spread = history[f], scale[f] if f < len(scale) else np.nan

@@ -10,7 +10,7 @@ from streamnet.direct import bound
 from streamnet.online.alerts.episode import ENTRY, MOST_PER_RECORD, OCCASION
 from streamnet.online.answers import Answers, Extras, MapAnswers
 from streamnet.online.baseline.deviations import CELL
-from streamnet.online.baseline.running import State
+from streamnet.online.baseline.running import State, unset
 from streamnet.online.baseline.timing import MOMENT
 from streamnet.online.sources.alerting import close_all
 from streamnet.online.sources.deviating import deviate_records
@@ -59,11 +59,11 @@ class Deviations:
 
     def __init__(self, tables: Tables, settings: Settings, given: Input, places: Ints) -> None:
         count, features = given.rows.shape
-        moments, cells = np.empty(count, MOMENT), np.empty((count, features), CELL)
+        moments, cells = unset((count,), MOMENT), unset((count, features), CELL)
         self._records = Records(given.rows, places, np.zeros(1, np.int64), moments, cells)
         self._given, self._zeros = (tables, settings, self._records), given.zeros
         self._room = Room(
-            np.empty(_LOG_ENTRIES, ENTRY), np.empty(1, OCCASION), np.empty(1, SUMMARY)
+            unset((_LOG_ENTRIES,), ENTRY), unset((1,), OCCASION), unset((1,), SUMMARY)
         )
         self.mapped = np.empty((count, features))
         self._extras = Extras.blank(self.mapped, settings.forecast > 0)
@@ -84,7 +84,7 @@ class Deviations:
                 *self._given, answers, self._extras, self._room, (start, stop)
             )
             if logged:
-                entries.extend(self._room.log[:logged].copy())
+                entries.extend(np.frombuffer(self._room.log[:logged].tobytes(), ENTRY))
         return entries
 
     def joined_with(self, answers: MapAnswers) -> Answers:

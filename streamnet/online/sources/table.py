@@ -13,6 +13,7 @@ from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
 from streamnet.direct import direct
 from streamnet.online.baseline.deviations import DICTIONARIES
+from streamnet.online.baseline.running import unset
 from streamnet.online.sources.layout import FLEET, OTHERS, SERIES, SOURCE, Rows, Tables
 
 Keys = Sequence[str | None]
@@ -144,11 +145,11 @@ class SourceTable:
         """Tables with a copy of each of these sources, from place 1 on; -1 gives a new one."""
         count, width = len(places), self.tables.slots.shape[1]
         copy = Tables(
-            np.empty(1, FLEET),
+            unset((1,), FLEET),
             np.zeros(1 + count, SOURCE),
             np.zeros((1 + count, width), np.int32),
-            np.empty(1 + count * width, SERIES),
-            np.empty(1 + count * width, DICTIONARIES),
+            unset((1 + count * width,), SERIES),
+            unset((1 + count * width,), DICTIONARIES),
         )
         self.copy_to(copy, places)
         return copy
