@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from streamnet.arrays import Floats
+from streamnet.direct import Step, bound
 from streamnet.online.gaussian import precision_of
 from streamnet.online.imputation.expert import LEAD_IN, Expert, Query
 from streamnet.online.imputation.kalman import Dynamics, FilterState, estimate_by_filter
@@ -46,8 +47,8 @@ class Autoregression(Expert):
             state = FilterState.at(query.start)
         estimate_by_filter(self.dynamics, state, query.rows, means, variances, _NOTHING, _NOTHING)
 
-    def observe(self, rows: Floats) -> None:
-        estimate_by_filter(self.dynamics, self.filter, rows, _NOTHING, _NOTHING, _NOTHING, _NOTHING)
+    def observing_step(self, rows: Floats) -> Step:
+        return bound(estimate_by_filter, self.dynamics, self.filter, rows, *[_NOTHING] * 4)
 
     def resume_after(self, rows: Floats) -> None:
         self.filter = self._state_after(rows)

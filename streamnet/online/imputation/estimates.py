@@ -1,10 +1,12 @@
 """Writing each gap's value and interval into the answers, in the user's units."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.batch import Batch
 from streamnet.online.imputation.blend import LEAST_WIDTH, MIXTURE, Blend, Mix, combine, kind_of
 from streamnet.online.imputation.history import (
@@ -29,6 +31,15 @@ _NO_SCALING, _NO_MIX = Scaling(np.empty(0), np.empty(0)), Blend.blank(0).mix
 def fill_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> bool:
     """Estimate every gap of the stream's next rows, and say whether the experts were needed."""
     return _fill(history, imputer, batch, advance=True)
+
+
+def noting_steps(
+    history: Floats, imputer: Imputer, batch: Batch
+) -> tuple[Callable[[], bool], list[Step]]:
+    """A test for gaps in the stream's next rows, and what `fill_gaps` does if there are none."""
+    arguments = history, batch, _NO_OPINIONS, imputer.scaling, imputer.blend.mix
+    steps = [*imputer.observing_steps(batch.rows), bound(_write_estimates, *arguments)]
+    return bound(_has_gaps, batch.rows), steps
 
 
 def peek_gaps(history: Floats, imputer: Imputer | None, batch: Batch) -> None:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self
 
 from streamnet.arrays import Floats
+from streamnet.direct import Step
 from streamnet.online.scaling.units import Rescaling
 from streamnet.online.state.schema import State
 
@@ -48,8 +49,9 @@ class Expert(ABC):
     def estimate(self, query: Query, means: Floats, variances: Floats) -> None:
         """Write the mean of each gap, or NaN for no opinion, and its variance if that is known."""
 
-    def observe(self, rows: Floats) -> None:  # noqa: B027
-        """Note the stream's next rows, which have no gap."""
+    def observing_step(self, rows: Floats) -> Step | None:
+        """A call that notes the stream's next rows, which have no gap; None if it needs none."""
+        return None
 
     def resume_after(self, rows: Floats) -> None:  # noqa: B027
         """Take these consecutive rows as the stream's recent past."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import lean_kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.answers import MapAnswers
 from streamnet.online.coupling import count_coupled
 from streamnet.online.imputation import blend, self_test
@@ -75,15 +75,18 @@ class Imputer:
         """(experts + 3, n, c) the experts' opinions of the stream's next rows; None if no gaps."""
         scaled = np.empty((len(rows), self.features))
         if not _scale_within_bounds(rows, *self.scaling, scaled):
-            if advance:
-                self.volatility.observe(scaled)
-                for expert in self.experts:
-                    expert.observe(scaled)
+            for step in self._observers(scaled) if advance else ():
+                step()
             return None
         mapped = self._scaled(rebuilt)
         mapped[abs(mapped) == _BOUND] = np.nan
         lasts = self._scaled(last_values[None])[0]
         return self._ask(Query(scaled, mapped, lasts, advance))
+
+    def observing_steps(self, rows: Floats) -> list[Step]:
+        """What `opinions` does with the stream's next rows if they have no gaps."""
+        scaled = np.empty((len(rows), self.features))
+        return [bound(_scale_within_bounds, rows, *self.scaling, scaled), *self._observers(scaled)]
 
     def predict(self, rows: Floats, feature: int, answers: MapAnswers) -> None:
         """Estimate a feature where it is known, from the other features alone."""
@@ -150,6 +153,10 @@ class Imputer:
         volatility = Volatility.blank(len(widths)) if table is None else Volatility(table)
         mix = Blend.from_state(state["blend"])
         return cls(statistics, scaling, experts, mix, volatility, widths)
+
+    def _observers(self, scaled: Floats) -> list[Step]:
+        steps = (each.observing_step(scaled) for each in self.experts)
+        return [self.volatility.observing_step(scaled), *filter(None, steps)]
 
     def _ask(self, query: Query) -> Floats:
         count = len(self.experts)

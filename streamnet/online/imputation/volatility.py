@@ -10,7 +10,7 @@ import numpy as np
 
 from streamnet.arrays import Floats
 from streamnet.compiled import inline_kernel, lean_kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.numerics import TINY
 from streamnet.online.scaling.units import Rescaling
 
@@ -44,9 +44,9 @@ class Volatility:
         """Write half the narrowest interval that each gap may have, in scaled units."""
         _follow(self.table if advance else self.table.copy(), rows, out)
 
-    def observe(self, rows: Floats) -> None:
-        """Note the stream's next rows, which have no gap."""
-        _follow(self.table, rows, rows)
+    def observing_step(self, rows: Floats) -> Step:
+        """It notes the stream's next rows, which have no gap."""
+        return bound(_follow, self.table, rows, rows)
 
     def at_rest(self) -> "Volatility":
         """A copy that knows nothing of the stream's recent past."""

@@ -1,5 +1,6 @@
 """The two compiled passes over one batch, before and after the map, and the arrays they work in."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from streamnet.online.sources.judging import Room, judge_records
 from streamnet.online.sources.layout import Records, Rows, Settings, Tables
 
 _LOG_ENTRIES = 4 * MOST_PER_RECORD
+_Progress = tuple[int, int]  # The next row, and the number of entries in the log.
 
 
 class Input(NamedTuple):
@@ -80,12 +82,17 @@ class Deviations:
         """Judge the rows that the map has answered for. Returns the log's entries."""
         entries: list[State] = []
         while start < stop:
-            start, logged = judge_records(
-                *self._given, answers, self._extras, self._room, (start, stop)
-            )
-            if logged:
-                entries.extend(np.frombuffer(self._room.log[:logged].tobytes(), ENTRY))
+            start, logged = self.judging_step(answers, start, stop)()
+            entries += self.entries(logged) if logged else ()
         return entries
+
+    def judging_step(self, answers: MapAnswers, start: int, stop: int) -> Callable[[], _Progress]:
+        """One call of the kernel, which ends early if the log fills. One row cannot fill it."""
+        return bound(judge_records, *self._given, answers, self._extras, self._room, (start, stop))
+
+    def entries(self, count: int) -> list[State]:
+        """A copy of the log's first entries, made as bytes: field by field is slow."""
+        return list(np.frombuffer(self._room.log[:count].tobytes(), ENTRY))
 
     def joined_with(self, answers: MapAnswers) -> Answers:
         """The answers of the map and the baselines together."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from streamnet.arrays import Floats, Ints
 from streamnet.compiled import lean_kernel
-from streamnet.direct import direct
+from streamnet.direct import Step, bound, direct
 from streamnet.online.baseline.deviations import DICTIONARIES
 from streamnet.online.baseline.running import unset
 from streamnet.online.sources.layout import FLEET, OTHERS, SERIES, SOURCE, Rows, Tables
@@ -151,12 +151,12 @@ class SourceTable:
             unset((1 + count * width,), SERIES),
             unset((1 + count * width,), DICTIONARIES),
         )
-        self.copy_to(copy, places)
+        self.copying_step(places, copy)()
         return copy
 
-    def copy_to(self, copy: Tables, places: Ints) -> None:
-        """Bring those copies up to date."""
-        _copy_sources(self.tables, places, copy)
+    def copying_step(self, places: Ints, copy: Tables) -> Step:
+        """It brings such copies up to date."""
+        return bound(_copy_sources, self.tables, places, copy)
 
     def _release(self, slots: NDArray[np.int32]) -> None:
         used = slots[slots > 0]
