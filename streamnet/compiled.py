@@ -44,7 +44,10 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _helper(function: Function, **options: bool) -> Function:
-    """Python calls a helper as plain Python. Sparing it an entry point saves much compiling."""
+    """Python calls a helper as plain Python. Sparing it an entry point saves much compiling.
+
+    Only this module's kernels can link it: a call from a plain `numba.njit` function crashes.
+    """
     register_jitable(pipeline_class=HelperPipeline, **_OPTIONS, **options)(function)
     return function
 

@@ -56,11 +56,11 @@ def _demonstrate(settings: Settings) -> None:
     with embedded_broker(show.topic) as options:
         worker = Worker(options, scorers, live)
         with serve(worker, live, WebOptions.within(settings)) as url, working(worker) as check:
-            console.print(f"Live map: {url}   Ctrl-C ends the demo with a summary.\n")
+            console.print(f"Live page: {url}{show.page}   Ctrl-C ends the demo with a summary.\n")
             show.play(options, console, check, stop)
             Console(highlight=False, markup=False).print(show.summary())
             if _has_audience(settings) and not stop.is_set():
-                console.print(f"\nThe map stays at {url} until Ctrl-C.")
+                console.print(f"\nThe page stays at {url}{show.page} until Ctrl-C.")
                 while not stop.is_set():
                     time.sleep(0.1)
 

@@ -25,7 +25,7 @@ Check = Callable[[], None]
 
 
 class ShuttleShow:
-    topic = TOPIC
+    topic, page = TOPIC, "/map"
 
     def __init__(self, options: DemoOptions, alarm_rate: float) -> None:
         self.introduction = report.INTRODUCTION
@@ -48,7 +48,7 @@ class ShuttleShow:
 
 
 class FleetShow:
-    topic = FLEET_TOPIC
+    topic, page = FLEET_TOPIC, ""
 
     def __init__(self, options: DemoOptions) -> None:
         self._options, self._outcome = options, Outcome(Plan(options))

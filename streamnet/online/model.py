@@ -141,6 +141,7 @@ class Model:
             single.learn(values)
         else:
             self.process([values])
+            self._single = single and single.resumed()
 
     def score_row(self, values: Sequence[float]) -> float:
         """Likewise the score of `score([values])`; NaN for a row that has none."""

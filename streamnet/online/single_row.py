@@ -30,7 +30,7 @@ class SingleRow:
 
     def __init__(self, maps: MapModel, parts: Parts, monitor: Monitor, name: str) -> None:
         self.room = maps.rows_until_due(parts) - 1
-        self._maps, self._monitor = maps, monitor
+        self._maps, self._monitor, self._made_for = maps, monitor, (maps.resolves, maps.learning)
         self._rows, place = np.empty((1, len(maps.features))), np.zeros(1, np.int64)
         self._put = partial(struct.Struct(f"{self._rows.size}d").pack_into, self._rows.data, 0)
         self._clean = bound(clean_rows, self._rows)
@@ -59,6 +59,14 @@ class SingleRow:
         is_mapped = len(parts.maps.scaling.scale) == len(maps.features)
         is_plain = is_mapped and monitor.table.tables.slots.all() and not options.zero_if_absent
         return cls(maps, parts, monitor, name) if is_plain else None
+
+    def resumed(self) -> "SingleRow | None":
+        """After the model has taken the row that made a task due. Most tasks change no array."""
+        maps = self._maps
+        if (maps.resolves, maps.learning) != self._made_for:
+            return None
+        self.room = maps.rows_until_due(self._learning.parts) - 1
+        return self
 
     def score(self, values: Sequence[float]) -> float:
         """The row's score if it came next; NaN if it has none."""

@@ -190,6 +190,10 @@ class Worker:
         return self._options.input
 
     @property
+    def inputs(self) -> tuple[str, ...]:
+        return self._given.inputs
+
+    @property
     def registry(self) -> CollectorRegistry:
         return self._metrics.registry
 

@@ -36,13 +36,11 @@ class Api:
         live: LiveView,
         surveys: Surveys,
         readers: Executor,
-        inputs: tuple[str, ...],
     ) -> None:
         self._access = access
         self._live = live
         self._surveys = surveys
         self._readers = readers
-        self._inputs = inputs
 
     def routes(self) -> list[web.RouteDef]:
         """The routes that the OpenAPI description lists under /api."""
@@ -94,7 +92,9 @@ class Api:
 
         models = sorted((m for m in self._access.models() if search in _name(m)), key=rank)
         entries = [ModelEntry.of(model, trouble(model).last_anomaly) for model in models[page]]
-        return json_response(ModelList(self._access.topic, self._inputs, len(models), entries))
+        return json_response(
+            ModelList(self._access.topic, self._access.inputs, len(models), entries)
+        )
 
     def _map(self, query: Query, _: bytes) -> web.Response:
         model = query.model(self._access)

@@ -56,12 +56,11 @@ class Page:
         surveys: Surveys,
         readers: Executor,
         files: Mapping[str, File],
-        inputs: tuple[str, ...],
     ) -> None:
         self._files = files
         self._frames = Frames(access, live)
         self._history = live.history
-        self._overviews = Overviews(access, live.history, surveys, inputs)
+        self._overviews = Overviews(access, live.history, surveys)
         self._budget = Budget(readers)
 
     def routes(self) -> list[web.RouteDef]:

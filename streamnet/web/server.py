@@ -36,11 +36,7 @@ _PRIVATE_NAMES = ("*.svc", "*.local", "*.internal", "*.localhost", "*.home.arpa"
 
 @contextmanager
 def serve(access: WorkerAccess, live: LiveView, options: WebOptions) -> Iterator[str]:
-    """Serve the page, the API, the health checks and the metrics. Gives the page's URL.
-
-    Call it before the worker connects: from then on, its topic may be the repartition topic.
-    """
-    inputs = tuple(dict.fromkeys(access.topic.split(",")))
+    """Serve the page, the API, the health checks and the metrics. Gives the page's URL."""
     with _listen(options) as listener, ThreadPoolExecutor(2, "http-models") as readers:
         host, port = listener.getsockname()[:2]
         if not _is_loopback(host) and options.http_token is None:
@@ -50,9 +46,7 @@ def serve(access: WorkerAccess, live: LiveView, options: WebOptions) -> Iterator
                 host,
                 port,
             )
-        app = application(
-            access, live, readers, options, loopback=_is_loopback(host), inputs=inputs
-        )
+        app = application(access, live, readers, options, loopback=_is_loopback(host))
         with _running(app, listener):
             yield f"http://{_in_a_url(host)}:{port}"
 
@@ -74,7 +68,6 @@ def application(
     options: WebOptions,
     *,
     loopback: bool,
-    inputs: tuple[str, ...] = (),
 ) -> web.Application:
     """All routes, behind the guard that the options and the address call for."""
     files = page_files()
@@ -88,8 +81,8 @@ def application(
     app.on_response_prepare.append(guards.add_safe_headers)
     app.add_routes(probe_routes(access))
     surveys = Surveys(access, live.history)
-    app.add_routes(Api(access, live, surveys, readers, inputs).routes())
-    app.add_routes(Page(access, live, surveys, readers, files, inputs).routes())
+    app.add_routes(Api(access, live, surveys, readers).routes())
+    app.add_routes(Page(access, live, surveys, readers, files).routes())
     return app
 
 

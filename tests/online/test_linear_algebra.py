@@ -1,6 +1,5 @@
 """The vectorised kernels of linear algebra, and the summaries in kernels, against plain numpy."""
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,12 +18,12 @@ from tests.online.streams import blanked, wandering
 seeds = st.integers(0, 10_000)
 
 
-@numba.njit
+@lean_kernel
 def compiled_sweep(matrix, size, first, last):
     sweep(matrix, size, first, last)
 
 
-@numba.njit
+@lean_kernel
 def compiled_product(matrix, vector, product):
     multiply_symmetric(matrix, vector, product)
 

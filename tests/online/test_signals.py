@@ -141,7 +141,7 @@ def test_the_regression_is_that_on_the_known_features_at_the_size_it_has_without
     root = random.normal(size=(5, 8))
     precision, mean = np.linalg.inv(root @ root.T), random.normal(size=5)
     row, found = blanked(random.normal(size=(1, 5)), 0.3, seed), np.empty((1, 5))
-    Regression(mean, precision).measure(Rows(row, row, np.ones(5), True), found)
+    Regression(mean, precision).measuring_step(Rows(row, row, np.ones(5), True), found)()
     known = ~np.isnan(row[0])
     partial = np.linalg.inv((root @ root.T)[np.ix_(known, known)])
     deviations = partial @ (row[0] - mean)[known] / np.sqrt(partial.diagonal())

@@ -1,11 +1,11 @@
 """The per-point rule and the re-solve, against a worked example and plain linear algebra."""
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamnet.compiled import lean_kernel
 from streamnet.elastic.graph import Graph
 from streamnet.elastic.nearest import Nodes, closest_nodes, two_closest
 from streamnet.elastic.solver import Dictionary, Net, moduli, tally
@@ -25,7 +25,7 @@ def learn(level, points):
     level.residual_step(Residuals(points.copy(), np.zeros(points.shape), ones), lengths, 0, True)()
 
 
-@numba.njit
+@lean_kernel
 def compiled_two_closest(nodes, point):
     return two_closest(nodes, point)
 

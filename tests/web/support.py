@@ -67,6 +67,7 @@ class LocalWorker:
     """Real models and a real LiveView behind `WorkerAccess`, fed by the test itself."""
 
     topic = "pumps"
+    inputs = (topic,)
 
     def __init__(self):
         self.registry = CollectorRegistry()

@@ -92,7 +92,11 @@ class WorkerAccess(Protocol):
 
     @property
     def topic(self) -> str:
-        """The input topic."""
+        """The topic that the models read: the input, or else the repartition topic."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The topics that the user has named."""
 
     @property
     def registry(self) -> CollectorRegistry:

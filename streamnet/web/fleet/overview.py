@@ -48,13 +48,10 @@ class _Facts(NamedTuple):
 class Overviews:
     """Makes overviews, one at a time."""
 
-    def __init__(
-        self, access: WorkerAccess, history: History, surveys: Surveys, inputs: tuple[str, ...]
-    ) -> None:
+    def __init__(self, access: WorkerAccess, history: History, surveys: Surveys) -> None:
         self._access = access
         self._history = history
         self._surveys = surveys
-        self._inputs = inputs
         self._facts: dict[ModelId, tuple[float, _Facts]] = {}
 
     def make(self, query: Query) -> bytes:
@@ -71,7 +68,7 @@ class Overviews:
         view = self._view(survey, past)
         overview = {
             "now": round(time.time() * 1000),
-            "inputs": self._inputs,
+            "inputs": self._access.inputs,
             "trouble": None if health.alive and health.ready else health.reason,
             "feed": _feed(survey, now),
             "states": dict(zip(STATES, states.tolist(), strict=True)),
