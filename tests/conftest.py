@@ -19,6 +19,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The service's files take minutes each. Begun last, they would run on alone at the end."""
+    items.sort(key=lambda item: item.path.parent.name != "service")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def checked_kernel_calls():
     """Fail wherever a kernel that is called directly is given two kinds of argument."""
