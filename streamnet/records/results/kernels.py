@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamnet.arrays import Bools, Floats, Ints
-from streamnet.compiled import inline_kernel, kernel, lean_kernel
+from streamnet.compiled import inline_kernel, inner_kernel, kernel
 from streamnet.online.answers import OK, WARMING
 from streamnet.records.results.inputs import ResultColumns, ResultShape
 from streamnet.records.results.writing import (
@@ -61,7 +61,7 @@ def _put_name(out: Bytes, at: int, shape: ResultShape, feature: int) -> int:
     return put(out, at, shape.names[shape.name_ends[feature] : shape.name_ends[feature + 1]])
 
 
-@lean_kernel
+@inner_kernel
 def _next_cause(blame: Floats, previous: int) -> int:
     """The feature with the largest share after `previous`, or -1. Ties go in feature order."""
     best = -1
@@ -77,7 +77,7 @@ def _next_cause(blame: Floats, previous: int) -> int:
     return best if best < 0 or previous < 0 or blame[best] >= LEAST_SHARE else -1
 
 
-@lean_kernel
+@inner_kernel
 def _count_entries(rows: Floats, anomaly: Bools, shape: ResultShape) -> tuple[int, int]:
     """Upper bounds on the batch's entries by feature, and on the bytes of their names."""
     entries = name_bytes = 0
@@ -109,7 +109,7 @@ def write_results(
     return out, bounds, exact[: bounds[-1, 1]]
 
 
-@lean_kernel
+@inner_kernel
 def _put_results(
     out: Bytes, bounds: Ints, exact: Floats, opening: Bytes, data: ResultColumns, shape: ResultShape
 ) -> None:
