@@ -30,13 +30,20 @@ class HelperLibrary(_Library):
         self._finalized = True
 
 
+def _callees_first(caller: Any, found: dict[Any, None]) -> dict[Any, None]:
+    """Add all the libraries that a caller needs. Any but a helper's holds its own callees."""
+    for library in caller._linking_libraries:
+        if library not in found:
+            if isinstance(library, HelperLibrary):
+                _callees_first(library, found)
+            found[library] = None
+    return found
+
+
 class KernelLibrary(_Library):
     def finalize(self) -> None:
-        """Link each helper once, however many others call it."""
-        linked = self._linking_libraries
-        for library in linked:
-            if isinstance(library, HelperLibrary):
-                linked.extend(each for each in library._linking_libraries if each not in linked)
+        """Link each helper once, and after all its callers: LLVM drops what nothing calls yet."""
+        self._linking_libraries: list[Any] = list(reversed(_callees_first(self, {})))
         super().finalize()
 
     def _optimize_final_module(self) -> None:

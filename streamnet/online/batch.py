@@ -49,7 +49,7 @@ def checked_rows(rows: ArrayLike, features: int) -> Floats:
 @direct
 @lean_kernel
 def clean_rows(rows: Floats) -> None:
-    """The same for contiguous rows, in place."""
+    """In contiguous rows, make infinite values gaps, and cut back those that could overflow."""
     for i in range(len(rows)):
         for f in range(rows.shape[1]):
             if abs(rows[i, f]) > LARGEST:

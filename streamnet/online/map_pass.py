@@ -14,8 +14,8 @@ class MapPass:
     """The steps for rows among which no task is due, with the arrays that they work in.
 
     `mapped` are the batch's rows as the maps see them. In a `PREVIEW` the rows do not become the
-    recent past, and each is taken as the next. Until a task changes the parts, the pass can be run
-    again on new values in the same arrays.
+    recent past, and each is taken as the next. If the rows are contiguous and all their features
+    are on the maps, the pass can be run again on new values, until a task changes the parts.
     """
 
     def __init__(self, parts: Parts, mapped: Floats, batch: Batch, learning: Learning) -> None:

@@ -42,7 +42,6 @@ class Model:
     Attributes:
         notes: facts that are stored with the model and mean nothing to it; they must suit JSON.
         on_resolve: wraps each re-solve, so that a caller can time it.
-        name: tells this model's alert ids from those of others that see like records.
     """
 
     def __init__(self, features: Sequence[str], options: ModelOptions | None = None) -> None:
@@ -53,6 +52,15 @@ class Model:
         self._single: SingleRow | None = None  # Whatever else changes the model must drop it.
         self.name = ""
         self.add_features(features)
+
+    @property
+    def name(self) -> str:
+        """Tells this model's alert ids from those of others that see like records."""
+        return self._name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._name, self._single = name, None
 
     @property
     def options(self) -> ModelOptions:

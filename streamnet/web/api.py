@@ -31,11 +31,7 @@ class Api:
     """Each answer is made on one of the `readers`, since it may have to wait for the worker."""
 
     def __init__(
-        self,
-        access: WorkerAccess,
-        live: LiveView,
-        surveys: Surveys,
-        readers: Executor,
+        self, access: WorkerAccess, live: LiveView, surveys: Surveys, readers: Executor
     ) -> None:
         self._access = access
         self._live = live

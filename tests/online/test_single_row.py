@@ -19,6 +19,9 @@ CHANGES = {
     "a new feature": lambda model: model.add_features(["late"]),
     "a dropped feature": lambda model: model.drop_features(["f1"]),
     "a declared counter": lambda model: model.declare_counters(["f0"]),
+    "a declared gauge": lambda model: model.declare_gauges(["f2"]),
+    "a new name": lambda model: setattr(model, "name", "other"),
+    "forgotten alerts": lambda model: model.forget_alerts(),
     "a pooled map": lambda model: model.pool("own", {"other": model.share()}),
     "a restored table": lambda model: setattr(
         model, "source_table", Model.from_bytes(model.to_bytes()).source_table
@@ -69,7 +72,9 @@ def test_a_change_between_two_rows_is_not_missed(change):
     change(one)
     change(other)
 
-    assert_same_course(one, other, curved(300, len(one.features), seed=1))
+    later = curved(300, len(one.features), seed=1)
+    later[:, -1] = 1_000 + np.arange(300)  # It opens an alert, and looks like a counter.
+    assert_same_course(one, other, later)
 
 
 def test_only_the_rows_that_make_a_task_due_take_the_long_way(monkeypatch):

@@ -3,6 +3,8 @@
 import multiprocessing
 from contextlib import closing
 
+import psutil
+
 from scripts.lib.kafka.topics import Topics, unique
 from scripts.lib.kafka.waiting import PATIENCE, wait_until
 from streamnet.service.clients.choice import load_client
@@ -24,6 +26,8 @@ def members(kafka, groups):
 def leave_after_being_dropped(address):
     kafka = Topics(address)
     topic, groups = kafka.create(), [unique("dropped") for _ in range(GROUPS)]
+    threads = psutil.Process().num_threads
+    before = threads()
     impatient = {"session_timeout": 6, "client_option": ("max.poll.interval.ms=6000",)}
     sleepers = [joined(kafka, topic, group, **impatient) for group in groups]
     wait_until(lambda: None not in [each.poll() for each in sleepers], "the assignments")
@@ -31,6 +35,7 @@ def leave_after_being_dropped(address):
     wait_until(lambda: None not in [each.poll() for each in heirs], "the heirs' assignments")
     for each in sleepers + heirs:
         each.close()
+    wait_until(lambda: threads() < before + GROUPS, "the consumers' threads to end")
 
 
 def test_a_member_that_has_not_heard_of_its_loss_leaves_without_freezing_the_process(kafka):
@@ -54,3 +59,12 @@ def test_a_member_that_leaves_does_not_make_the_group_wait_for_its_time_out(kafk
 
     # Not PATIENCE, which may be set so high that the session ends by itself.
     wait_until(lambda: not members(kafka, [group]), "an empty group", timeout=240)
+
+
+def test_a_static_member_keeps_its_place_for_its_return(kafka):
+    topic, group = kafka.create(), unique("static")
+    static = {"session_timeout": 300, "client_option": ("group.instance.id=one",)}
+    with closing(joined(kafka, topic, group, **static)) as member:
+        wait_until(member.poll, "the assignment")
+
+    assert members(kafka, [group]) == 1

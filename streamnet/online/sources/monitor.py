@@ -95,11 +95,8 @@ class Monitor:
         size, parts = max(_MOST_COPIED_SERIES // max(rows.shape[1], 1), 1), []
         for start in range(0, max(len(rows), 1), size):
             own = slice(start, start + size)
-            copies, own_times = (
-                self.table.copies(places[own]),
-                None if times is None else times[own],
-            )
-            deviations = self.preview(copies, self.input(maps, rows[own], own_times), name)
+            given = self.input(maps, rows[own], None if times is None else times[own])
+            deviations = self.preview(self.table.copies(places[own]), given, name)
             deviations.deviate(maps.seen)
             answers = maps.score(deviations.mapped).answers
             deviations.judge(answers, 0, len(deviations.mapped))

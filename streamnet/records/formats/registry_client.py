@@ -42,8 +42,8 @@ class RegistryClient:
         if options.registry_ca:
             settings["ssl.ca.location"] = str(options.registry_ca)
         # A password may look like a port, a path or a list of URLs, so all before the @ is hidden.
-        self._url = (options.registry_url or "").rpartition("@")[2]
-        self._has_login = self._url != options.registry_url
+        _, at, rest = (options.registry_url or "").rpartition("@")
+        self._url, self._has_login = f"***@{rest}" if at else rest, bool(at)
         try:
             self._client: Any = SchemaRegistryClient(settings)
         except ValueError:  # Its text may hold a password.

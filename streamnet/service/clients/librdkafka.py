@@ -62,6 +62,7 @@ class _Membership:
     def __init__(self, options: ServiceOptions) -> None:
         self._topic = options.input
         self._assignment: Assignment | None = None
+        self._is_static = "group.instance.id" in options.passed_through  # It keeps its place.
         self._consumer: Consumer = construct(Consumer, options, settings.member(options))
         self._consumer.subscribe([self._topic], on_assign=self._assigned, on_revoke=self._revoked)
 
@@ -101,22 +102,27 @@ class _Membership:
                 raise failure("committing offsets", each.error)
 
     def close(self) -> None:
-        close_quietly(self._leave)
+        close_quietly(self._drop)
 
-    def _leave(self) -> None:
+    def _drop(self) -> None:
         """Leave the group, and drop the consumer, which closes it without any callback.
 
         `Consumer.close` may run a rebalance callback that waits for ever, with the GIL held, on a
         group that has just ended (confluentinc/librdkafka#4884). That freezes every thread.
         """
-        deadline = time.monotonic() + PATIENCE
         try:
-            self._consumer.unsubscribe()
-            while self._consumer.memberid() and time.monotonic() < deadline:
-                self._consumer.poll(0.01)
-            self.committed([0])  # Its answer comes after that to the request to leave.
+            if self._consumer.memberid() and not self._is_static:
+                self._leave()
         finally:
             del self._consumer
+
+    def _leave(self) -> None:
+        """A join that is under way has to end first, which may outlast the caller's wait."""
+        deadline = time.monotonic() + PATIENCE
+        self._consumer.unsubscribe()
+        while self._consumer.memberid() and time.monotonic() < deadline:
+            self._consumer.poll(0.01)
+        self.committed([0])  # Its answer comes after that to the request to leave.
 
 
 class _Writer:

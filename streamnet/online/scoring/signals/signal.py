@@ -55,7 +55,10 @@ class Signal(ABC):
 
     @abstractmethod
     def measuring_step(self, rows: Rows, out: Floats) -> Step:
-        """A call that writes (n, d) numbers in the user's units, or NaN for nothing to say."""
+        """A call that writes (n, d) numbers in the user's units, or NaN for nothing to say.
+
+        It may be run again on new values in the same rows, so bind nothing computed from them.
+        """
 
     def refresh(self, summary: Summary) -> None:  # noqa: B027
         """Follow the first map and its residuals, after a re-solve."""
