@@ -238,14 +238,3 @@ def test_a_further_fault_gets_an_alert_of_its_own():
     ]
     assert run.ending(second).record < 6 * DAY < run.ending(first).record
     assert run.answers.alert[6 * DAY - 1] == int(first.id, 16)
-
-
-def test_a_feature_that_has_recovered_leaves_the_blame_to_one_that_has_not():
-    columns = {"writes": noise(2600), "disk": noise(2600, 1), "memory": noise(2600, 2)}
-    columns["writes"][2500:2530] += 200
-    columns["disk"][2500:] += 5 * np.minimum(np.arange(100), 30)
-
-    blame = watch(columns).answers.blame
-
-    assert blame[2529, 0] > 0.3
-    assert (blame[2530:2545, 1] > 0.8).all()

@@ -11,8 +11,6 @@ from streamnet.online.sources.layout import Current
 from streamnet.online.sources.units import from_map, in_user_units
 
 _RESTING = 0.44  # Any move looks large in a feature that mostly rests, so its blame is cut so much.
-_BACK = 0.25  # A feature within this share of its smoothed deviation has recovered,
-_RECOVERED = 0.25  # and keeps this share of its error: enough to be blamed if nothing else is off.
 _FAINT = 1e-30  # Keeps the shares defined when nothing stands out.
 _LEAST_SHARE = 0.05  # An alert names a further cause if it has this share.
 
@@ -27,7 +25,6 @@ def share_blame(now: Current, map_part: float) -> None:
     for cell in now.cells:
         watch = now.series[cell.slot].watch
         error = np.log(max(watch.signals.oddness, 1.0)) * (1 - _RESTING * watch.repeats.share)
-        error *= _RECOVERED if _has_recovered(watch, cell) else 1.0
         cell.share = error**2 + _FAINT if cell.state == KNOWN else 0.0
         total += cell.share
         has_map |= cell.map_share > 0
@@ -38,15 +35,6 @@ def share_blame(now: Current, map_part: float) -> None:
         cell.share, cell.expected = own + of_map, usual_deviation(now.series[cell.slot].watch, cell)
         if of_map > own or np.isnan(cell.expected):
             cell.expected = from_map(cell, cell.map_expected)
-
-
-@inline_kernel
-def _has_recovered(watch: State, cell: State) -> bool:
-    """Whether a part of the open alert is back at its level, and only its smoothed signals lag."""
-    own, value = watch.signals, cell.deviation
-    is_back = abs(value - own.level) < _BACK * abs(own.shift)
-    is_back &= abs(value - cell.anchor - own.offset) < _BACK * abs(own.drift)
-    return bool(watch.involved and not watch.is_apart and is_back)
 
 
 @inner_kernel
