@@ -246,17 +246,12 @@ def store_tagged(builder: Any, ranks: Any, start: Any, values: Any, tag_bits: An
     builder.store(tagged, _address(builder, ranks, start, _RANKS), align=4)
 
 
-@_operation(types.int64, types.uint32[::1], types.int64)
-def least_from(builder: Any, ranks: Any, floor: Any) -> Any:
-    """The least rank that is not below the floor, or else 2³² or more. They fill whole vectors."""
-    floors = _spread(builder, builder.trunc(floor, _SMALL), SINGLES)
-    least = cgutils.alloca_once_value(builder, _RANKS([-1] * SINGLES))
-    size = builder.extract_value(ranks.shape, 0)
-    with cgutils.for_range_slice(builder, _LARGE(0), size, _LARGE(SINGLES)) as (start, _):
-        above = builder.sub(builder.load(_address(builder, ranks, start, _RANKS), align=4), floors)
-        lower = _call(builder, f"llvm.umin.v{SINGLES}i32", _RANKS, builder.load(least), above)
-        builder.store(lower, least)
-    lowest = _call(builder, f"llvm.vector.reduce.umin.v{SINGLES}i32", _SMALL, builder.load(least))
+@_operation(types.int64, types.uint32[::1], _PLACE, types.int64)
+def least_from(builder: Any, ranks: Any, start: Any, floor: Any) -> Any:
+    """The least of `SINGLES` ranks that is not below the floor; 2³² or more if there is none."""
+    values = builder.load(_address(builder, ranks, start, _RANKS), align=4)
+    above = builder.sub(values, _spread(builder, builder.trunc(floor, _SMALL), SINGLES))
+    lowest = _call(builder, f"llvm.vector.reduce.umin.v{SINGLES}i32", _SMALL, above)
     return builder.add(builder.zext(lowest, _LARGE), floor)
 
 

@@ -104,9 +104,9 @@ def two_closest(nodes: Nodes, point: Floats) -> tuple[int, int]:
     while tag_bits < len(ranks) - 1:
         tag_bits = 2 * tag_bits + 1
     length = _screen(nodes, point, tag_bits)
-    first = least_from(ranks, 0)
-    second = least_from(ranks, first + 1)
-    third = least_from(ranks, second + 1)
+    first = _next_rank(ranks, 0)
+    second = _next_rank(ranks, first + 1)
+    third = _next_rank(ranks, second + 1)
     # Bounds on what rounding does to two distances: by the nodes' places, the sums and the tags.
     slack = 5 * _ROUNDING * length + _UNDERFLOW
     factor = 1 + 3 * _ROUNDING * (len(point) + tag_bits + 5)
@@ -137,6 +137,14 @@ def _screen(nodes: Nodes, point: Floats, tag_bits: int) -> float:
                 squares, length = add_squares(squares, offsets), length + point[f] * point[f]
         store_tagged(nodes.ranks, block * SINGLES, squares, tag_bits)
     return float(np.sqrt(length))
+
+
+@inline_kernel
+def _next_rank(ranks: NDArray[np.uint32], floor: int) -> int:
+    rank: int = least_from(ranks, 0, floor)
+    for block in range(1, len(ranks) // SINGLES):
+        rank = min(rank, least_from(ranks, block * SINGLES, floor))
+    return rank
 
 
 @inline_kernel
