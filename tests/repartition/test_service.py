@@ -1,6 +1,7 @@
 """The repartition on a real broker."""
 
 import json
+import time
 import zlib
 from contextlib import closing
 
@@ -10,6 +11,7 @@ from confluent_kafka import TopicPartition
 from scripts.lib.kafka.waiting import PATIENCE
 from streamnet.errors import SettingsError
 from streamnet.records.options import RecordOptions
+from streamnet.service.feed import Feed
 from streamnet.service.repartition.topic import prepare_repartition
 from streamnet.service.state.scorers import Scorers
 from tests.readings.feeds import HOSTS, fleet
@@ -20,6 +22,14 @@ from tests.service.support import SMALL, Crash, Running, Tripwire, run
 
 def internal(pipeline):
     return f"{pipeline.output}.state.{pipeline.group}.repartition"
+
+
+def late(fill):
+    def fill_late(feed):
+        time.sleep(0.5)
+        fill(feed)
+
+    return fill_late
 
 
 def send(pipeline, logs):
@@ -109,7 +119,9 @@ def test_a_keyed_feed_is_read_directly_and_its_group_stays_so(
     pipeline.send(messages[:36], [json.loads(message)[0]["host"] for message in messages[:36]])
     run(pipeline)
     send(pipeline, scattered(messages[36:72]))
-    run(pipeline)
+    with monkeypatch.context() as patch:  # The first read then holds every message.
+        patch.setattr(Feed, "fill", late(Feed.fill))
+        run(pipeline)
 
     assert not kafka.partitions(internal(pipeline))
     assert "is in several partitions" in caplog.text

@@ -47,11 +47,11 @@ class DirectRoute(Route):
             raise RepartitionedError
 
     def admits(self, waiting: Sequence[Batch]) -> bool:
+        self._is_decided = self._is_decided or self._is_plainly_direct(waiting) or self._look()
         if self._is_decided:
             self._watch(waiting)
             return True
-        self._is_decided = self._is_plainly_direct(waiting) or self._look()
-        return self._is_decided or not any(
+        return not any(
             batch.out_of_range or batch.end > self._partitions[batch.partition].here.offset
             for batch in waiting
         )
