@@ -26,7 +26,7 @@ def internal(pipeline):
 
 def late(fill):
     def fill_late(feed):
-        time.sleep(0.5)
+        time.sleep(3)
         fill(feed)
 
     return fill_late
